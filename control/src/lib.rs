@@ -1,0 +1,1 @@
+//! Protocols, configuration, the control core, management and metrics.

@@ -1,0 +1,162 @@
+//! Counters, and the one list of reasons for which a frame is dropped.
+//!
+//! Every frame is accounted for: those received, [`Event::Copied`] and [`Event::Originated`] equal
+//! those sent, dropped, [`Event::Consumed`] and still held ([`Event::Held`] less
+//! [`Event::Released`]).
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use strum::{EnumCount, EnumIter, EnumMessage, IntoStaticStr};
+
+use crate::PortId;
+
+/// Why a frame went no further. The name and the doc comment are shown to operators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumCount, EnumIter, EnumMessage, IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
+pub enum DropReason {
+    /// Shorter than its own Ethernet header
+    Runt,
+    /// Larger than the port's MTU
+    Oversize,
+    /// An offload request from the kernel that does not fit the frame
+    Malformed,
+    /// From a group or all-zero address
+    BadSource,
+    /// In a VLAN that the port is not a member of
+    VlanFilter,
+    /// For an address reserved to one link
+    LinkLocal,
+    /// The port is not forwarding
+    PortBlocked,
+    /// A later copy of a flood, or a source that is locked to another port
+    Guard,
+    /// A flood that waited so long in a stalled worker that its guard may have lapsed
+    Stale,
+    /// The destination is on the port that the frame came from
+    SamePort,
+    /// No other port is forwarding in the frame's VLAN
+    NoEgress,
+    /// A flood whose source could not be locked, because the table is full
+    TableFull,
+    /// From a new address on a port that has reached its limit
+    AddressLimit,
+    /// A flood above the port's storm limit
+    Storm,
+    /// No room to wait for a repair
+    RepairQueueFull,
+    /// For the switch's own address, and of no protocol that it speaks
+    ForSwitch,
+    /// A control frame above the port's rate, or with no room in the control core's queue
+    ControlOverload,
+    /// The port's transmit queue is full
+    TxFull,
+    /// The link is down
+    LinkDown,
+    /// No free buffer
+    NoBuffer,
+}
+
+/// Something that the pipeline did. The name and the doc comment are shown to operators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumCount, EnumIter, EnumMessage, IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Event {
+    /// Addresses learnt
+    Learnt,
+    /// Addresses that moved here from another port
+    Moved,
+    /// New addresses refused because the table is full
+    Refused,
+    /// Frames flooded
+    Flooded,
+    /// Unicast frames flooded because their destination is unknown
+    FloodedUnknown,
+    /// Copies made by flooding, beyond the first
+    Copied,
+    /// Frames sent back towards their source for lack of a route
+    Returned,
+    /// Frames that waited for a repair
+    Held,
+    /// Frames that have left the repair queue
+    Released,
+    /// Frames handed to the control core
+    Consumed,
+    /// Frames made by the control core
+    Originated,
+    /// Reports to the control core left out, above the port's rate or for lack of room
+    ReportSkipped,
+}
+
+/// A count that one thread adds to and any thread reads.
+#[derive(Default)]
+pub struct Counter(AtomicU64);
+
+impl Counter {
+    /// Not a locked instruction, which is why there must be only one writer.
+    #[inline]
+    pub fn add(&self, count: u64) {
+        self.0
+            .store(self.0.load(Relaxed).wrapping_add(count), Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+/// One worker's counts for one port.
+#[derive(Default)]
+#[repr(align(64))]
+pub struct PortCounters {
+    pub rx_frames: Counter,
+    pub rx_bytes: Counter,
+    pub tx_frames: Counter,
+    pub tx_bytes: Counter,
+    drops: [Counter; DropReason::COUNT],
+    events: [Counter; Event::COUNT],
+}
+
+impl PortCounters {
+    #[inline]
+    pub fn dropped(&self, reason: DropReason) -> &Counter {
+        &self.drops[reason as usize]
+    }
+
+    #[inline]
+    pub fn event(&self, event: Event) -> &Counter {
+        &self.events[event as usize]
+    }
+}
+
+/// The counts of every worker for every port.
+pub struct Counters {
+    workers: Vec<std::sync::Arc<[PortCounters]>>,
+}
+
+impl Counters {
+    pub fn new(workers: usize, ports: usize) -> Self {
+        let of_worker = |_| (0..ports).map(|_| PortCounters::default()).collect();
+        Self {
+            workers: (0..workers).map(of_worker).collect(),
+        }
+    }
+
+    /// The counters that only `worker` may add to, by port index.
+    pub fn of_worker(&self, worker: usize) -> std::sync::Arc<[PortCounters]> {
+        self.workers[worker].clone()
+    }
+
+    /// One count for one port, summed over the workers.
+    pub fn sum(&self, port: PortId, pick: impl Fn(&PortCounters) -> &Counter) -> u64 {
+        let of_port = self
+            .workers
+            .iter()
+            .filter_map(|ports| ports.get(port.index()));
+        of_port.map(|counters| pick(counters).get()).sum()
+    }
+
+    /// One count for the whole switch.
+    pub fn total(&self, pick: impl Fn(&PortCounters) -> &Counter) -> u64 {
+        let all = self.workers.iter().flat_map(|ports| ports.iter());
+        all.map(|counters| pick(counters).get()).sum()
+    }
+}

@@ -1,0 +1,85 @@
+//! VLAN identifiers and sets of them.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// A usable 802.1Q VLAN identifier: 1 to 4094.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "i64", into = "u16")]
+pub struct Vlan(pub(crate) u16);
+
+impl Vlan {
+    pub const DEFAULT: Self = Self(1);
+
+    #[inline]
+    pub fn new(id: u16) -> Option<Self> {
+        (1..=4094).contains(&id).then_some(Self(id))
+    }
+
+    #[inline]
+    pub fn id(self) -> u16 {
+        self.0
+    }
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("there is no VLAN {0}; use 1 to 4094")]
+pub struct InvalidVlan(i64);
+
+impl TryFrom<i64> for Vlan {
+    type Error = InvalidVlan;
+
+    fn try_from(id: i64) -> Result<Self, InvalidVlan> {
+        u16::try_from(id)
+            .ok()
+            .and_then(Self::new)
+            .ok_or(InvalidVlan(id))
+    }
+}
+
+impl From<Vlan> for u16 {
+    fn from(vlan: Vlan) -> u16 {
+        vlan.0
+    }
+}
+
+impl fmt::Display for Vlan {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(out)
+    }
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct VlanSet([u64; 64]);
+
+impl VlanSet {
+    pub const EMPTY: Self = Self([0; 64]);
+
+    pub fn insert(&mut self, vlan: Vlan) {
+        self.0[usize::from(vlan.0 / 64)] |= 1 << (vlan.0 % 64);
+    }
+
+    #[inline]
+    pub fn contains(&self, vlan: Vlan) -> bool {
+        self.0[usize::from(vlan.0 / 64 % 64)] >> (vlan.0 % 64) & 1 != 0
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Vlan> + '_ {
+        (1..=4094).map(Vlan).filter(|vlan| self.contains(*vlan))
+    }
+}
+
+impl FromIterator<Vlan> for VlanSet {
+    fn from_iter<I: IntoIterator<Item = Vlan>>(vlans: I) -> Self {
+        let mut set = Self::EMPTY;
+        vlans.into_iter().for_each(|vlan| set.insert(vlan));
+        set
+    }
+}
+
+impl fmt::Debug for VlanSet {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_set().entries(self.iter().map(Vlan::id)).finish()
+    }
+}

@@ -1,0 +1,1 @@
+//! One topology description, run in the simulator or in network namespaces.
