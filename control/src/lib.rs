@@ -1,1 +1,3 @@
 //! Protocols, configuration, the control core, management and metrics.
+
+pub mod mesh;

@@ -1,0 +1,5 @@
+//! The ARP-Path mesh.
+
+mod config;
+
+pub use config::{Config, Method, Role};
