@@ -1,0 +1,83 @@
+#include "shim.h"
+
+#include <dlfcn.h>
+#include <stdio.h>
+
+#include <rte_interrupts.h>
+#include <rte_log.h>
+
+uint16_t swerve_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t room)
+{
+	return rte_eth_rx_burst(port, queue, frames, room);
+}
+
+uint16_t swerve_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count)
+{
+	return rte_eth_tx_burst(port, queue, frames, count);
+}
+
+struct rte_mbuf *swerve_mbuf_alloc(struct rte_mempool *pool)
+{
+	return rte_pktmbuf_alloc(pool);
+}
+
+int swerve_mbuf_alloc_bulk(struct rte_mempool *pool, struct rte_mbuf **frames, unsigned count)
+{
+	return rte_pktmbuf_alloc_bulk(pool, frames, count);
+}
+
+void swerve_mbuf_free(struct rte_mbuf *frame)
+{
+	rte_pktmbuf_free(frame);
+}
+
+int swerve_errno(void)
+{
+	return rte_errno;
+}
+
+int64_t swerve_link_speed(uint16_t port)
+{
+	struct rte_eth_link link;
+
+	if (rte_eth_link_get_nowait(port, &link) != 0 || link.link_status != RTE_ETH_LINK_UP)
+		return -1;
+	return link.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : link.link_speed;
+}
+
+static void (*log_sink)(int, const char *, size_t);
+
+static ssize_t write_log(void *cookie, const char *text, size_t length)
+{
+	(void)cookie;
+	log_sink(rte_log_cur_msg_loglevel(), text, length);
+	return length;
+}
+
+void swerve_route_log(void (*sink)(int, const char *, size_t))
+{
+	log_sink = sink;
+	rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_log}));
+}
+
+static void (*before_disconnect)(void);
+
+void swerve_before_disconnect(void (*wait)(void))
+{
+	before_disconnect = wait;
+}
+
+/*
+ * When its peer goes, memif marks the port disconnected, calls this function, and unmaps the
+ * rings, all on the interrupt thread and with no regard for a burst in progress. Standing in
+ * front of DPDK's own definition is the only way to make it wait.
+ */
+int rte_intr_callback_unregister(const struct rte_intr_handle *handle,
+				 rte_intr_callback_fn callback, void *argument)
+{
+	__typeof__(&rte_intr_callback_unregister) original = dlsym(RTLD_NEXT, __func__);
+
+	if (before_disconnect != NULL)
+		before_disconnect();
+	return original(handle, callback, argument);
+}

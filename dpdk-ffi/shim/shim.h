@@ -1,0 +1,41 @@
+/* What DPDK offers only as macros or inline functions, in a form that Rust can link to. */
+
+#include <stddef.h>
+
+#include <rte_dev.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_ethdev.h>
+#include <rte_mbuf.h>
+#include <rte_version.h>
+
+/* Offsets, because each DPDK release nests these fields in different anonymous unions. */
+enum {
+	SWERVE_MBUF_BUF_ADDR = offsetof(struct rte_mbuf, buf_addr),
+	SWERVE_MBUF_BUF_LEN = offsetof(struct rte_mbuf, buf_len),
+	SWERVE_MBUF_DATA_OFF = offsetof(struct rte_mbuf, data_off),
+	SWERVE_MBUF_DATA_LEN = offsetof(struct rte_mbuf, data_len),
+	SWERVE_MBUF_PKT_LEN = offsetof(struct rte_mbuf, pkt_len),
+	SWERVE_MBUF_NB_SEGS = offsetof(struct rte_mbuf, nb_segs),
+	SWERVE_MBUF_REFCNT = offsetof(struct rte_mbuf, refcnt),
+	SWERVE_MBUF_POOL = offsetof(struct rte_mbuf, pool),
+};
+
+static const uint64_t SWERVE_RSS_FLOWS =
+	RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP | RTE_ETH_RSS_SCTP;
+
+uint16_t swerve_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t room);
+uint16_t swerve_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
+struct rte_mbuf *swerve_mbuf_alloc(struct rte_mempool *pool);
+int swerve_mbuf_alloc_bulk(struct rte_mempool *pool, struct rte_mbuf **frames, unsigned count);
+void swerve_mbuf_free(struct rte_mbuf *frame);
+int swerve_errno(void);
+
+/* The link's speed in Mbit/s (0 if unknown), or -1 if it is down. */
+int64_t swerve_link_speed(uint16_t port);
+
+/* Sends each of DPDK's log messages to `sink`, with its level. */
+void swerve_route_log(void (*sink)(int level, const char *text, size_t length));
+
+/* Has `wait` called before any driver gives up an interrupt source. */
+void swerve_before_disconnect(void (*wait)(void));

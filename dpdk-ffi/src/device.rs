@@ -1,0 +1,178 @@
+//! An Ethernet device that has been found but carries no frames yet.
+
+use std::ffi::CStr;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::error::{c_string, check};
+use crate::port::Shared;
+use crate::{Eal, Error, MAX_DEVICES, Pool, Port, RxQueue, TxQueue, sys};
+
+/// The ids that have an owner. The lock also keeps probing and closing to one thread at a time.
+static OWNED: Mutex<Vec<u16>> = Mutex::new(Vec::new());
+
+fn owned() -> MutexGuard<'static, Vec<u16>> {
+    OWNED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[derive(Clone, Debug)]
+pub struct DeviceInfo {
+    pub driver: String,
+    pub address: [u8; 6],
+    /// The NUMA node, if the device has one.
+    pub node: Option<u32>,
+    pub max_rx_queues: u16,
+    pub max_tx_queues: u16,
+    /// The longest frame that the driver admits to, with its checksum.
+    pub max_frame: u32,
+    /// Whether the device can spread flows over its receive queues.
+    pub has_rss: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct PortConfig {
+    pub rx_queues: u16,
+    pub tx_queues: u16,
+    /// For each queue; brought within the driver's limits.
+    pub descriptors: u16,
+    pub mtu: u16,
+    /// Where received frames go.
+    pub pool: Pool,
+}
+
+/// The only owner of a device, which is closed on drop.
+pub struct Device {
+    pub(crate) id: u16,
+}
+
+impl Device {
+    /// Takes the device that `arguments` describe, probing it unless the EAL has: a PCI address or
+    /// a virtual device's name, then any of the driver's options after commas.
+    pub fn attach(_: Eal, arguments: &str) -> Result<Self, Error> {
+        const ACTION: &str = "attach the device";
+        let name = c_string(ACTION, arguments.split(',').next().unwrap_or_default())?;
+        let arguments = c_string(ACTION, arguments)?;
+        let mut owned = owned();
+        if find(&name).is_none() {
+            // SAFETY: the EAL is running, and DPDK copies the string.
+            check(ACTION, unsafe { sys::rte_dev_probe(arguments.as_ptr()) })?;
+        }
+        let id = find(&name).ok_or_else(|| Error::new(ACTION, libc::ENODEV))?;
+        if owned.contains(&id) {
+            return Err(Error::new(ACTION, libc::EBUSY));
+        }
+        owned.push(id);
+        Ok(Self { id })
+    }
+
+    pub fn info(&self) -> Result<DeviceInfo, Error> {
+        let raw = self.raw_info()?;
+        let mut address = sys::rte_ether_addr::default();
+        // SAFETY: the id is valid, and its driver's name is a static string.
+        let (driver, node) = unsafe {
+            sys::rte_eth_macaddr_get(self.id, &mut address);
+            (
+                CStr::from_ptr(raw.driver_name),
+                sys::rte_eth_dev_socket_id(self.id),
+            )
+        };
+        Ok(DeviceInfo {
+            driver: driver.to_string_lossy().into_owned(),
+            address: address.addr_bytes,
+            node: node.try_into().ok(),
+            max_rx_queues: raw.max_rx_queues,
+            max_tx_queues: raw.max_tx_queues,
+            max_frame: raw.max_rx_pktlen,
+            has_rss: rss_flows(&raw) != 0,
+        })
+    }
+
+    fn raw_info(&self) -> Result<sys::rte_eth_dev_info, Error> {
+        let mut info = sys::rte_eth_dev_info::default();
+        // SAFETY: the id is valid, and `info` is writable.
+        let status = unsafe { sys::rte_eth_dev_info_get(self.id, &mut info) };
+        check("query the device", status).map(|()| info)
+    }
+
+    /// Makes a promiscuous port, not yet started, with RSS if it has several receive queues.
+    ///
+    /// No offload is enabled. Fast freeing, above all, would corrupt the pool when a shared mbuf
+    /// is sent.
+    pub fn configure(
+        self,
+        config: PortConfig,
+    ) -> Result<(Port, Vec<RxQueue>, Vec<TxQueue>), Error> {
+        let (id, info) = (self.id, self.raw_info()?);
+        let mut settings = sys::rte_eth_conf::default();
+        settings.rxmode.mtu = config.mtu.into();
+        if config.rx_queues > 1 && rss_flows(&info) != 0 {
+            settings.rxmode.mq_mode = sys::RTE_ETH_MQ_RX_RSS;
+            settings.rx_adv_conf.rss_conf.rss_hf = rss_flows(&info);
+        }
+        let (mut rx_slots, mut tx_slots) = (config.descriptors, config.descriptors);
+        let node = config.pool.config().node.unwrap_or(u32::MAX);
+        let pool = config.pool.raw.as_ptr();
+        // SAFETY: the device is stopped and has no other owner; the pool is never freed; a null
+        // queue configuration means the driver's defaults.
+        unsafe {
+            let status =
+                sys::rte_eth_dev_configure(id, config.rx_queues, config.tx_queues, &settings);
+            check("configure the device", status)?;
+            let status = sys::rte_eth_dev_adjust_nb_rx_tx_desc(id, &mut rx_slots, &mut tx_slots);
+            check("size the device's queues", status)?;
+            for queue in 0..config.rx_queues {
+                let status =
+                    sys::rte_eth_rx_queue_setup(id, queue, rx_slots, node, std::ptr::null(), pool);
+                check("set up a receive queue", status)?;
+            }
+            for queue in 0..config.tx_queues {
+                let status =
+                    sys::rte_eth_tx_queue_setup(id, queue, tx_slots, node, std::ptr::null());
+                check("set up a transmit queue", status)?;
+            }
+            // Drivers that filter nothing have no such setting.
+            match sys::rte_eth_promiscuous_enable(id) {
+                status if status == -libc::ENOTSUP => {}
+                status => check("make the device promiscuous", status)?,
+            }
+            sys::rte_eth_allmulticast_enable(id);
+        }
+        let shared = Arc::new(Shared::new(self));
+        let rx = (0..config.rx_queues).map(|queue| RxQueue::new(shared.clone(), queue));
+        let tx = (0..config.tx_queues).map(|queue| TxQueue::new(shared.clone(), queue));
+        Ok((Port(shared.clone()), rx.collect(), tx.collect()))
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        let mut owned = owned();
+        // SAFETY: the device is stopped, and its port and queues are gone.
+        unsafe { sys::rte_eth_dev_close(self.id) };
+        owned.retain(|id| *id != self.id);
+    }
+}
+
+fn rss_flows(info: &sys::rte_eth_dev_info) -> u64 {
+    info.flow_type_rss_offloads & sys::SWERVE_RSS_FLOWS
+}
+
+/// The port called `name`, or else the first port of the device called `name`.
+fn find(name: &CStr) -> Option<u16> {
+    let mut id = 0;
+    let mut ports = sys::rte_dev_iterator::default();
+    // SAFETY: the string outlives the iterator, which cleans itself up only if it runs out.
+    unsafe {
+        if sys::rte_eth_dev_get_port_by_name(name.as_ptr(), &mut id) == 0 {
+            return Some(id);
+        }
+        if crate::quietly(|| sys::rte_eth_iterator_init(&mut ports, name.as_ptr())) != 0 {
+            crate::log::take_recent();
+            return None;
+        }
+        id = sys::rte_eth_iterator_next(&mut ports);
+        (usize::from(id) < MAX_DEVICES).then(|| {
+            sys::rte_eth_iterator_cleanup(&mut ports);
+            id
+        })
+    }
+}
