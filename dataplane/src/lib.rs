@@ -1,19 +1,30 @@
 //! The MAC table, the burst pipeline, ports and workers.
 //!
-//! [`pipeline`] decides what happens to frames and does no I/O, so the simulator runs it too.
-//! [`Bridge`] is the state that it shares with the control core.
+//! A [`Pipeline`] decides what happens to frames and does no I/O, so the simulator runs it too.
+//! [`Bridge`] is the state that pipelines share with each other and with the control core.
 
 pub mod address;
+mod bridge;
 pub mod buffer;
 pub mod counters;
+pub mod frame;
+mod limiter;
+mod pipeline;
 pub mod port_id;
+mod report;
 pub mod settings;
+mod table;
 pub mod time;
 pub mod vlan;
 
 pub use address::{Host, MacAddress};
+pub use bridge::{Bridge, BridgeSize, Entry, PortMode, Route, Sweeper};
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
+pub use limiter::Limiter;
+pub use pipeline::{Io, Pipeline, Refusal};
 pub use port_id::{MAX_PORTS, PortId, PortSet};
+pub use report::Report;
 pub use settings::{MeshSettings, PortSettings, Settings};
+pub use table::{CAPACITY_RANGE, TableError, TableFull};
 pub use time::Time;
 pub use vlan::{Vlan, VlanSet};

@@ -65,6 +65,10 @@ impl VlanSet {
         self.0[usize::from(vlan.0 / 64 % 64)] >> (vlan.0 % 64) & 1 != 0
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Vlan> + '_ {
         (1..=4094).map(Vlan).filter(|vlan| self.contains(*vlan))
     }

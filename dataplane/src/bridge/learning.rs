@@ -1,0 +1,142 @@
+//! What a data frame does to its source's record, and whether the guard lets it pass.
+//!
+//! These are pure decisions, which [`Bridge::update`] applies atomically.
+
+use std::sync::atomic::Ordering::Acquire;
+
+use super::{Arrival, Bridge};
+use crate::PortId;
+use crate::counters::DropReason;
+use crate::table::{Lock, Moment, Record, Tag};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cast {
+    Unicast,
+    /// To a group, or from an edge port to an unknown address with no mesh to ask.
+    Flood,
+    /// Unicast that another switch floods. It may have started anywhere, so it proves no move.
+    MarkedFlood,
+}
+
+/// One frame's arrival.
+#[derive(Clone, Copy)]
+pub(crate) struct Sighting {
+    pub port: PortId,
+    pub tag: Tag,
+    pub cast: Cast,
+    /// For floods on a core port: what is known of this very frame.
+    pub arrival: Arrival,
+    /// Whether some floods depend on source locks at present, which must then stay where they are.
+    pub saturated: bool,
+    /// Whether the port has as many addresses as it may.
+    pub at_limit: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lesson {
+    Nothing,
+    Learnt,
+    /// The host was on another port.
+    Moved,
+    /// The host's route is lost, and this port may be the way to it.
+    Alternative,
+    /// The host was on an edge port here, and floods from elsewhere now.
+    Departed,
+}
+
+type Decision = (Option<Record>, Result<Lesson, DropReason>);
+
+impl Bridge {
+    #[inline]
+    pub(crate) fn see_on_edge(&self, old: Option<Record>, seen: Sighting, at: &Moment) -> Decision {
+        let here = Lock::Port(seen.port);
+        // Even unicast can be a flood of ours, coming back through a plain switch.
+        if old
+            .and_then(|old| old.lock(at))
+            .is_some_and(|lock| lock != here)
+        {
+            return (None, Err(DropReason::Guard));
+        }
+        let (record, lesson) = match old {
+            Some(old) if old.is_pinned() => (old, Lesson::Nothing),
+            Some(old) if old.plain_tag() == seen.tag && old.age(at) <= at.ageing => {
+                (old.refreshed(at), Lesson::Nothing)
+            }
+            // A route that has aged out and is not swept yet still has its place in the count.
+            Some(old) if old.plain_tag() == seen.tag => {
+                (old.rerouted(seen.tag, at), Lesson::Learnt)
+            }
+            _ if seen.at_limit => return (None, Err(DropReason::AddressLimit)),
+            Some(old) if old.port() == seen.port => (old.rerouted(seen.tag, at), Lesson::Learnt),
+            Some(old) => (old.rerouted(seen.tag, at), Lesson::Moved),
+            None => (Record::new(seen.tag, at), Lesson::Learnt),
+        };
+        (
+            Some(if seen.cast == Cast::Unicast {
+                record
+            } else {
+                record.locked(here, at)
+            }),
+            Ok(lesson),
+        )
+    }
+
+    #[inline]
+    pub(crate) fn see_on_core(&self, old: Option<Record>, seen: Sighting, at: &Moment) -> Decision {
+        let lock = old.and_then(|old| old.lock(at));
+        let locked_here = lock.is_none_or(|lock| lock == Lock::Port(seen.port));
+        let locked_on_edge = old.is_some_and(|old| self.is_locked_on_edge(old, lock));
+        let passes = match (seen.cast, seen.arrival) {
+            (Cast::Unicast, _) => true,
+            (_, Arrival::Copy) => false,
+            (_, Arrival::Unknown) => locked_here,
+            _ if lock == Some(Lock::Fused) => false,
+            (Cast::Flood, _) => !locked_on_edge,
+            (Cast::MarkedFlood, _) => true,
+        };
+        let on_route = old.filter(|old| old.plain_tag() == seen.tag && old.age(at) <= at.ageing);
+        if !passes {
+            // Even a late copy shows that the neighbour on our route still knows the host.
+            return (
+                on_route.map(|old| old.refreshed(at)),
+                Err(DropReason::Guard),
+            );
+        }
+
+        let (record, lesson) = match (on_route, old) {
+            (Some(old), _) => (old.refreshed(at), Lesson::Nothing),
+            (_, None) if at.now.as_nanos() < self.forgetful_until.load(Acquire) => {
+                (Record::new(seen.tag, at).lost(), Lesson::Alternative)
+            }
+            (_, None) => (Record::new(seen.tag, at), Lesson::Learnt),
+            (_, Some(old)) if old.is_pinned() => (old, Lesson::Nothing),
+            (_, Some(old)) if !old.is_core() && seen.cast == Cast::Flood => {
+                (Record::new(seen.tag, at).lost(), Lesson::Departed)
+            }
+            (_, Some(old)) if self.is_route(old, at) => (old, Lesson::Nothing),
+            // Neighbours may learn from this frame, so the record must outlive what they learn.
+            (_, Some(old)) => (old.lost().refreshed(at), Lesson::Alternative),
+        };
+        let is_local = !record.is_core() && !record.is_pinned() && self.is_route(record, at);
+        let lock_follows = seen.cast != Cast::Unicast
+            && !is_local
+            && (locked_here || !seen.saturated && !locked_on_edge);
+        let record = if lock_follows {
+            record.locked(Lock::Port(seen.port), at)
+        } else {
+            record
+        };
+        (Some(record), Ok(lesson))
+    }
+
+    fn is_locked_on_edge(&self, record: Record, lock: Option<Lock>) -> bool {
+        let Some(Lock::Port(port)) = lock else {
+            return false;
+        };
+        match record.is_pinned() {
+            true => !self.mode(port).is_core(),
+            // The port may have gone down since, with the flood still on its way round.
+            false => !record.is_core() && record.port() == port,
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Each port's mode and generation, which the control core sets and workers read.
+
+use std::sync::atomic::{AtomicU64, Ordering::*};
+
+use serde::Serialize;
+use strum::FromRepr;
+
+use crate::PortId;
+use crate::limiter::Limiter;
+use crate::table::Tag;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, FromRepr)]
+#[serde(rename_all = "kebab-case")]
+#[repr(u8)]
+pub enum PortMode {
+    /// No carrier.
+    Down,
+    /// Only control frames pass.
+    Blocked,
+    /// Faces hosts.
+    Edge,
+    /// Faces a Swerve that may not be ready yet: as `Core`, but floods do not leave by it.
+    Joining,
+    /// Faces another Swerve.
+    Core,
+}
+
+impl PortMode {
+    #[inline]
+    pub fn is_core(self) -> bool {
+        matches!(self, Self::Joining | Self::Core)
+    }
+
+    #[inline]
+    pub fn forwards(self) -> bool {
+        !matches!(self, Self::Down | Self::Blocked)
+    }
+}
+
+/// Mode, generation and address count in one word, so that a flush resets the count with it.
+#[derive(Clone, Copy)]
+struct Word {
+    mode: PortMode,
+    generation: u16,
+    addresses: i32,
+}
+
+impl Word {
+    #[inline]
+    fn unpack(bits: u64) -> Self {
+        Self {
+            mode: PortMode::from_repr(bits as u8).unwrap_or(PortMode::Down),
+            generation: (bits >> 16) as u16 + 1,
+            addresses: (bits >> 32) as i32,
+        }
+    }
+
+    fn pack(self) -> u64 {
+        self.mode as u64
+            | u64::from(self.generation - 1) << 16
+            | u64::from(self.addresses as u32) << 32
+    }
+
+    fn flushed(self) -> Self {
+        Self {
+            generation: self.generation % Tag::LAST_GENERATION + 1,
+            addresses: 0,
+            ..self
+        }
+    }
+
+    #[inline]
+    fn tag(self, port: PortId) -> Tag {
+        match self.mode.forwards() {
+            true => Tag::learnt(port, self.mode.is_core(), self.generation),
+            false => Tag::NONE,
+        }
+    }
+}
+
+#[derive(Default)]
+#[repr(align(64))]
+pub(crate) struct PortState {
+    word: AtomicU64,
+    pub floods: Limiter,
+    pub control_frames: Limiter,
+    pub repairs: Limiter,
+    /// Reports that no frame is waiting for.
+    pub hints: Limiter,
+}
+
+impl PortState {
+    #[inline]
+    fn load(&self) -> Word {
+        Word::unpack(self.word.load(Acquire))
+    }
+
+    /// Returns the old word if `change` made a new one.
+    fn change(&self, change: impl Fn(Word) -> Option<Word>) -> Option<Word> {
+        let packed = |bits| change(Word::unpack(bits)).map(Word::pack);
+        self.word
+            .fetch_update(AcqRel, Acquire, packed)
+            .ok()
+            .map(Word::unpack)
+    }
+
+    pub fn mode(&self) -> PortMode {
+        self.load().mode
+    }
+
+    /// What the port's learnt routes carry.
+    #[inline]
+    pub fn tag(&self, port: PortId) -> Tag {
+        self.load().tag(port)
+    }
+
+    pub fn mode_and_tag(&self, port: PortId) -> (PortMode, Tag) {
+        let word = self.load();
+        (word.mode, word.tag(port))
+    }
+
+    pub fn addresses(&self) -> u32 {
+        // A removal can be counted just before the insertion that it undoes.
+        self.load().addresses.max(0) as u32
+    }
+
+    /// Returns the old mode, if it was another. Routes survive only between the two core modes.
+    pub fn set_mode(&self, mode: PortMode) -> Option<PortMode> {
+        let old = self.change(|word| {
+            let keep = !word.mode.forwards() || word.mode.is_core() && mode.is_core();
+            (word.mode != mode).then(|| Word {
+                mode,
+                ..if keep { word } else { word.flushed() }
+            })
+        });
+        old.map(|word| word.mode)
+    }
+
+    pub fn flush(&self) {
+        self.change(|word| Some(word.flushed()));
+    }
+
+    /// Counts a route that has come or gone, unless a flush has overtaken it.
+    pub fn count(&self, port: PortId, tag: Tag, change: i32) {
+        self.change(|word| {
+            (word.tag(port) == tag).then(|| Word {
+                addresses: word.addresses + change,
+                ..word
+            })
+        });
+    }
+}

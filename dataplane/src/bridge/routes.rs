@@ -1,0 +1,85 @@
+//! How the control core reads and changes routes.
+
+use std::sync::atomic::Ordering::AcqRel;
+
+use super::Bridge;
+use crate::table::{Lock, Record, TableFull};
+use crate::{Host, PortId, Time};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// The host is on this edge port.
+    Local(PortId),
+    /// The host is reached through the neighbour on this port.
+    Core(PortId),
+    /// The host was last on an edge port here.
+    Left,
+    /// The route has failed or aged out, or there never was one.
+    None,
+}
+
+impl Bridge {
+    pub fn route(&self, host: Host, now: Time) -> Route {
+        match self.table.get(host) {
+            Some(record) if self.is_route(record, &self.moment(now)) => {
+                let port = record.port();
+                if self.mode(port).is_core() {
+                    Route::Core(port)
+                } else {
+                    Route::Local(port)
+                }
+            }
+            Some(record) if !record.is_core() && !record.is_pinned() => Route::Left,
+            _ => Route::None,
+        }
+    }
+
+    /// Gives a host that has no route one by the core port `port`. False if it has one after all.
+    pub fn install(&self, host: Host, port: PortId, now: Time) -> Result<bool, TableFull> {
+        let (at, (mode, tag)) = (self.moment(now), self.port(port).mode_and_tag(port));
+        if !mode.is_core() {
+            return Ok(false);
+        }
+        let route = Record::new(tag, &at);
+        let installed = self.update(host, |old| match old {
+            Some(old) if old.is_pinned() || self.is_route(old, &at) => (None, false),
+            _ => (Some(old.unwrap_or(route).rerouted(tag, &at).noted()), true),
+        })?;
+        self.installs.fetch_add(installed.into(), AcqRel);
+        Ok(installed)
+    }
+
+    /// Keeps the record of a host through which a neighbour is about to route.
+    pub fn vouch(&self, host: Host, now: Time) {
+        let at = self.moment(now);
+        self.amend(host, |old| {
+            (old.is_core() && self.is_route(old, &at)).then(|| old.refreshed(&at))
+        });
+    }
+
+    /// Ends the host's learnt route, if it leads by `port`. True if it did.
+    pub fn forget(&self, host: Host, port: PortId) -> bool {
+        let tag = self.port(port).tag(port);
+        self.amend(host, |old| (old.plain_tag() == tag).then(|| old.lost()))
+    }
+
+    /// The port by which the host's floods came first within the last guard time.
+    pub fn flood_port(&self, host: Host, now: Time) -> Option<PortId> {
+        match self.table.get(host)?.lock(&self.moment(now))? {
+            Lock::Port(port) => Some(port),
+            Lock::Fused => None,
+        }
+    }
+
+    /// Guards a flood that the control core sends in the name of a host on an edge port here.
+    pub fn lock_floods(&self, host: Host, now: Time) {
+        let at = self.moment(now);
+        self.amend(host, |old| Some(old.locked(Lock::Port(old.port()), &at)));
+    }
+
+    /// Drops the host's floods for one guard time.
+    pub fn fuse_floods(&self, host: Host, now: Time) {
+        let at = self.moment(now);
+        self.amend(host, |old| Some(old.locked(Lock::Fused, &at)));
+    }
+}

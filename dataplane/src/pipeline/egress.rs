@@ -1,0 +1,145 @@
+//! Gathers frames into a burst for each port, transmits them, and deals with those refused.
+
+use std::collections::VecDeque;
+
+use super::classify::Accepted;
+use super::{Io, Pipeline, Refusal};
+use crate::counters::DropReason;
+use crate::frame::{self, ETHER_TYPE_VLAN, Header};
+use crate::{BURST, Buffer, Burst, PortId, PortMode, PortSet, Report};
+
+pub(super) struct Outbox<B> {
+    bursts: Box<[Burst<B>]>,
+    /// Ports whose burst is not empty.
+    waiting: PortSet,
+    /// Unicast that a core port refused because its link had just died.
+    stranded: VecDeque<Accepted<B>>,
+}
+
+impl<B> Outbox<B> {
+    pub fn new(ports: usize, max_held: usize) -> Self {
+        Self {
+            bursts: (0..ports).map(|_| Burst::new()).collect(),
+            waiting: PortSet::EMPTY,
+            stranded: VecDeque::with_capacity(BURST + max_held),
+        }
+    }
+}
+
+impl<B: Buffer> Pipeline<B> {
+    /// Sends a frame by one port, tagged as that port wants it.
+    pub(super) fn send(
+        &mut self,
+        port: PortId,
+        mut data: Accepted<B>,
+        io: &mut impl Io<Buffer = B>,
+    ) {
+        if data.payload_len() > self.view.port(port).mtu.into() {
+            return self.discard(port, data.frame, DropReason::Oversize);
+        }
+        let wanted = (!self.untagged_ports(&data).contains(port)).then_some(data.vlan);
+        match frame::retag(&mut data.frame, data.header.tag.is_some(), wanted) {
+            true => self.enqueue(port, data.frame, io),
+            false => self.discard(port, data.frame, DropReason::NoBuffer),
+        }
+    }
+
+    /// Where the frame leaves without a tag. On a trunk that would let an inner tag pick a VLAN.
+    pub(super) fn untagged_ports(&mut self, data: &Accepted<B>) -> PortSet {
+        let ports = self.view.members(data.vlan).untagged;
+        if data.header.ether_type == ETHER_TYPE_VLAN {
+            ports - self.view.trunks
+        } else {
+            ports
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn enqueue(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        if self.outbox.bursts[port.index()].is_full() {
+            self.transmit(port, io);
+        }
+        self.outbox.bursts[port.index()].push(frame);
+        self.outbox.waiting.insert(port);
+    }
+
+    /// Transmits everything. Each extra round means that another link has died.
+    #[inline]
+    pub(super) fn flush(&mut self, io: &mut impl Io<Buffer = B>) {
+        while !self.outbox.waiting.is_empty() {
+            for port in std::mem::take(&mut self.outbox.waiting).iter() {
+                self.transmit(port, io);
+            }
+            while let Some(data) = self.outbox.stranded.pop_front() {
+                self.pass_back(data, io);
+            }
+        }
+    }
+
+    pub(super) fn send_alone(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        self.outbox.bursts[port.index()].push(frame);
+        if let Err(refusal) = self.offer(port, io) {
+            self.refused(port, refusal, false, io);
+        }
+    }
+
+    #[inline(never)]
+    fn transmit(&mut self, port: PortId, io: &mut impl Io<Buffer = B>) {
+        if let Err(refusal) = self.offer(port, io) {
+            self.refused(port, refusal, true, io);
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, port: PortId, io: &mut impl Io<Buffer = B>) -> Result<(), Refusal> {
+        let size = |burst: &Burst<B>| {
+            (
+                burst.len(),
+                burst.iter().map(|frame| frame.bytes().len()).sum::<usize>(),
+            )
+        };
+        let burst = &mut self.outbox.bursts[port.index()];
+        let offered = size(burst);
+        let result = io.transmit(port, burst);
+        let left = size(burst);
+        let counters = &self.counters[port.index()];
+        counters.tx_frames.add((offered.0 - left.0) as u64);
+        counters.tx_bytes.add((offered.1 - left.1) as u64);
+        if burst.is_empty() {
+            Ok(())
+        } else {
+            result.and(Err(Refusal::Full))
+        }
+    }
+
+    #[cold]
+    fn refused(&mut self, port: PortId, why: Refusal, is_data: bool, io: &mut impl Io<Buffer = B>) {
+        if why == Refusal::LinkDown && self.bridge.mode(port) != PortMode::Down {
+            self.bridge.set_mode(port, PortMode::Down);
+            // If there is no room, the control core sees the mode at its next timer.
+            io.report(Report::LinkDown { port });
+        }
+        // The view stays as it is until the burst is done, and so still knows a core port.
+        let view = self.view.port(port);
+        let can_return = why == Refusal::LinkDown && is_data && view.mode.is_core();
+        for frame in self.outbox.bursts[port.index()].take() {
+            let unicast = Header::parse(frame.bytes()).filter(|header| {
+                can_return && !header.destination.is_group() && !header.source.is_group()
+            });
+            match unicast.and_then(|header| Some((header, header.vlan(view.untagged)?))) {
+                Some((header, vlan)) => {
+                    let data = Accepted {
+                        frame,
+                        header,
+                        vlan,
+                        ingress: port,
+                        marked: false,
+                    };
+                    self.outbox.stranded.push_back(data);
+                }
+                None if why == Refusal::Full => self.discard(port, frame, DropReason::TxFull),
+                None => self.discard(port, frame, DropReason::LinkDown),
+            }
+        }
+    }
+}

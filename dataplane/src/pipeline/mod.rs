@@ -1,0 +1,155 @@
+//! The burst pipeline: one worker's decisions about frames, with no I/O and no clock of its own.
+//!
+//! `fast` forwards unicast between known hosts and hands the rest, in order, to `classify`. From
+//! there a frame goes to `flood`, or to `unicast`, which may return it or put it in `hold`. All
+//! ways end in `egress`.
+
+mod classify;
+mod egress;
+mod fast;
+mod flood;
+mod hold;
+#[cfg(test)]
+mod tests;
+mod unicast;
+mod view;
+mod watch;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::counters::{DropReason, Event, PortCounters};
+use crate::table::Moment;
+use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
+use egress::Outbox;
+use hold::Holding;
+use view::View;
+use watch::Watch;
+
+/// Why a port did not take a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    Full,
+    LinkDown,
+}
+
+/// What a pipeline needs from its surroundings: a worker, the simulator or a benchmark.
+pub trait Io {
+    type Buffer: Buffer;
+
+    /// Takes the frames that it sends, from the front. Those left were refused, for the reason given.
+    fn transmit(&mut self, port: PortId, frames: &mut Burst<Self::Buffer>) -> Result<(), Refusal>;
+
+    /// Hands a protocol frame to the control core. False if there is no room.
+    fn punt(&mut self, port: PortId, frame: Self::Buffer) -> bool;
+
+    /// False if there is no room.
+    fn report(&mut self, report: Report) -> bool;
+}
+
+pub struct Pipeline<B> {
+    bridge: Arc<Bridge>,
+    counters: Arc<[PortCounters]>,
+    view: View,
+    at: Moment,
+    outbox: Outbox<B>,
+    holding: Holding<B>,
+    watch: Watch,
+}
+
+impl<B: Buffer> Pipeline<B> {
+    /// Each worker, numbered from 0, has one pipeline.
+    pub fn new(bridge: Arc<Bridge>, worker: usize) -> Self {
+        let view = View::new(&bridge);
+        Self {
+            counters: bridge.counters().of_worker(worker),
+            at: Moment::new(Time::ZERO, &view.settings),
+            outbox: Outbox::new(view.ports.len(), Self::max_held(&view.settings)),
+            holding: Holding::new(&view.settings, bridge.seed),
+            watch: Watch::new(view.ports.len()),
+            view,
+            bridge,
+        }
+    }
+
+    /// The most buffers that one pipeline keeps between calls.
+    pub fn max_held(settings: &Settings) -> usize {
+        Holding::<B>::limit(settings)
+    }
+
+    /// Releases held frames. Call it once in each round over the ports, before receiving.
+    /// Returns the latest time by which it must be called again.
+    #[inline]
+    pub fn tick(&mut self, now: Time, io: &mut impl Io<Buffer = B>) -> Time {
+        self.catch_up(now);
+        if self.holding.is_due(now, self.bridge.installs()) {
+            self.review_held(io);
+            self.flush(io);
+        }
+        // Short enough that sleeping is never taken for a stall.
+        let longest = match self.view.core.is_empty() {
+            true => Duration::from_secs(1),
+            false => self.view.settings.guard / 4,
+        };
+        self.holding
+            .next_review()
+            .map_or(now + longest, |review| review.min(now + longest))
+    }
+
+    /// Decides and transmits a burst, leaving it empty. An empty burst says that the port's queue
+    /// has drained.
+    #[inline]
+    pub fn receive(
+        &mut self,
+        now: Time,
+        port: PortId,
+        frames: &mut Burst<B>,
+        io: &mut impl Io<Buffer = B>,
+    ) {
+        if frames.is_empty() {
+            return self.watch.drained(port);
+        }
+        self.catch_up(now);
+        let count = frames.len();
+        if self.view.core.contains(port) {
+            self.watch_for_loop(port, frames[0].bytes(), io);
+        }
+        self.forward_burst(port, frames, io);
+        self.flush(io);
+        self.watch.received(port, count);
+    }
+
+    /// Sends a frame of the control core's, even by a blocked port.
+    pub fn originate(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        self.count(port, Event::Originated);
+        self.send_alone(port, frame, io);
+    }
+
+    #[inline]
+    fn catch_up(&mut self, now: Time) {
+        if now - self.at.now > self.view.settings.guard / 2 {
+            self.watch.stalled(self.view.core);
+        }
+        self.at.advance(now);
+        if self.view.version != self.bridge.version() {
+            self.renew_view();
+        }
+    }
+
+    #[cold]
+    fn renew_view(&mut self) {
+        self.view.renew(&self.bridge);
+        self.at = Moment::new(self.at.now, &self.view.settings);
+    }
+
+    #[inline]
+    fn count(&self, port: PortId, event: Event) {
+        self.counters[port.index()].event(event).add(1);
+    }
+
+    #[inline]
+    fn discard(&self, port: PortId, frame: B, reason: DropReason) {
+        self.counters[port.index()].dropped(reason).add(1);
+        drop(frame);
+    }
+}

@@ -1,0 +1,151 @@
+//! A worker's private copy of settings and port modes, laid out for the per-frame checks.
+
+use std::sync::Arc;
+
+use crate::table::{Moment, Tag};
+use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
+
+#[derive(Clone, Copy)]
+pub(super) struct PortView {
+    pub mode: PortMode,
+    /// What routes learnt here carry.
+    pub tag: Tag,
+    pub untagged: Option<Vlan>,
+    pub mtu: u16,
+    /// Whether the port carries tagged frames too.
+    pub is_trunk: bool,
+}
+
+/// What a record of one [`Tag::class`] must be for the fast path to follow it.
+#[derive(Clone, Copy)]
+pub(super) struct Way {
+    pub tag: Tag,
+    /// The id of the VLAN that leaves untagged, or 0.
+    pub untagged: u16,
+    pub mtu: u16,
+    pub max_age: u64,
+}
+
+/// The ports of one VLAN.
+#[derive(Clone, Copy)]
+pub(super) struct Members {
+    pub all: PortSet,
+    pub untagged: PortSet,
+}
+
+pub(super) struct View {
+    pub version: u64,
+    pub settings: Arc<Settings>,
+    pub ports: Vec<PortView>,
+    pub ways: [Way; 128],
+    pub edge: PortSet,
+    pub core: PortSet,
+    /// Ports that floods leave by.
+    pub flooding: PortSet,
+    pub trunks: PortSet,
+    /// The smallest MTU of any port.
+    pub least_mtu: u16,
+    last_vlan: Option<(Vlan, Members)>,
+}
+
+impl View {
+    const NO_WAY: Way = Way {
+        tag: Tag::NONE,
+        untagged: 0,
+        mtu: 0,
+        max_age: 0,
+    };
+
+    pub fn new(bridge: &Bridge) -> Self {
+        let settings = bridge.settings();
+        let mut view = Self {
+            version: 0,
+            ports: Vec::with_capacity(settings.ports.len()),
+            settings,
+            ways: [Self::NO_WAY; 128],
+            edge: PortSet::EMPTY,
+            core: PortSet::EMPTY,
+            flooding: PortSet::EMPTY,
+            trunks: PortSet::EMPTY,
+            least_mtu: 0,
+            last_vlan: None,
+        };
+        view.renew(bridge);
+        view
+    }
+
+    pub fn renew(&mut self, bridge: &Bridge) {
+        // Read first, so that a change made while we copy is picked up next time.
+        self.version = bridge.version();
+        self.settings = bridge.settings();
+        self.last_vlan = None;
+        let limits = Moment::new(Time::ZERO, &self.settings);
+        self.ports.clear();
+        for (id, settings) in PortId::all(self.settings.ports.len()).zip(&self.settings.ports) {
+            let (mode, tag) = bridge.port(id).mode_and_tag(id);
+            let (untagged, mtu) = (settings.untagged, settings.mtu);
+            let is_trunk = settings.vlans.len() > usize::from(untagged.is_some());
+            self.ports.push(PortView {
+                mode,
+                tag,
+                untagged,
+                mtu,
+                is_trunk,
+            });
+
+            // Forwarding keeps a core route alive, so the slow path must see it once in a while.
+            let max_age = if mode.is_core() {
+                limits.refresh
+            } else {
+                limits.ageing
+            };
+            let way = Way {
+                tag,
+                untagged: untagged.map_or(0, Vlan::id),
+                mtu,
+                max_age,
+            };
+            let pinned = Tag::pinned(id);
+            self.ways[id.index()] = way;
+            self.ways[pinned.class()] = match mode.forwards() {
+                true => Way {
+                    tag: pinned,
+                    max_age: u64::MAX,
+                    ..way
+                },
+                false => Self::NO_WAY,
+            };
+        }
+        self.edge = self.ports_where(|port| port.mode == PortMode::Edge);
+        self.core = self.ports_where(|port| port.mode.is_core());
+        self.flooding = self.edge | self.ports_where(|port| port.mode == PortMode::Core);
+        self.trunks = self.ports_where(|port| port.is_trunk);
+        self.least_mtu = self.ports.iter().map(|port| port.mtu).min().unwrap_or(0);
+    }
+
+    #[inline]
+    pub fn port(&self, port: PortId) -> PortView {
+        self.ports[port.index()]
+    }
+
+    #[inline]
+    pub fn members(&mut self, vlan: Vlan) -> Members {
+        if let Some((_, members)) = self.last_vlan.filter(|(last, _)| *last == vlan) {
+            return members;
+        }
+        let is_member = |port: &PortId| self.settings.ports[port.index()].vlans.contains(vlan);
+        let all = PortId::all(self.ports.len()).filter(is_member).collect();
+        let members = Members {
+            all,
+            untagged: self.ports_where(|port| port.untagged == Some(vlan)),
+        };
+        self.last_vlan = Some((vlan, members));
+        members
+    }
+
+    pub fn ports_where(&self, wanted: impl Fn(&PortView) -> bool) -> PortSet {
+        PortId::all(self.ports.len())
+            .filter(|port| wanted(&self.ports[port.index()]))
+            .collect()
+    }
+}

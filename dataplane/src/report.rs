@@ -1,0 +1,32 @@
+//! What workers tell the control core about hosts' traffic. The frames stay with the workers.
+
+use std::net::Ipv4Addr;
+
+use crate::{Host, MacAddress, PortId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Report {
+    /// Frames are waiting for a route.
+    NoRoute {
+        destination: Host,
+        source: MacAddress,
+        /// The first frame's source and destination, if it is IPv4.
+        ipv4: Option<[Ipv4Addr; 2]>,
+    },
+    /// A host for which frames were waiting has spoken.
+    Found { host: Host },
+    /// A frame came by `port` from a host whose route is lost.
+    Alternative { host: Host, port: PortId },
+    /// A host has turned up on an edge port with unicast, which tells its old switch nothing.
+    Arrived { host: Host },
+    /// A host that was on an edge port here floods from elsewhere.
+    Departed { host: Host },
+    /// Another switch floods frames for a host that is on an edge port here.
+    Sought { host: Host },
+    /// One frame keeps coming by a core port: unicast for `host`, or a flood from it.
+    Repeating { host: Host, flood: bool },
+    /// Data came by a blocked port.
+    Unexpected { port: PortId },
+    /// A transmit found the link dead, and the port has been marked down.
+    LinkDown { port: PortId },
+}

@@ -1,0 +1,196 @@
+//! A lock-free map from non-zero keys to non-zero words, in buckets of one cache line.
+//!
+//! A key lives in its home bucket or, if that was full, in one of the next few. Words change by
+//! compare-and-swap. A new key is first *claimed* in a free slot, and becomes visible only after
+//! its writer has seen that no twin exists, so two threads that insert one key agree on one winner.
+//!
+//! The race tests compile this file against loom's atomics, so it uses nothing else of the crate.
+
+use std::ops::Deref;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+use super::sync::{AtomicU8, AtomicU64, PATIENCE, fence};
+
+pub const WAYS: usize = 4;
+/// How many buckets past its home a key may live. There must be this many past the last home.
+pub const MAX_REACH: usize = 31;
+
+const FREE: u64 = 0;
+/// Set on a key whose writer is still looking for twins.
+const CLAIMED: u64 = 1 << 63;
+/// A claim that a twin's writer has struck out. Only its own writer frees the slot.
+const STRUCK: u64 = 1 << 62;
+
+#[derive(Default)]
+#[repr(C, align(64))]
+pub struct Bucket {
+    keys: [AtomicU64; WAYS],
+    words: [AtomicU64; WAYS],
+}
+
+impl Bucket {
+    /// The word of `key`, or zero if it is not in this bucket. Free of branches on the key's place.
+    #[inline(always)]
+    pub fn peek(&self, key: u64) -> u64 {
+        let mut way = 0;
+        for other in 1..WAYS {
+            way =
+                std::hint::select_unpredictable(self.keys[other].load(Acquire) == key, other, way);
+        }
+        let word = self.words[way % WAYS].load(Acquire);
+        // Read last, so that a slot reused meanwhile cannot lend its word to the old key.
+        if self.keys[way % WAYS].load(Acquire) == key {
+            word
+        } else {
+            0
+        }
+    }
+
+    fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
+        self.keys
+            .iter()
+            .zip(&self.words)
+            .map(|(key, word)| Slot { key, word })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Slot<'a> {
+    key: &'a AtomicU64,
+    word: &'a AtomicU64,
+}
+
+impl Slot<'_> {
+    /// The word, if the slot holds `key` and is not being removed.
+    #[inline]
+    fn word_of(self, key: u64) -> Option<u64> {
+        let word = self.word.load(Acquire);
+        (word != 0 && self.key.load(Acquire) == key).then_some(word)
+    }
+
+    /// False if the word is no longer `old`.
+    #[inline]
+    pub fn replace(self, old: u64, new: u64) -> bool {
+        self.word
+            .compare_exchange(old, new, AcqRel, Relaxed)
+            .is_ok()
+    }
+
+    /// False if the word is no longer `old`.
+    pub fn remove(self, old: u64) -> bool {
+        let removed = self.replace(old, 0);
+        if removed {
+            self.key.store(FREE, Release);
+        }
+        removed
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum NotInserted {
+    /// Every slot within reach is taken.
+    NoRoom,
+    /// Another thread has inserted the key, or is doing so: look it up again.
+    Raced,
+}
+
+pub struct Slots<M> {
+    buckets: M,
+    /// For each home, how far any of its keys has ever been put.
+    reach: Box<[AtomicU8]>,
+}
+
+impl<M: Deref<Target = [Bucket]>> Slots<M> {
+    pub fn new(buckets: M) -> Self {
+        let reach = buckets.iter().map(|_| AtomicU8::new(0)).collect();
+        Self { buckets, reach }
+    }
+
+    #[inline(always)]
+    pub fn buckets(&self) -> &[Bucket] {
+        &self.buckets
+    }
+
+    #[inline]
+    pub fn find(&self, home: usize, key: u64) -> Option<(Slot<'_>, u64)> {
+        let search = |bucket| {
+            let mut matching = Bucket::slots(bucket).filter(|slot| slot.key.load(Acquire) == key);
+            matching.find_map(|slot| Some((slot, slot.word_of(key)?)))
+        };
+        // The reach is another cache line, which most lookups do not need.
+        search(&self.buckets[home]).or_else(|| self.reached(home)[1..].iter().find_map(search))
+    }
+
+    /// Returns the bucket that took the key.
+    pub fn insert(&self, home: usize, key: u64, word: u64) -> Result<usize, NotInserted> {
+        let (bucket, slot) = self.claim(home, key)?;
+        slot.word.store(word, Release);
+        // Of two writers that have both claimed, at least one sees the other's claim.
+        fence(SeqCst);
+        let mut others = self.reached(home).iter().flat_map(Bucket::slots);
+        let alone = others.all(|other| std::ptr::eq(other.key, slot.key) || gives_way(other, key));
+        if alone
+            && slot
+                .key
+                .compare_exchange(key | CLAIMED, key, AcqRel, Relaxed)
+                .is_ok()
+        {
+            return Ok(bucket);
+        }
+        slot.word.store(0, Release);
+        slot.key.swap(FREE, AcqRel);
+        Err(NotInserted::Raced)
+    }
+
+    /// The slot, key and word of everything in one bucket.
+    pub fn contents(&self, bucket: usize) -> impl Iterator<Item = (Slot<'_>, u64, u64)> {
+        self.buckets[bucket].slots().filter_map(|slot| {
+            let key = slot.key.load(Acquire);
+            let visible = key != FREE && key & (CLAIMED | STRUCK) == 0;
+            Some((slot, key, visible.then(|| slot.word_of(key))??))
+        })
+    }
+
+    fn reached(&self, home: usize) -> &[Bucket] {
+        &self.buckets[home..=home + usize::from(self.reach[home].load(Acquire))]
+    }
+
+    fn claim(&self, home: usize, key: u64) -> Result<(usize, Slot<'_>), NotInserted> {
+        for (distance, bucket) in self.buckets[home..].iter().take(MAX_REACH + 1).enumerate() {
+            for slot in bucket.slots().filter(|slot| slot.key.load(Relaxed) == FREE) {
+                if slot
+                    .key
+                    .compare_exchange(FREE, key | CLAIMED, AcqRel, Relaxed)
+                    .is_ok()
+                {
+                    if distance > 0 {
+                        self.reach[home].fetch_max(distance as u8, AcqRel);
+                    }
+                    return Ok((home + distance, slot));
+                }
+            }
+        }
+        Err(NotInserted::NoRoom)
+    }
+}
+
+/// Whether `other` does not hold `key` and never will. A twin's claim gets a moment to finish and
+/// is then struck out, so that a stalled writer holds nobody up.
+fn gives_way(other: Slot<'_>, key: u64) -> bool {
+    let mut seen = other.key.load(Acquire);
+    // The wait differs by slot, so that two writers do not keep striking each other out in step.
+    for _ in 0..PATIENCE * (std::ptr::from_ref(other.key).addr() / 8 % WAYS + 1) {
+        if seen != key | CLAIMED {
+            break;
+        }
+        std::hint::spin_loop();
+        seen = other.key.load(Acquire);
+    }
+    if seen == key | CLAIMED {
+        seen = other
+            .key
+            .compare_exchange(seen, STRUCK, AcqRel, Acquire)
+            .unwrap_or_else(|now| now);
+    }
+    seen != key || other.word_of(key).is_none()
+}
