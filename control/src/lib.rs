@@ -1,3 +1,6 @@
 //! Protocols, configuration, the control core, management and metrics.
 
 pub mod mesh;
+mod switch;
+
+pub use switch::{PortSetup, Switch, SwitchSetup, SwitchStatus};

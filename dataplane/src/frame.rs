@@ -71,11 +71,10 @@ impl Header {
         }
     }
 
-    /// The source and destination of the IPv4 packet in `frame`, if it holds one.
-    pub(crate) fn ipv4_addresses(&self, frame: &[u8]) -> Option<[Ipv4Addr; 2]> {
-        let addresses = frame.get(self.size() + 12..)?.first_chunk::<8>()?;
-        let [a, b, c, d, e, f, g, h] = *addresses;
-        (self.ether_type == ETHER_TYPE_IPV4).then(|| [[a, b, c, d].into(), [e, f, g, h].into()])
+    /// The destination of the IPv4 packet in `frame`, if it holds one.
+    pub(crate) fn ipv4_destination(&self, frame: &[u8]) -> Option<Ipv4Addr> {
+        let address = frame.get(self.size() + 16..)?.first_chunk::<4>()?;
+        (self.ether_type == ETHER_TYPE_IPV4).then(|| Ipv4Addr::from(*address))
     }
 
     /// Tells one frame from another, whether or not a link tags or pads it.

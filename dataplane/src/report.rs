@@ -10,8 +10,8 @@ pub enum Report {
     NoRoute {
         destination: Host,
         source: MacAddress,
-        /// The first frame's source and destination, if it is IPv4.
-        ipv4: Option<[Ipv4Addr; 2]>,
+        /// The first frame's destination, if it is IPv4.
+        ipv4: Option<Ipv4Addr>,
     },
     /// A host for which frames were waiting has spoken.
     Found { host: Host },

@@ -1,5 +1,299 @@
-//! The ARP-Path mesh.
+//! The ARP-Path mesh: neighbours on each link, and the repair of routes. `docs/mesh.md` explains it.
 
+mod clock;
 mod config;
+mod link;
+mod repair;
+mod sender;
+mod status;
+#[cfg(test)]
+mod tests;
+mod wire;
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use ahash::RandomState;
+use swerve_dataplane::frame::Header;
+use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Report, Time};
+
+use crate::SwitchSetup;
+use clock::{MeshClock, Seen};
 pub use config::{Config, Method, Role};
+pub use link::LinkState;
+use link::{Action, Link};
+use repair::{Context, Repair};
+use sender::Sender;
+pub use status::*;
+pub use wire::Kind;
+use wire::{Hello, LinkEnd, Message, Segment, WireError};
+
+/// After a larger jump of the clock, neighbours are told at once, or their messages would seem old.
+const CLOCK_JUMP: Duration = Duration::from_millis(200);
+
+pub(crate) struct Mesh {
+    name: String,
+    port_names: Vec<String>,
+    links: Vec<Link>,
+    context: Context,
+    repair: Repair,
+}
+
+impl Mesh {
+    pub fn new(bridge: Arc<Bridge>, setup: SwitchSetup, now: Time) -> Self {
+        let (switch, hasher) = (
+            bridge.settings().address,
+            RandomState::with_seeds(setup.seed, 1, 2, 3),
+        );
+        let mut random = fastrand::Rng::with_seed(setup.seed);
+        let links: Vec<Link> = (0..)
+            .zip(&setup.ports)
+            .map(|(port, setup)| {
+                Link::new(
+                    LinkEnd {
+                        switch,
+                        port,
+                        session: random.u32(1..),
+                    },
+                    setup.role,
+                )
+            })
+            .collect();
+        let context = Context {
+            clock: MeshClock::new(switch, setup.wall_clock_micros, now),
+            seen: Seen::new(hasher.clone()),
+            sender: Sender::new(bridge.clone()),
+            status: RepairStatus::default(),
+            link_changes: vec![0; links.len()],
+            routes_installed: false,
+            choose_before_relaying: true,
+            config: setup.mesh,
+            bridge,
+        };
+        let port_names = setup.ports.into_iter().map(|port| port.name).collect();
+        Self {
+            name: setup.name,
+            port_names,
+            links,
+            context,
+            repair: Repair::new(hasher),
+        }
+    }
+
+    pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
+        self.on_link(now, port, |link, config| {
+            link.handle_carrier(now, up, config)
+        });
+    }
+
+    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        let ignored = &mut self.context.status.ignored;
+        let Some(header) = Header::parse(frame) else {
+            return ignored.malformed += 1;
+        };
+        let message = match Message::parse(&frame[header.size()..]) {
+            Ok(message) => message,
+            Err(WireError::Malformed) => return ignored.malformed += 1,
+            Err(WireError::UnknownVersion) => return ignored.unknown_version += 1,
+            Err(WireError::UnknownKind) => return ignored.unknown_kind += 1,
+        };
+        self.context.status.received.add(message.kind(), 1);
+        let (stamp, vlan) = match message {
+            Message::Hello(hello) => {
+                return self.handle_hello(now, port, hello, header.destination == header.source);
+            }
+            Message::Path(path) => (path.stamp, Some(path.host.vlan())),
+            Message::Segment(segment) => (segment.stamp, None),
+        };
+
+        let context = &mut self.context;
+        let vlans = &context.bridge.settings().ports[port.index()].vlans;
+        if !context.bridge.mode(port).is_core() || vlan.is_some_and(|vlan| !vlans.contains(vlan)) {
+            return context.status.ignored.not_core += 1;
+        }
+        if context.clock.is_too_old(stamp, now) {
+            return context.status.ignored.too_old += 1;
+        }
+        self.observe_clock(now, stamp.time);
+        match message {
+            Message::Path(path) => self.repair.handle_path(&mut self.context, now, port, path),
+            Message::Segment(segment) if self.context.is_first_copy(stamp, now) => {
+                self.route_segment(now, Some(port), segment);
+            }
+            _ => {}
+        }
+    }
+
+    pub fn handle_report(&mut self, now: Time, report: Report) {
+        match report {
+            Report::LinkDown { port } => self.on_link(now, port, |_, _| {}),
+            Report::Unexpected { port } => {
+                self.on_link(now, port, |link, _| link.handle_unexpected_data(now))
+            }
+            report => self.repair.handle_report(&mut self.context, now, report),
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Time) {
+        for port in PortId::all(self.links.len()) {
+            self.on_link(now, port, |link, config| link.handle_timeout(now, config));
+        }
+        self.repair.handle_timeout(&mut self.context, now);
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.links
+            .iter()
+            .filter_map(Link::next_deadline)
+            .chain(self.repair.next_deadline())
+            .min()
+    }
+
+    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
+        self.context.sender.queue.pop_front()
+    }
+
+    pub fn poll_routes_installed(&mut self) -> bool {
+        std::mem::take(&mut self.context.routes_installed)
+    }
+
+    pub fn relay_before_choosing(&mut self) {
+        self.context.choose_before_relaying = false;
+    }
+
+    pub fn link_status(&self, now: Time) -> Vec<LinkStatus> {
+        let status = |(link, port): (&Link, &String)| LinkStatus {
+            port: port.clone(),
+            role: link.role,
+            state: link.state,
+            neighbour: link.neighbour.as_ref().map(|neighbour| NeighbourStatus {
+                address: neighbour.hello.sender.switch,
+                name: neighbour.hello.switch_name.clone(),
+                port: neighbour.hello.port_name.clone(),
+                hello_seconds: neighbour.hello.interval.as_secs_f64(),
+                up_seconds: (now - neighbour.since).as_secs_f64(),
+            }),
+        };
+        self.links
+            .iter()
+            .zip(&self.port_names)
+            .map(status)
+            .collect()
+    }
+
+    pub fn repair_status(&self) -> RepairStatus {
+        let Context {
+            config,
+            sender,
+            status,
+            ..
+        } = &self.context;
+        RepairStatus {
+            method: config.method,
+            proxy: config.proxy,
+            sent: sender.sent.clone(),
+            ..status.clone()
+        }
+    }
+
+    fn handle_hello(&mut self, now: Time, port: PortId, hello: Hello, direct: bool) {
+        let (clock, mut is_neighbour) = (hello.clock, false);
+        self.on_link(now, port, |link, config| {
+            is_neighbour = link.handle_hello(now, hello, direct, config)
+        });
+        if is_neighbour {
+            self.observe_clock(now, clock);
+        }
+    }
+
+    fn observe_clock(&mut self, now: Time, time: u64) {
+        if self.context.clock.observe(time, now) > CLOCK_JUMP {
+            for port in self.context.sender.core_ports(None).iter() {
+                self.on_link(now, port, |link, config| link.greet(now, config));
+            }
+        }
+    }
+
+    /// Gives a link an event, and does what it asks.
+    fn on_link(&mut self, now: Time, port: PortId, event: impl FnOnce(&mut Link, &Config)) {
+        let Some(link) = self.links.get_mut(port.index()) else {
+            return;
+        };
+        // A worker marks a port down by itself when a transmit fails.
+        if self.context.bridge.mode(port) == PortMode::Down {
+            link.handle_carrier(now, false, &self.context.config);
+        }
+        event(link, &self.context.config);
+        for action in std::mem::take(&mut link.actions) {
+            match action {
+                Action::Enter(state) => {
+                    self.context.bridge.set_mode(port, state.mode());
+                    self.context.link_changes[port.index()] += u32::from(!state.mode().is_core());
+                    let (port, state): (_, &str) = (&self.port_names[port.index()], state.into());
+                    tracing::info!(?port, state, "port state changed");
+                }
+                Action::Hello { direct } => self.send_hello(now, port, direct),
+                Action::Compare(to) => self.send_segment(now, port, to),
+            }
+        }
+    }
+
+    fn send_hello(&mut self, now: Time, port: PortId, direct: bool) {
+        let link = &self.links[port.index()];
+        // Hosts are not told names.
+        let name = |name: &String| {
+            if link.neighbour.is_some() {
+                name.clone()
+            } else {
+                String::new()
+            }
+        };
+        let hello = Hello {
+            sender: link.end,
+            echo: link
+                .neighbour
+                .as_ref()
+                .map_or(0, |neighbour| neighbour.hello.sender.session),
+            ready: link.state.mode().is_core(),
+            edge_only: link.role == Role::Edge,
+            interval: self.context.config.hello,
+            clock: self.context.clock.read(now),
+            switch_name: name(&self.name),
+            port_name: name(&self.port_names[port.index()]),
+        };
+        self.context
+            .sender
+            .send_to(PortSet::from_iter([port]), &Message::Hello(hello), direct);
+    }
+
+    fn send_segment(&mut self, now: Time, port: PortId, to: LinkEnd) {
+        let from = self.links[port.index()].end;
+        let segment = Segment {
+            stamp: self.context.start_flood(now),
+            from,
+            to,
+        };
+        self.route_segment(now, None, segment);
+    }
+
+    /// Arriving through the mesh, the message proves that both ports are its own. The higher blocks.
+    fn route_segment(&mut self, now: Time, came_by: Option<PortId>, segment: Segment) {
+        let ours = self
+            .links
+            .iter()
+            .position(|link| link.end == segment.to && link.serves_hosts());
+        match ours.and_then(PortId::new) {
+            Some(port) if segment.from < segment.to => {
+                self.on_link(now, port, |link, config| link.stand_by(now, config));
+            }
+            // We may not hear the other port ourselves.
+            Some(port) => self.send_segment(now, port, segment.from),
+            None if segment.to.switch == self.context.bridge.settings().address => {}
+            None => {
+                let ports = self.context.sender.core_ports(None);
+                let ports = came_by.map_or(ports, |port| ports.without(port));
+                self.context.sender.send(ports, &Message::Segment(segment));
+            }
+        }
+    }
+}

@@ -219,7 +219,7 @@ impl<B: Buffer> Pipeline<B> {
         let report = Report::NoRoute {
             destination: data.destination(),
             source: data.header.source,
-            ipv4: data.header.ipv4_addresses(data.frame.bytes()),
+            ipv4: data.header.ipv4_destination(data.frame.bytes()),
         };
         let rate = self.view.settings.mesh.repair_rate;
         let asked = self.bridge.port(port).repairs.allow(self.at.now, rate) && io.report(report);

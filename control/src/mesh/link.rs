@@ -1,0 +1,282 @@
+//! One port's hellos: is there a Swerve at the other end, and does the link work both ways?
+//!
+//! Hellos go to the mesh's group address, which plain switches flood. A *direct* hello goes to its
+//! own source address, which they never pass on, and only a direct one makes a neighbour.
+
+use std::time::Duration;
+
+use serde::Serialize;
+use strum::IntoStaticStr;
+use swerve_dataplane::{PortMode, Time};
+
+use super::wire::{Hello, LinkEnd};
+use super::{Config, Role};
+
+/// How long a port that has come up listens for a neighbour before it serves hosts.
+const LISTEN_TIME: Duration = Duration::from_millis(250);
+const LISTEN_HELLO: Duration = Duration::from_millis(50);
+/// How long a stranger has to become a neighbour before it is taken to share a segment with us.
+const STRANGER_WAIT: Duration = Duration::from_millis(100);
+const MAX_STRANGERS: usize = 4;
+/// Data for this long, with no hello from a possible neighbour, means that hosts have taken its place.
+const TAKEOVER_TIME: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, IntoStaticStr)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum LinkState {
+    /// No carrier.
+    Down,
+    /// Has just come up.
+    Listening,
+    Edge,
+    /// An edge port, blocked because another one serves the same plain switch.
+    Standby,
+    /// Blocked: a neighbour is expected, and the link does not work both ways.
+    Silent,
+    /// Blocked: a neighbour is heard, and has yet to hear us.
+    Greeting,
+    /// The neighbour hears us, and has yet to open its port.
+    Joining,
+    Core,
+}
+
+impl LinkState {
+    pub fn mode(self) -> PortMode {
+        match self {
+            Self::Down => PortMode::Down,
+            Self::Listening | Self::Standby | Self::Silent | Self::Greeting => PortMode::Blocked,
+            Self::Edge => PortMode::Edge,
+            Self::Joining => PortMode::Joining,
+            Self::Core => PortMode::Core,
+        }
+    }
+
+    fn may_serve_hosts(self) -> bool {
+        matches!(self, Self::Listening | Self::Edge | Self::Standby)
+    }
+}
+
+pub enum Action {
+    /// The state has changed to this. It must be in force before later actions.
+    Enter(LinkState),
+    Hello {
+        direct: bool,
+    },
+    /// Ask through the mesh whether this port, heard through a plain switch, is one of its own.
+    Compare(LinkEnd),
+}
+
+pub struct Neighbour {
+    pub hello: Hello,
+    pub since: Time,
+}
+
+pub struct Link {
+    pub state: LinkState,
+    pub end: LinkEnd,
+    pub neighbour: Option<Neighbour>,
+    pub role: Role,
+    pub actions: Vec<Action>,
+    /// When the state ends, unless something renews it.
+    until: Option<Time>,
+    next_hello: Time,
+    strangers: Vec<LinkEnd>,
+    compare_at: Option<Time>,
+    last_compared: Time,
+    unexpected_since: Option<Time>,
+}
+
+impl Link {
+    pub fn new(end: LinkEnd, role: Role) -> Self {
+        Self {
+            state: LinkState::Down,
+            end,
+            neighbour: None,
+            role,
+            actions: Vec::new(),
+            until: None,
+            next_hello: Time::ZERO,
+            strangers: Vec::new(),
+            compare_at: None,
+            last_compared: Time::ZERO,
+            unexpected_since: None,
+        }
+    }
+
+    pub fn interval(&self, config: &Config) -> Duration {
+        match self.state {
+            LinkState::Edge | LinkState::Standby => config.edge_hello,
+            LinkState::Listening => config.hello.min(LISTEN_HELLO),
+            _ => config.hello,
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        let hello = (self.state != LinkState::Down).then_some(self.next_hello);
+        [hello, self.until, self.compare_at]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    pub fn handle_carrier(&mut self, now: Time, up: bool, config: &Config) {
+        match (self.state, up) {
+            (LinkState::Down, true) => {
+                match self.role {
+                    Role::Core => self.enter(LinkState::Silent, None),
+                    _ => self.enter(LinkState::Listening, Some(now + LISTEN_TIME)),
+                }
+                self.greet(now, config);
+            }
+            (LinkState::Down, false) | (_, true) => {}
+            (_, false) => {
+                self.new_session();
+                self.enter(LinkState::Down, None);
+                self.compare_at = None;
+            }
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Time, config: &Config) {
+        if self.state == LinkState::Down {
+            return;
+        }
+        // If we were not running, the hello that we miss may be in a queue of our own.
+        if self.neighbour.is_some() && now - self.next_hello > config.hello / 2 {
+            self.until = self.until.max(Some(now + config.hello));
+        }
+        if self.until.is_some_and(|until| until <= now) {
+            if self.state.may_serve_hosts() {
+                self.enter(LinkState::Edge, None);
+            } else {
+                self.new_session();
+                self.enter(LinkState::Silent, None);
+                self.next_hello = now;
+            }
+        }
+        if self.compare_at.take_if(|at| *at <= now).is_some() && self.state.may_serve_hosts() {
+            self.actions
+                .extend(self.strangers.drain(..).map(Action::Compare));
+            self.last_compared = now;
+        }
+        if self.next_hello <= now {
+            self.greet(now, config);
+        }
+    }
+
+    /// True if the hello is from the neighbour, whose clock may be believed.
+    pub fn handle_hello(&mut self, now: Time, hello: Hello, direct: bool, config: &Config) -> bool {
+        if self.state == LinkState::Down {
+            return false;
+        }
+        let known = self
+            .neighbour
+            .as_ref()
+            .map(|neighbour| neighbour.hello.sender);
+        let hears_us = hello.echo == self.end.session;
+        let is_open = self.state.mode().is_core();
+        let same_port =
+            |end: LinkEnd| (end.switch, end.port) == (hello.sender.switch, hello.sender.port);
+        match known {
+            Some(known) if !same_port(known) => return false,
+            // It has dropped us, and its routes through us. Ours through it must go too.
+            Some(known) if known != hello.sender || is_open && !hears_us => {
+                self.enter(LinkState::Silent, None);
+            }
+            _ => {}
+        }
+        let can_pair =
+            self.role != Role::Edge && !hello.edge_only && hello.sender.switch != self.end.switch;
+        if can_pair {
+            self.unexpected_since = None;
+        }
+        if !can_pair || !(direct || self.role == Role::Core || self.neighbour.is_some()) {
+            self.actions
+                .extend(can_pair.then_some(Action::Hello { direct: true }));
+            self.meet_stranger(now, hello.sender);
+            return false;
+        }
+
+        let state = match (hears_us, hello.ready) {
+            (false, _) => LinkState::Greeting,
+            (true, false) => LinkState::Joining,
+            (true, true) => LinkState::Core,
+        };
+        let (changed, until) = (state != self.state, now + hello.interval * 13 / 4);
+        let since = self
+            .neighbour
+            .as_ref()
+            .map_or(now, |neighbour| neighbour.since);
+        self.enter(state, Some(until));
+        self.neighbour = Some(Neighbour { hello, since });
+        if changed {
+            self.greet(now, config);
+        }
+        true
+    }
+
+    /// A port of this mesh with a lower number serves the segment that this one is on.
+    pub fn stand_by(&mut self, now: Time, config: &Config) {
+        if self.state.may_serve_hosts() {
+            let hold = config.edge_hello * 13 / 4 + STRANGER_WAIT;
+            self.enter(LinkState::Standby, Some(now + hold));
+        }
+    }
+
+    pub fn serves_hosts(&self) -> bool {
+        self.state.may_serve_hosts()
+    }
+
+    pub fn handle_unexpected_data(&mut self, now: Time) {
+        if self.state == LinkState::Silent
+            && self.role == Role::Auto
+            && now - *self.unexpected_since.get_or_insert(now) >= TAKEOVER_TIME
+        {
+            self.enter(LinkState::Edge, None);
+        }
+    }
+
+    /// Sends a hello now.
+    pub fn greet(&mut self, now: Time, config: &Config) {
+        if matches!(self.state, LinkState::Greeting | LinkState::Joining) {
+            self.actions.push(Action::Hello { direct: true });
+        }
+        self.actions.push(Action::Hello { direct: false });
+        self.next_hello = now + self.interval(config);
+    }
+
+    fn meet_stranger(&mut self, now: Time, stranger: LinkEnd) {
+        if self.compare_at.is_none() {
+            self.strangers.clear();
+            // While we listen, the answer should come before we open.
+            let soonest = if self.state == LinkState::Listening {
+                now + LISTEN_HELLO
+            } else {
+                now + STRANGER_WAIT
+            };
+            self.compare_at = Some(soonest.max(self.last_compared + STRANGER_WAIT));
+        }
+        if stranger != self.end
+            && !self.strangers.contains(&stranger)
+            && self.strangers.len() < MAX_STRANGERS
+        {
+            self.strangers.push(stranger);
+        }
+    }
+
+    fn new_session(&mut self) {
+        self.end.session = self.end.session.wrapping_add(1).max(1);
+    }
+
+    fn enter(&mut self, state: LinkState, until: Option<Time>) {
+        self.until = until;
+        if matches!(state, LinkState::Down | LinkState::Silent) {
+            self.neighbour = None;
+        }
+        if std::mem::replace(&mut self.state, state) != state {
+            self.unexpected_since = None;
+            self.actions.push(Action::Enter(state));
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Frames the mesh's messages and queues them for the ports.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use swerve_dataplane::frame::Header;
+use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Vlan};
+
+use super::status::FrameCounts;
+use super::wire::{Message, Path, Step};
+
+pub struct Sender {
+    bridge: Arc<Bridge>,
+    /// Emptied after every event, each of which adds at most a few frames for each port.
+    pub queue: VecDeque<(PortId, Vec<u8>)>,
+    pub sent: FrameCounts,
+}
+
+impl Sender {
+    pub fn new(bridge: Arc<Bridge>) -> Self {
+        Self {
+            bridge,
+            queue: VecDeque::new(),
+            sent: FrameCounts::default(),
+        }
+    }
+
+    /// The ports that a flood leaves by, in one VLAN or for the mesh as a whole.
+    pub fn core_ports(&self, vlan: Option<Vlan>) -> PortSet {
+        let settings = self.bridge.settings();
+        let carries = |port: &PortId| {
+            self.bridge.mode(*port) == PortMode::Core
+                && vlan.is_none_or(|vlan| settings.ports[port.index()].vlans.contains(vlan))
+        };
+        PortId::all(settings.ports.len()).filter(carries).collect()
+    }
+
+    pub fn send(&mut self, ports: PortSet, message: &Message) {
+        self.send_to(ports, message, false);
+    }
+
+    /// `direct`: addressed to its own source, so that no plain switch passes it on.
+    pub fn send_to(&mut self, ports: PortSet, message: &Message, direct: bool) {
+        let settings = self.bridge.settings();
+        let source = match message {
+            Message::Path(Path {
+                host,
+                step: Step::Request | Step::Seek { .. },
+                ..
+            }) => host.address(),
+            _ => settings.address,
+        };
+        let destination = if direct { source } else { settings.mesh.group };
+        let header = Header {
+            destination,
+            source,
+            tag: None,
+            ether_type: settings.mesh.ether_type,
+        };
+        let frame = header.frame(&message.emit());
+        self.queue
+            .extend(ports.iter().map(|port| (port, frame.clone())));
+        self.sent.add(message.kind(), ports.len() as u64);
+    }
+
+    /// Sends a path message by those of `ports` that still lead to a neighbour.
+    pub fn tell(&mut self, ports: PortSet, path: Path) {
+        let open = ports
+            .iter()
+            .filter(|port| self.bridge.mode(*port).is_core())
+            .collect();
+        self.send(open, &Message::Path(path));
+    }
+
+    pub fn flood(&mut self, except: Option<PortId>, path: Path) {
+        let ports = self.core_ports(Some(path.host.vlan()));
+        self.send(
+            except.map_or(ports, |port| ports.without(port)),
+            &Message::Path(path),
+        );
+    }
+}

@@ -1,0 +1,312 @@
+//! The mesh's control frames as bytes. `docs/mesh.md` has the layout.
+
+use std::time::Duration;
+
+use serde::Serialize;
+use strum::{EnumCount, EnumIter, FromRepr, IntoStaticStr};
+use swerve_dataplane::{Host, MacAddress, Vlan};
+
+use super::clock::Stamp;
+
+pub const VERSION: u8 = 1;
+/// The most bytes of a name in a hello.
+const MAX_NAME: usize = 64;
+
+/// The first two bytes after the EtherType.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    EnumCount,
+    EnumIter,
+    FromRepr,
+    IntoStaticStr,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+#[repr(u16)]
+pub enum Kind {
+    Hello = 2,
+    PathFail = 3,
+    PathRequest = 4,
+    PathReply = 5,
+    PathCheck = 6,
+    PathWithdraw = 7,
+    HostNotice = 8,
+    LoopProbe = 9,
+    Segment = 10,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Message {
+    Hello(Hello),
+    Path(Path),
+    Segment(Segment),
+}
+
+/// One port of one switch, since it last lost a neighbour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LinkEnd {
+    pub switch: MacAddress,
+    pub port: u16,
+    pub session: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Hello {
+    pub sender: LinkEnd,
+    /// The session of the neighbour that the sender hears, or 0.
+    pub echo: u32,
+    /// The sender takes data frames on this link.
+    pub ready: bool,
+    /// The sender's port can never become a core port.
+    pub edge_only: bool,
+    pub interval: Duration,
+    pub clock: u64,
+    pub switch_name: String,
+    pub port_name: String,
+}
+
+/// A message about the way to one host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Path {
+    pub host: Host,
+    /// Numbers a flood, and orders the offers of a route.
+    pub stamp: Stamp,
+    pub step: Step,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// Path Fail: who has the host? Frames from `source` are waiting.
+    Fail { source: MacAddress, proxy: bool },
+    /// Path Request in the host's name, asking for `wanted`. `vouched` makes it an offer too.
+    Seek {
+        wanted: MacAddress,
+        proxy: bool,
+        vouched: bool,
+    },
+    /// Path Request in the host's name: an offer of a route, to everybody.
+    Request,
+    /// An offer of a route, to a neighbour that has asked.
+    Reply,
+    /// Do you still reach the host? `routed`: the sender's route leads through you.
+    Check { routed: bool },
+    /// The sender does not reach the host. `moved`: nor does anybody who routes through it.
+    Withdraw { moved: bool },
+    /// The host is now on the stamp's switch.
+    Notice,
+    /// Follows the host's route, or its floods' locks, to see whether they go round.
+    Probe { flood: bool },
+}
+
+/// Two ports that hear each other through a plain switch, of which only one may forward.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Segment {
+    pub stamp: Stamp,
+    pub from: LinkEnd,
+    pub to: LinkEnd,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WireError {
+    Malformed,
+    UnknownVersion,
+    UnknownKind,
+}
+
+impl Message {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Hello(_) => Kind::Hello,
+            Self::Segment(_) => Kind::Segment,
+            Self::Path(path) => path.step.fields().0,
+        }
+    }
+
+    /// Reads what follows the EtherType. Trailing bytes and unknown flags are for later releases.
+    pub fn parse(payload: &[u8]) -> Result<Self, WireError> {
+        let mut reader = Reader(payload);
+        let [kind_high, kind_low, version, flags] = reader.take().ok_or(WireError::Malformed)?;
+        if version != VERSION {
+            return Err(WireError::UnknownVersion);
+        }
+        let kind = Kind::from_repr(u16::from_be_bytes([kind_high, kind_low]));
+        let flags = [flags & 1 != 0, flags & 2 != 0];
+        let message = match kind.ok_or(WireError::UnknownKind)? {
+            Kind::Hello => reader.hello(flags).map(Self::Hello),
+            Kind::Segment => reader.segment().map(Self::Segment),
+            kind => reader.path(kind, flags).map(Self::Path),
+        };
+        message.ok_or(WireError::Malformed)
+    }
+
+    pub fn emit(&self) -> Vec<u8> {
+        let flags = match self {
+            Self::Hello(hello) => [hello.ready, hello.edge_only],
+            Self::Path(path) => path.step.fields().1,
+            Self::Segment(_) => [false; 2],
+        };
+        let mut out = Vec::with_capacity(48);
+        out.extend((self.kind() as u16).to_be_bytes());
+        out.extend([VERSION, u8::from(flags[0]) | u8::from(flags[1]) << 1]);
+        match self {
+            Self::Hello(hello) => {
+                put_end(&mut out, hello.sender);
+                out.extend(hello.echo.to_be_bytes());
+                out.extend(
+                    u32::try_from(hello.interval.as_micros())
+                        .unwrap_or(u32::MAX)
+                        .to_be_bytes(),
+                );
+                out.extend(hello.clock.to_be_bytes());
+                for name in [&hello.switch_name, &hello.port_name] {
+                    let name = &name[..name.floor_char_boundary(MAX_NAME)];
+                    out.push(name.len() as u8);
+                    out.extend(name.as_bytes());
+                }
+            }
+            Self::Path(path) => {
+                put_stamp(&mut out, path.stamp);
+                out.extend(path.host.vlan().id().to_be_bytes());
+                out.extend(path.host.address().0.iter().chain(&path.step.fields().2.0));
+            }
+            Self::Segment(segment) => {
+                put_stamp(&mut out, segment.stamp);
+                put_end(&mut out, segment.from);
+                put_end(&mut out, segment.to);
+            }
+        }
+        out
+    }
+}
+
+impl Step {
+    /// The kind, the two flags and the second address.
+    fn fields(self) -> (Kind, [bool; 2], MacAddress) {
+        let nobody = MacAddress::default();
+        match self {
+            Self::Fail { source, proxy } => (Kind::PathFail, [proxy, false], source),
+            Self::Seek {
+                wanted,
+                proxy,
+                vouched,
+            } => (Kind::PathRequest, [proxy, vouched], wanted),
+            Self::Request => (Kind::PathRequest, [false, true], nobody),
+            Self::Reply => (Kind::PathReply, [false; 2], nobody),
+            Self::Check { routed } => (Kind::PathCheck, [routed, false], nobody),
+            Self::Withdraw { moved } => (Kind::PathWithdraw, [moved, false], nobody),
+            Self::Notice => (Kind::HostNotice, [false; 2], nobody),
+            Self::Probe { flood } => (Kind::LoopProbe, [flood, false], nobody),
+        }
+    }
+}
+
+fn put_stamp(out: &mut Vec<u8>, stamp: Stamp) {
+    out.extend(stamp.time.to_be_bytes().iter().chain(&stamp.origin.0));
+}
+
+fn put_end(out: &mut Vec<u8>, end: LinkEnd) {
+    out.extend(
+        end.switch
+            .0
+            .iter()
+            .chain(&end.port.to_be_bytes())
+            .chain(&end.session.to_be_bytes()),
+    );
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl Reader<'_> {
+    fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.0.split_off(..N)?.try_into().ok()
+    }
+
+    fn station(&mut self) -> Option<MacAddress> {
+        self.take()
+            .map(MacAddress)
+            .filter(|address| address.is_station())
+    }
+
+    fn stamp(&mut self) -> Option<Stamp> {
+        Some(Stamp {
+            time: u64::from_be_bytes(self.take()?),
+            origin: self.station()?,
+        })
+    }
+
+    fn end(&mut self) -> Option<LinkEnd> {
+        let (switch, port) = (self.station()?, u16::from_be_bytes(self.take()?));
+        let session = u32::from_be_bytes(self.take()?);
+        (session != 0).then_some(LinkEnd {
+            switch,
+            port,
+            session,
+        })
+    }
+
+    fn name(&mut self) -> Option<String> {
+        let len = self
+            .take()
+            .map(|[len]| usize::from(len))
+            .filter(|len| *len <= MAX_NAME)?;
+        String::from_utf8(self.0.split_off(..len)?.to_vec()).ok()
+    }
+
+    fn hello(&mut self, [ready, edge_only]: [bool; 2]) -> Option<Hello> {
+        let (sender, echo) = (self.end()?, u32::from_be_bytes(self.take()?));
+        let interval = Duration::from_micros(u32::from_be_bytes(self.take()?).into());
+        let clock = u64::from_be_bytes(self.take()?);
+        let (switch_name, port_name) = (self.name()?, self.name()?);
+        let hello = Hello {
+            sender,
+            echo,
+            ready,
+            edge_only,
+            interval,
+            clock,
+            switch_name,
+            port_name,
+        };
+        (!interval.is_zero()).then_some(hello)
+    }
+
+    fn segment(&mut self) -> Option<Segment> {
+        Some(Segment {
+            stamp: self.stamp()?,
+            from: self.end()?,
+            to: self.end()?,
+        })
+    }
+
+    fn path(&mut self, kind: Kind, [first, second]: [bool; 2]) -> Option<Path> {
+        let (stamp, vlan) = (self.stamp()?, Vlan::new(u16::from_be_bytes(self.take()?))?);
+        let (host, other) = (Host::new(vlan, self.station()?), MacAddress(self.take()?));
+        let step = match kind {
+            _ if other.is_group() => return None,
+            Kind::PathFail => Step::Fail {
+                source: other,
+                proxy: first,
+            },
+            Kind::PathRequest if other.is_station() => Step::Seek {
+                wanted: other,
+                proxy: first,
+                vouched: second,
+            },
+            Kind::PathRequest => second.then_some(Step::Request)?,
+            Kind::PathReply => Step::Reply,
+            Kind::PathCheck => Step::Check { routed: first },
+            Kind::PathWithdraw => Step::Withdraw { moved: first },
+            Kind::HostNotice => Step::Notice,
+            Kind::LoopProbe => Step::Probe { flood: first },
+            Kind::Hello | Kind::Segment => return None,
+        };
+        Some(Path { host, stamp, step })
+    }
+}

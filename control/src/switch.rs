@@ -1,0 +1,102 @@
+//! All protocols of one switch, without I/O or a clock. The daemon and the simulator both drive it.
+//!
+//! After each `handle_*` call, drain [`Switch::poll_transmit`], ask [`Switch::poll_wake_workers`],
+//! and call [`Switch::handle_timeout`] no later than [`Switch::next_deadline`].
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use swerve_dataplane::{Bridge, PortId, Report, Sweeper, Time};
+
+use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
+
+#[derive(Clone, Debug)]
+pub struct SwitchSetup {
+    pub name: String,
+    /// One for each port of the bridge, in order.
+    pub ports: Vec<PortSetup>,
+    pub mesh: mesh::Config,
+    /// Different at each start.
+    pub seed: u64,
+    /// Since 1970. It need not be right.
+    pub wall_clock_micros: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct PortSetup {
+    pub name: String,
+    pub role: mesh::Role,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct SwitchStatus {
+    /// One for each port, in order.
+    pub links: Vec<LinkStatus>,
+    pub repair: RepairStatus,
+}
+
+pub struct Switch {
+    bridge: Arc<Bridge>,
+    mesh: Mesh,
+    sweeper: Sweeper,
+}
+
+impl Switch {
+    pub fn new(bridge: Arc<Bridge>, setup: SwitchSetup, now: Time) -> Self {
+        Self {
+            mesh: Mesh::new(bridge.clone(), setup, now),
+            bridge,
+            sweeper: Sweeper::default(),
+        }
+    }
+
+    /// Says whether the port has carrier, changed or not.
+    pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
+        self.mesh.handle_link(now, port, up);
+    }
+
+    /// A frame that a pipeline has handed over. These come before reports.
+    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        self.mesh.handle_frame(now, port, frame);
+    }
+
+    pub fn handle_report(&mut self, now: Time, report: Report) {
+        self.mesh.handle_report(now, report);
+    }
+
+    /// Does a bounded amount of what is due. It may be called early.
+    pub fn handle_timeout(&mut self, now: Time) {
+        self.mesh.handle_timeout(now);
+        self.sweeper.run(&self.bridge, now);
+    }
+
+    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
+        self.mesh.poll_transmit()
+    }
+
+    /// Whether frames that workers hold may have a route now.
+    pub fn poll_wake_workers(&mut self) -> bool {
+        self.mesh.poll_routes_installed()
+    }
+
+    pub fn next_deadline(&self) -> Time {
+        let sweep = self.sweeper.next_deadline();
+        self.mesh
+            .next_deadline()
+            .map_or(sweep, |mesh| mesh.min(sweep))
+    }
+
+    pub fn status(&self, now: Time) -> SwitchStatus {
+        SwitchStatus {
+            links: self.mesh.link_status(now),
+            repair: self.mesh.repair_status(),
+        }
+    }
+
+    /// Makes the mesh take and relay first arrivals unchecked, which makes loops. It is for the
+    /// simulator, to show that its checks find them.
+    #[doc(hidden)]
+    pub fn relay_before_choosing(&mut self) {
+        self.mesh.relay_before_choosing();
+    }
+}
