@@ -1,1 +1,3 @@
 //! One topology description, run in the simulator or in network namespaces.
+
+pub mod topology;

@@ -1,0 +1,120 @@
+use super::*;
+
+const PAIR: &str = r#"version = 1
+switch = [{ name = "a" }, { name = "b" }]
+link = [{ between = ["a", "b"] }, { between = ["a", "b"], delay = "50us" }]
+host = [{ name = "x", switch = "a" }, { name = "y", switch = "b", silent = true }]
+"#;
+
+#[test]
+fn the_example_is_the_five_switch_mesh() {
+    let example: Topology = include_str!("../../../examples/mesh.toml").parse().unwrap();
+    let mesh = generate::five_switch_mesh();
+    assert_eq!((example.links, example.hosts), (mesh.links, mesh.hosts));
+}
+
+#[test]
+fn every_kind_of_fault_is_read_and_put_in_order() {
+    let faults = r#"fault = [
+        { at = "2s", restore = "b-a.2" },
+        { at = "1s", cut = "a-b" },
+        { at = "1s", silence = "a-b.2" },
+        { at = "1.5s", silence = "a-b", from = "b" },
+        { at = "3s", restart = "a" },
+        { at = "3s", stall = "b", for = "20ms" },
+        { at = "3s", move = "y", to = "a" },
+    ]"#;
+    let topology: Topology = format!("{PAIR}{faults}").parse().unwrap();
+    let timeline = topology.timeline().into_iter();
+    let told: Vec<String> = timeline
+        .map(|fault| topology.describe(fault.action))
+        .collect();
+    assert_eq!(
+        told.join(", "),
+        "cut a-b, silence a-b.2, silence a-b from b, restore a-b.2, restart a, stall b for 20ms, move y to a"
+    );
+}
+
+#[test]
+fn a_wrong_file_is_refused_with_its_cause() {
+    let added = [
+        ("colour = 1", "line 5: unknown field `colour`"),
+        ("duration = '5'", "line 5: \"5\" is not a time"),
+        ("duration = '2d'", "at most 24h"),
+        (
+            "flow = [{ from = 'x', to = 'z' }]",
+            "line 5: there is no host \"z\"",
+        ),
+        (
+            "flow = [{ from = 'x', to = 'x' }]",
+            "flow 1: it goes from a host to itself",
+        ),
+        (
+            "flow = [{ from = 'x', to = 'y', rate = 0 }]",
+            "the rate is 0",
+        ),
+        (
+            "flow = [{ from = 'x', to = 'y', start = '3s' }]",
+            "would send nothing",
+        ),
+        (
+            "fault = [{ at = '1s', cut = 'a-b.3' }]",
+            "there is no link \"a-b.3\"",
+        ),
+        (
+            "fault = [{ at = '9s', cut = 'a-b' }]",
+            "fault 1: it comes after the run ends",
+        ),
+        (
+            "fault = [{ at = '1s', cut = 'a-b', restart = 'a' }]",
+            "line 5: a fault takes one of",
+        ),
+        (
+            "fault = [{ at = '1s', stall = 'a' }]",
+            "a fault takes one of",
+        ),
+        ("settings.socket = 'x'", "which the lab chooses"),
+    ];
+    let changed = [
+        (
+            "version = 1",
+            "version = 2\nnew = 1",
+            "the file has version 2",
+        ),
+        ("version = 1", "", "the file has no version"),
+        ("\"y\"", "\"a\"", "\"a\" names two things"),
+        ("\"y\"", "\"y-1\"", "cannot be a name"),
+        (
+            "silent = true",
+            "vlan = 4095",
+            "line 4: there is no VLAN 4095",
+        ),
+        ("\"b\"] }", "\"a\"] }", "joins a switch to itself"),
+        ("\"b\"] }", "\"b\", \"a\"] }", "a link has two ends"),
+        (
+            "name = \"b\"",
+            "name = 'b', port.x.mtu = 9",
+            "use one of a, a.2, y",
+        ),
+    ];
+    let added = added.map(|(line, cause)| (format!("{PAIR}{line}"), cause));
+    let changed = changed.map(|(old, new, cause)| (PAIR.replace(old, new), cause));
+    for (text, cause) in added.into_iter().chain(changed) {
+        let error = text.parse::<Topology>().unwrap_err().to_string();
+        assert!(error.contains(cause), "{error:?} should say {cause:?}");
+    }
+}
+
+#[test]
+fn a_flow_fills_its_time_and_no_more() {
+    let flow = Flow {
+        from: 0,
+        to: Destination::Broadcast,
+        rate: 3,
+        start: Duration::from_millis(500),
+        stop: None,
+    };
+    let end = Duration::from_secs(2);
+    assert_eq!(flow.frames(end), 5);
+    assert!(flow.time_of(4) < end && flow.time_of(5) >= end);
+}
