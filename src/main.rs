@@ -19,11 +19,17 @@ struct Arguments {
 enum Command {
     #[command(flatten)]
     Operator(swerve_cli::Command),
+    /// Build a small mesh of real switches and hosts, cut a link under traffic, and show the result
+    Demo(swerve_lab::DemoArgs),
+    /// Run a topology file with real switches and hosts, in network namespaces
+    Lab(swerve_lab::LabArgs),
 }
 
 fn main() -> ExitCode {
     let Arguments { options, command } = Arguments::parse();
     match command {
+        Command::Demo(args) => swerve_cli::conclude(args.run()),
+        Command::Lab(args) => swerve_cli::conclude(args.run()),
         Command::Operator(command) => swerve_cli::conclude(command.run(&options)),
     }
 }

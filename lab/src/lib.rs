@@ -1,3 +1,8 @@
 //! One topology description, run in the simulator or in network namespaces.
 
+mod demo;
+pub mod netns;
 pub mod topology;
+
+pub use demo::DemoArgs;
+pub use netns::LabArgs;

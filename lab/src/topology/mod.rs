@@ -18,6 +18,7 @@ use std::time::Duration;
 use swerve_dataplane::{MacAddress, Vlan};
 
 pub use outcome::{FlowOutcome, Tally};
+pub(crate) use plan::overlay;
 pub use plan::{Attachment, Port, SwitchPlan};
 pub use validate::TopologyError;
 

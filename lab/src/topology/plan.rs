@@ -125,7 +125,7 @@ pub(super) fn numbered(name: &str, earlier: usize) -> String {
 }
 
 /// Tables merge key by key; any other value replaces the one below it.
-fn overlay(base: &mut Table, over: &Table) {
+pub(crate) fn overlay(base: &mut Table, over: &Table) {
     for (key, value) in over {
         match (base.get_mut(key), value) {
             (Some(Value::Table(base)), Value::Table(over)) => overlay(base, over),
