@@ -11,6 +11,8 @@ pub const MAX_PORTS: usize = 62;
 pub struct PortId(pub(crate) u8);
 
 impl PortId {
+    pub const FIRST: Self = Self(0);
+
     pub fn new(index: usize) -> Option<Self> {
         (index < MAX_PORTS).then_some(Self(index as u8))
     }

@@ -25,8 +25,8 @@ use link::{Action, Link};
 use repair::{Context, Repair};
 use sender::Sender;
 pub use status::*;
-pub use wire::Kind;
 use wire::{Hello, LinkEnd, Message, Segment, WireError};
+pub use wire::{Kind, subject_of};
 
 /// After a larger jump of the clock, neighbours are told at once, or their messages would seem old.
 const CLOCK_JUMP: Duration = Duration::from_millis(200);

@@ -207,6 +207,21 @@ impl Step {
     }
 }
 
+/// The kind of the control frame whose payload this is, and the host that it asks for or offers.
+pub fn subject_of(payload: &[u8]) -> Option<(Kind, Option<Host>)> {
+    let message = Message::parse(payload).ok()?;
+    let host = match message {
+        Message::Path(Path {
+            host,
+            step: Step::Seek { wanted, .. },
+            ..
+        }) => Some(Host::new(host.vlan(), wanted)),
+        Message::Path(path) => Some(path.host),
+        _ => None,
+    };
+    Some((message.kind(), host))
+}
+
 fn put_stamp(out: &mut Vec<u8>, stamp: Stamp) {
     out.extend(stamp.time.to_be_bytes().iter().chain(&stamp.origin.0));
 }
