@@ -190,3 +190,19 @@ fn control_frames_pass_a_blocked_port_at_a_bounded_rate() {
     );
     assert_eq!(rig.drops(DropReason::PortBlocked), 1);
 }
+
+#[test]
+fn a_frame_that_keeps_coming_by_a_core_port_is_reported_once() {
+    let mut rig = mesh_rig(|_| {});
+    for number in 0..100 {
+        assert_eq!(rig.ports_for(1, &frame(2, mac(1), number)), [0]);
+        assert_eq!(rig.ports_for(2, &frame(3, mac(2), 0)), [1]);
+    }
+    assert_eq!(
+        rig.wires.reports,
+        [Report::Repeating {
+            host: host(2),
+            flood: false
+        }]
+    );
+}

@@ -1,0 +1,146 @@
+-- Wireshark dissector for the control frames of Swerve's mesh, wire version 1.
+-- Copy it to the personal Lua plugin folder, or run: tshark -X lua_script:swerve-mesh.lua
+
+local mesh = Proto("swerve", "Swerve mesh")
+
+local VERSION = 1
+local DEFAULT_ETHER_TYPE = 0x88b5
+local HELLO, SEGMENT = 2, 10
+
+---@type table<integer, string>
+local kinds = {
+    [HELLO] = "Hello",
+    [3] = "Path Fail",
+    [4] = "Path Request",
+    [5] = "Path Reply",
+    [6] = "Path Check",
+    [7] = "Path Withdraw",
+    [8] = "Host Notice",
+    [9] = "Loop Probe",
+    [SEGMENT] = "Segment",
+}
+
+--- The names of each kind's flags, lowest bit first.
+---@type table<integer, string[]>
+local flags_of = {
+    [HELLO] = { "ready", "edge_only" },
+    [3] = { "proxy" },
+    [4] = { "proxy", "vouched" },
+    [6] = { "routed" },
+    [7] = { "moved" },
+    [9] = { "flood" },
+}
+
+--- What the second address means, in the kinds that have one.
+---@type table<integer, string>
+local second_address_of = { [3] = "source", [4] = "wanted" }
+
+local fields = {
+    kind = ProtoField.uint16("swerve.kind", "Kind", base.DEC, kinds),
+    version = ProtoField.uint8("swerve.version", "Version"),
+    ready = ProtoField.bool("swerve.ready", "Takes data", 8, nil, 1),
+    edge_only = ProtoField.bool("swerve.edge_only", "Edge only", 8, nil, 2),
+    proxy = ProtoField.bool("swerve.proxy", "A proxy may answer", 8, nil, 1),
+    vouched = ProtoField.bool("swerve.vouched", "Offers a route", 8, nil, 2),
+    routed = ProtoField.bool("swerve.routed", "Sender routes this way", 8, nil, 1),
+    moved = ProtoField.bool("swerve.moved", "Host has moved", 8, nil, 1),
+    flood = ProtoField.bool("swerve.flood", "Follows floods", 8, nil, 1),
+    switch = ProtoField.ether("swerve.switch", "Switch"),
+    port = ProtoField.uint16("swerve.port", "Port"),
+    session = ProtoField.uint32("swerve.session", "Session", base.HEX),
+    echo = ProtoField.uint32("swerve.echo", "Session heard", base.HEX),
+    interval = ProtoField.uint32("swerve.interval", "Interval (microseconds)"),
+    clock = ProtoField.uint64("swerve.clock", "Clock (microseconds)"),
+    switch_name = ProtoField.string("swerve.switch_name", "Switch name"),
+    port_name = ProtoField.string("swerve.port_name", "Port name"),
+    stamp = ProtoField.uint64("swerve.stamp", "Stamp (microseconds)"),
+    origin = ProtoField.ether("swerve.origin", "Origin"),
+    vlan = ProtoField.uint16("swerve.vlan", "VLAN"),
+    host = ProtoField.ether("swerve.host", "Host"),
+    source = ProtoField.ether("swerve.source", "Waiting source"),
+    wanted = ProtoField.ether("swerve.wanted", "Wanted host"),
+}
+mesh.fields = fields
+
+local malformed = ProtoExpert.new("swerve.malformed", "Truncated", expert.group.MALFORMED, expert.severity.ERROR)
+local unknown = ProtoExpert.new("swerve.unknown", "Unknown version or kind", expert.group.UNDECODED,
+    expert.severity.WARN)
+mesh.experts = { malformed, unknown }
+mesh.prefs.ether_type = Pref.uint("EtherType", DEFAULT_ETHER_TYPE, "The value of mesh.ether_type, in decimal")
+
+--- Adds the next `size` bytes as the named field, if one is named. Raises an error past the end.
+---@alias Take fun(name: string?, size: integer): TvbRange
+
+---@param take Take
+local function link_end(take)
+    take("switch", 6)
+    take("port", 2)
+    take("session", 4)
+end
+
+---@param take Take
+---@param kind integer
+---@return string summary
+local function body(take, kind)
+    if kind == HELLO then
+        link_end(take)
+        take("echo", 4)
+        take("interval", 4)
+        take("clock", 8)
+        take("switch_name", take(nil, 1):uint())
+        take("port_name", take(nil, 1):uint())
+        return ""
+    end
+    take("stamp", 8)
+    take("origin", 6)
+    if kind == SEGMENT then
+        link_end(take)
+        link_end(take)
+        return ""
+    end
+    local vlan, host = take("vlan", 2):uint(), take("host", 6):ether()
+    take(second_address_of[kind], 6)
+    return string.format(" for %s in VLAN %d", tostring(host), vlan)
+end
+
+---@param buffer Tvb
+---@param packet Pinfo
+---@param root TreeItem
+function mesh.dissector(buffer, packet, root)
+    local tree, offset = root:add(mesh, buffer()), 0
+    ---@type Take
+    local function take(name, size)
+        local range = buffer(offset, size)
+        offset = offset + size
+        if name and size > 0 then
+            tree:add(fields[name], range)
+        end
+        return range
+    end
+
+    packet.cols.protocol = "Swerve"
+    local whole = pcall(function()
+        local kind, version = take("kind", 2):uint(), take("version", 1):uint()
+        if version ~= VERSION or not kinds[kind] then
+            tree:add_proto_expert_info(unknown)
+            return
+        end
+        local flags = take(nil, 1)
+        for _, name in ipairs(flags_of[kind] or {}) do
+            tree:add(fields[name], flags)
+        end
+        packet.cols.info = kinds[kind] .. body(take, kind)
+    end)
+    if not whole then
+        tree:add_proto_expert_info(malformed)
+    end
+end
+
+local ether_types, registered = DissectorTable.get("ethertype"), DEFAULT_ETHER_TYPE
+ether_types:add(registered, mesh)
+
+function mesh.prefs_changed()
+    ether_types:remove(registered, mesh)
+    registered = mesh.prefs.ether_type
+    ether_types:add(registered, mesh)
+end
