@@ -52,6 +52,8 @@ pub enum DropReason {
     TxFull,
     /// The link is down
     LinkDown,
+    /// A long frame that found the socket's memory full, because a worker did not keep up
+    RxOverflow,
     /// No free buffer
     NoBuffer,
 }

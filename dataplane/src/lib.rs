@@ -7,15 +7,18 @@ pub mod address;
 mod bridge;
 pub mod buffer;
 pub mod counters;
+pub mod engine;
 pub mod frame;
 mod limiter;
 mod pipeline;
+mod port;
 pub mod port_id;
 mod report;
 pub mod settings;
 mod table;
 pub mod time;
 pub mod vlan;
+mod worker;
 
 pub use address::{Host, MacAddress};
 pub use bridge::{Bridge, BridgeSize, Entry, PortMode, Route, Sweeper};

@@ -86,7 +86,7 @@ impl Device {
         })
     }
 
-    fn raw_info(&self) -> Result<sys::rte_eth_dev_info, Error> {
+    pub(crate) fn raw_info(&self) -> Result<sys::rte_eth_dev_info, Error> {
         let mut info = sys::rte_eth_dev_info::default();
         // SAFETY: the id is valid, and `info` is writable.
         let status = unsafe { sys::rte_eth_dev_info_get(self.id, &mut info) };

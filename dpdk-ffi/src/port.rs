@@ -28,6 +28,23 @@ impl Shared {
         self.control.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn link(&self, _control: &MutexGuard<'_, ()>) -> Link {
+        if !self.running.load(Ordering::Relaxed) {
+            return Link::Down;
+        }
+        // SAFETY: the id is valid.
+        match u32::try_from(unsafe { sys::swerve_link_speed(self.device.id) }) {
+            Ok(speed) => Link::Up {
+                megabits: (speed != 0).then_some(speed),
+            },
+            Err(_) => Link::Down,
+        }
+    }
+
+    pub(crate) fn try_link(&self) -> Option<Link> {
+        Some(self.link(&self.control.try_lock().ok()?))
+    }
+
     fn stop(&self) {
         let _control = self.control();
         if self.running.swap(false, Ordering::SeqCst) {
@@ -86,17 +103,16 @@ impl Port {
     }
 
     pub fn link(&self) -> Link {
+        self.0.link(&self.0.control())
+    }
+
+    /// Whether the device has a Linux interface in this network namespace.
+    pub fn has_kernel_interface(&self) -> bool {
         let _control = self.0.control();
-        if !self.0.running.load(Ordering::Relaxed) {
-            return Link::Down;
-        }
-        // SAFETY: the id is valid.
-        match u32::try_from(unsafe { sys::swerve_link_speed(self.0.device.id) }) {
-            Ok(speed) => Link::Up {
-                megabits: (speed != 0).then_some(speed),
-            },
-            Err(_) => Link::Down,
-        }
+        self.0
+            .device
+            .raw_info()
+            .is_ok_and(|info| info.if_index != 0)
     }
 
     pub fn stats(&self) -> Result<PortStats, Error> {

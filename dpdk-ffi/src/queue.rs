@@ -8,7 +8,7 @@ use arrayvec::ArrayVec;
 
 use crate::gate::Gate;
 use crate::port::Shared;
-use crate::{Mbuf, sys};
+use crate::{Link, Mbuf, sys};
 
 struct Queue {
     // Before `port`, so that closing the device need not wait for this queue.
@@ -85,6 +85,11 @@ pub struct TxQueue(Queue);
 impl TxQueue {
     pub(crate) fn new(port: Arc<Shared>, index: u16) -> Self {
         Self(Queue::new(port, index))
+    }
+
+    /// The port's link, or `None` rather than wait for another thread that is using the port.
+    pub fn try_link(&self) -> Option<Link> {
+        self.0.port.try_link()
     }
 
     /// Takes as many frames from the front as the driver accepts, and returns how many.

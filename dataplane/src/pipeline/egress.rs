@@ -137,6 +137,7 @@ impl<B: Buffer> Pipeline<B> {
                     };
                     self.outbox.stranded.push_back(data);
                 }
+                None if why == Refusal::TooLong => self.discard(port, frame, DropReason::Oversize),
                 None if why == Refusal::Full => self.discard(port, frame, DropReason::TxFull),
                 None => self.discard(port, frame, DropReason::LinkDown),
             }

@@ -30,6 +30,8 @@ use watch::Watch;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
     Full,
+    /// Longer than the device allows, though within the port's MTU.
+    TooLong,
     LinkDown,
 }
 

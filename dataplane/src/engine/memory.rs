@@ -1,0 +1,175 @@
+//! Sizes the buffer pools, and starts DPDK with the memory that they need.
+
+use std::ops::RangeInclusive;
+
+use dpdk_ffi::{Eal, Pool, PoolConfig};
+
+use super::{EngineConfig, EngineError, Hugepages, host};
+use crate::BURST;
+use crate::port::{PlannedDriver, frame_room};
+use crate::worker::{HANDOFF_FRAMES, OUTBOUND_QUEUE, PUNT_QUEUE};
+
+/// The sizes that a pool can be given.
+pub const BUFFERS_RANGE: RangeInclusive<u32> = 256..=1 << 24;
+
+const CACHE: u32 = 256;
+/// For DPDK's own structures, and for each device's rings.
+const EAL_MEMORY: u64 = 16 << 20;
+const DEVICE_MEMORY: u64 = 4 << 20;
+
+/// The running EAL and its pools, one for each NUMA node that has ports.
+pub(super) struct Memory {
+    pub eal: Eal,
+    pub uses_hugepages: bool,
+    pub pools: Vec<Pool>,
+    pub shape: PoolConfig,
+}
+
+impl Memory {
+    pub fn start(
+        config: &EngineConfig,
+        drivers: &[&PlannedDriver<'_>],
+        mtu: u16,
+    ) -> Result<Self, EngineError> {
+        let shape = pool_shape(config, drivers, mtu);
+        let needed = shape.memory() + EAL_MEMORY + DEVICE_MEMORY * drivers.len() as u64;
+        let needed_mb = needed.div_ceil(1 << 20);
+        let uses_hugepages =
+            choose_hugepages(config.hugepages, needed_mb, host::free_hugepages() >> 20)?;
+        let free_mb = host::available_memory().unwrap_or(u64::MAX) >> 20;
+        if !uses_hugepages && free_mb < needed_mb {
+            return Err(EngineError::Memory { needed_mb, free_mb });
+        }
+        let pci: Vec<&str> = drivers
+            .iter()
+            .filter_map(|driver| driver.pci.as_deref())
+            .collect();
+        let options = eal_options(
+            &config.eal_args,
+            &pci,
+            (!uses_hugepages).then_some(needed_mb),
+        );
+        tracing::debug!(?options, buffers = shape.buffers, "starting DPDK");
+        let eal = Eal::init(options).map_err(EngineError::Eal)?;
+        Ok(Self {
+            eal,
+            uses_hugepages,
+            pools: Vec::new(),
+            shape,
+        })
+    }
+
+    /// The pool on that node, or on any if the node has no memory to spare.
+    pub fn pool(&mut self, node: Option<u32>) -> Result<Pool, EngineError> {
+        let node = node.filter(|_| self.uses_hugepages);
+        let suits = |pool: &&Pool| node.is_none() || pool.config().node == node;
+        if let Some(pool) = self.pools.iter().find(suits) {
+            return Ok(*pool);
+        }
+        match (Pool::new(self.eal, PoolConfig { node, ..self.shape }), node) {
+            (Ok(pool), _) => {
+                self.pools.push(pool);
+                Ok(pool)
+            }
+            (Err(_), Some(node)) => {
+                tracing::warn!("NUMA node {node} is short of hugepages; its ports will be slower");
+                self.pool(None)
+            }
+            (Err(error), None) => Err(EngineError::Pool {
+                needed_mb: self.shape.memory() >> 20,
+                error,
+            }),
+        }
+    }
+}
+
+fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -> PoolConfig {
+    let workers = config.worker_count();
+    let each_worker = config.held + (config.ports.len() + 1) * BURST + CACHE as usize * 3 / 2;
+    let handed_off = (workers - 1) * drivers.len() * (HANDOFF_FRAMES + BURST);
+    let in_devices: usize = drivers.iter().map(|driver| driver.buffers() as usize).sum();
+    let enough = workers * each_worker + handed_off + in_devices + PUNT_QUEUE + OUTBOUND_QUEUE;
+    let buffers = config
+        .buffers
+        .unwrap_or(enough.min(*BUFFERS_RANGE.end() as usize) as u32);
+    PoolConfig {
+        buffers,
+        frame_room: frame_room(mtu),
+        // Caches must not swallow a small pool.
+        cache: CACHE.min(buffers / (8 * workers as u32)),
+        node: None,
+    }
+}
+
+fn choose_hugepages(wish: Hugepages, needed_mb: u64, free_mb: u64) -> Result<bool, EngineError> {
+    match wish {
+        Hugepages::Off => Ok(false),
+        // Falling back is impossible once DPDK has started, so leave a margin for other processes
+        // that are starting at the same moment.
+        Hugepages::Auto => Ok(free_mb >= 2 * needed_mb),
+        Hugepages::Require if free_mb >= needed_mb => Ok(true),
+        Hugepages::Require => Err(EngineError::Hugepages { needed_mb, free_mb }),
+    }
+}
+
+/// Options with which DPDK keeps no file and takes no lock, so that any number of switches can
+/// run. Hugepages are taken as they are needed; ordinary memory must be asked for at the start.
+fn eal_options(extra: &[String], pci: &[&str], ordinary_mb: Option<u64>) -> Vec<String> {
+    let is_given = |names: &[&str]| {
+        extra
+            .iter()
+            .any(|option| names.iter().any(|name| option.starts_with(name)))
+    };
+    let mut options = vec![
+        "--no-telemetry".to_owned(),
+        "--file-prefix=swerve".to_owned(),
+    ];
+    match ordinary_mb {
+        Some(megabytes) => options.extend([
+            "--no-huge".into(),
+            "--no-shconf".into(),
+            format!("-m{megabytes}"),
+        ]),
+        // Few, large files are what memif and virtio-user can share with a peer.
+        None => options.extend(["--in-memory".into(), "--single-file-segments".into()]),
+    }
+    // Workers are threads of our own. Left to itself, DPDK would start one on every core.
+    if !is_given(&["-l", "-c", "--lcores"]) {
+        options.push(format!("--lcores=0@({})", host::allowed_cores()));
+    }
+    options.extend(pci.iter().map(|device| format!("--allow={device}")));
+    if pci.is_empty() && !is_given(&["-a", "--allow"]) {
+        options.push("--no-pci".into());
+        if !is_given(&["--iova-mode"]) {
+            options.push("--iova-mode=va".into());
+        }
+    }
+    options.extend_from_slice(extra);
+    options
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_required_hugepages_fail_and_the_message_says_how_many_to_add() {
+        assert!(!choose_hugepages(Hugepages::Auto, 40, 30).unwrap());
+        assert!(choose_hugepages(Hugepages::Auto, 40, 80).unwrap());
+        assert!(!choose_hugepages(Hugepages::Off, 40, 80).unwrap());
+        assert!(choose_hugepages(Hugepages::Require, 40, 40).unwrap());
+        let message = choose_hugepages(Hugepages::Require, 41, 30)
+            .unwrap_err()
+            .to_string();
+        assert!(message.contains("vm.nr_hugepages by 6"), "{message}");
+    }
+
+    #[test]
+    fn dpdk_sees_only_the_nics_that_are_ports() {
+        let has =
+            |pci: &[&str], option: &str| eal_options(&[], pci, None).iter().any(|it| it == option);
+        assert!(has(&[], "--no-pci"));
+        assert!(has(&["0000:3b:00.0"], "--allow=0000:3b:00.0"));
+        assert!(!has(&["0000:3b:00.0"], "--no-pci"));
+    }
+}

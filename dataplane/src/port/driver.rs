@@ -1,0 +1,230 @@
+//! A port on one of DPDK's drivers: a NIC or a virtual device.
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+use dpdk_ffi::{Device, DeviceInfo, Eal, Link, Mbuf, Pool, PortConfig, TxQueue, quietly};
+
+use super::vdev::Vdev;
+use super::{
+    Backoff, DriverStats, FRAME_OVERHEAD, PortError, PortInfo, PortSpec, Queues, Receiver,
+    Transmitter,
+};
+use crate::{Burst, MacAddress, Refusal};
+
+const DESCRIPTORS: u16 = 1024;
+const STANDARD_MTU: u16 = 1500;
+/// An Ethernet header and checksum.
+const UNTAGGED_OVERHEAD: u32 = 18;
+const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
+
+/// A device that DPDK is yet to be asked for.
+pub(crate) struct PlannedDriver<'a> {
+    spec: &'a PortSpec,
+    /// Checked and complete, if the device is on the PCI bus.
+    pub pci: Option<String>,
+    vdev: Vdev<'a>,
+    workers: u16,
+}
+
+pub(crate) struct Driver {
+    port: dpdk_ffi::Port,
+    is_tap: bool,
+    reconnects: Option<Mutex<Backoff>>,
+}
+
+impl<'a> PlannedDriver<'a> {
+    pub fn pci(spec: &'a PortSpec, arguments: &str, workers: usize) -> Result<Self, PortError> {
+        let pci = Some(super::pci::usable(arguments)?);
+        Ok(Self {
+            pci,
+            ..Self::vdev(spec, "", workers)
+        })
+    }
+
+    pub fn vdev(spec: &'a PortSpec, arguments: &'a str, workers: usize) -> Self {
+        Self {
+            spec,
+            pci: None,
+            vdev: Vdev(arguments),
+            workers: workers as u16,
+        }
+    }
+
+    pub fn mtu(&self) -> u16 {
+        self.spec.mtu.unwrap_or(STANDARD_MTU)
+    }
+
+    /// The most buffers that the device's queues can hold.
+    pub fn buffers(&self) -> u32 {
+        let usual = if self.pci.is_some() { self.workers } else { 1 };
+        let queues = self.spec.queues.unwrap_or(0).max(usual);
+        u32::from(queues) * (2 * u32::from(DESCRIPTORS) + self.vdev.extra_buffers())
+    }
+
+    fn failed(&self, error: dpdk_ffi::Error) -> PortError {
+        let is_unknown = error
+            .log
+            .iter()
+            .any(|line| line.contains("failed to parse device"));
+        match self.pci {
+            Some(_) => PortError::Pci(error),
+            None if is_unknown => PortError::NoDriver(self.vdev.name().to_owned()),
+            None => PortError::Vdev(error),
+        }
+    }
+
+    pub fn attach(&self, eal: Eal, frame_room: u16) -> Result<(Device, DeviceInfo), PortError> {
+        self.vdev.remove_stale_socket();
+        let arguments = self
+            .pci
+            .clone()
+            .unwrap_or_else(|| self.vdev.arguments(frame_room));
+        let device = Device::attach(eal, &arguments).map_err(|error| self.failed(error))?;
+        let info = device.info().map_err(|error| self.failed(error))?;
+        Ok((device, info))
+    }
+
+    pub fn start(
+        &self,
+        device: Device,
+        info: DeviceInfo,
+        pool: Pool,
+    ) -> Result<(PortInfo, Driver, Queues), PortError> {
+        let (rx_queues, tx_queues) = self.queues(&info)?;
+        let config = PortConfig {
+            rx_queues,
+            tx_queues,
+            descriptors: DESCRIPTORS,
+            mtu: self.device_mtu(&info)?,
+            pool,
+        };
+        let (port, rx, tx) = device
+            .configure(config)
+            .map_err(|error| self.failed(error))?;
+        let reconnects = self.vdev.is_memif_client();
+        match port.start() {
+            Err(_) if reconnects => {
+                tracing::info!("port {:?} is waiting for its memif server", self.spec.name)
+            }
+            result => result.map_err(|error| self.failed(error))?,
+        }
+        let is_tap = info.driver == "net_tap";
+        let transmitter = |queue| {
+            // A NIC can take milliseconds to say, and a tap may not know.
+            let link_checks = (self.pci.is_none() && !is_tap).then(Backoff::default);
+            Transmitter::Driver(DriverTransmitter { queue, link_checks })
+        };
+        let queues = Queues {
+            receivers: rx.into_iter().map(Receiver::Driver).collect(),
+            transmitters: tx.into_iter().map(transmitter).collect(),
+        };
+        let info = PortInfo {
+            name: self.spec.name.clone(),
+            driver: info.driver,
+            address: MacAddress(info.address),
+            mtu: self.mtu(),
+            queues: rx_queues,
+        };
+        let reconnects = reconnects.then(|| Mutex::new(Backoff::starting_now(RECONNECT_INTERVAL)));
+        Ok((
+            info,
+            Driver {
+                port,
+                is_tap,
+                reconnects,
+            },
+            queues,
+        ))
+    }
+
+    /// How many receive and transmit queues to have.
+    fn queues(&self, info: &DeviceInfo) -> Result<(u16, u16), PortError> {
+        let most = match self.pci {
+            Some(_) if !info.has_rss => 1,
+            _ => info.max_rx_queues.min(info.max_tx_queues),
+        };
+        let rx = match self.spec.queues {
+            Some(queues) if !(1..=most).contains(&queues) => {
+                return Err(PortError::Queues { most });
+            }
+            Some(queues) => queues,
+            None if self.pci.is_some() => self.workers.min(most),
+            None => 1,
+        };
+        match self.pci {
+            Some(_) => Ok((rx, self.workers.min(info.max_tx_queues))),
+            None => Ok((rx, rx)),
+        }
+    }
+
+    /// The MTU to tell the driver. The pipeline enforces the port's own.
+    fn device_mtu(&self, info: &DeviceInfo) -> Result<u16, PortError> {
+        let most =
+            u16::try_from(info.max_frame.saturating_sub(UNTAGGED_OVERHEAD)).unwrap_or(u16::MAX);
+        match self.mtu() {
+            _ if self.vdev.ignores_mtu() => Ok(STANDARD_MTU),
+            wanted if wanted > most => Err(PortError::Mtu { wanted, most }),
+            wanted => Ok(wanted.max(STANDARD_MTU)),
+        }
+    }
+}
+
+/// The buffer size for frames of this MTU. NICs round it down to a kilobyte.
+pub(crate) fn frame_room(mtu: u16) -> u16 {
+    (mtu + FRAME_OVERHEAD).next_multiple_of(1024).max(2048)
+}
+
+impl Driver {
+    /// The link's state, after calling the server again if this is a client without one.
+    pub fn probe(&self) -> Link {
+        // A tap that has moved to another namespace carries frames, but cannot see its own flags.
+        if self.is_tap && !self.port.has_kernel_interface() {
+            return Link::Up { megabits: None };
+        }
+        let link = quietly(|| self.port.link());
+        if let (Link::Down, Some(Ok(mut reconnects))) =
+            (link, self.reconnects.as_ref().map(Mutex::lock))
+        {
+            reconnects.confirms(|| {
+                self.port.stop();
+                // Its failure means only that there is still no server.
+                let _ = quietly(|| self.port.start());
+                false
+            });
+        }
+        link
+    }
+
+    pub fn stats(&self) -> DriverStats {
+        let stats = self.port.stats().unwrap_or_default();
+        DriverStats {
+            rx_missed: stats.rx_missed,
+            rx_errors: stats.rx_errors,
+            rx_no_buffer: stats.rx_no_buffer,
+            tx_errors: stats.tx_errors,
+        }
+    }
+}
+
+pub(crate) struct DriverTransmitter {
+    queue: TxQueue,
+    /// For drivers that can say at once whether the link is down.
+    link_checks: Option<Backoff>,
+}
+
+impl DriverTransmitter {
+    #[inline]
+    pub fn transmit(&mut self, frames: &mut Burst<Mbuf>) -> Result<(), Refusal> {
+        let sent = self.queue.transmit(frames);
+        if frames.is_empty() {
+            return Ok(());
+        }
+        let is_down =
+            |checks: &mut Backoff| checks.confirms(|| self.queue.try_link() == Some(Link::Down));
+        match sent == 0 && self.link_checks.as_mut().is_some_and(is_down) {
+            true => Err(Refusal::LinkDown),
+            false => Err(Refusal::Full),
+        }
+    }
+}

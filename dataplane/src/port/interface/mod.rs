@@ -1,0 +1,167 @@
+//! A port on any Linux Ethernet interface, through packet sockets.
+//!
+//! One socket listens, and each worker has another to send through. The interface's own settings
+//! are never changed.
+
+mod receive;
+mod ring;
+mod socket;
+mod transmit;
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+
+use dpdk_ffi::Pool;
+
+use super::{DriverStats, MTU_RANGE, PortError, PortInfo, PortSpec, Queues, Receiver, Transmitter};
+pub(crate) use receive::InterfaceReceiver;
+use ring::{Ring, SLOT_LEN};
+use socket::PacketSocket;
+pub(crate) use transmit::InterfaceTransmitter;
+
+/// Shared between all the receive rings of a switch, within the limits on each ring's slots.
+const RING_MEMORY: usize = 24 << 20;
+const MIN_SLOTS: usize = 512;
+const MAX_SLOTS: usize = 2048;
+/// For frames too long for a slot. The kernel uses it only while they wait.
+const RECEIVE_MEMORY: i32 = 8 << 20;
+const SEND_MEMORY: i32 = 1 << 20;
+
+pub(crate) struct Interface {
+    name: String,
+    /// Changes when the interface is deleted and made again.
+    index: AtomicU32,
+    listener: PacketSocket,
+    senders: Vec<PacketSocket>,
+    missed: AtomicU64,
+}
+
+/// An interface whose sockets are ready, but which has no pool yet.
+pub(crate) struct OpenInterface {
+    pub info: PortInfo,
+    interface: Arc<Interface>,
+    ring: Ring,
+}
+
+impl OpenInterface {
+    pub fn new(
+        spec: &PortSpec,
+        name: &str,
+        workers: usize,
+        ports: usize,
+    ) -> Result<Self, PortError> {
+        if spec.queues.is_some_and(|queues| queues != 1) {
+            return Err(PortError::Queues { most: 1 });
+        }
+        let failed = |error| PortError::from_socket(name, error);
+        let listener = PacketSocket::new().map_err(failed)?;
+        // The kernel would read "eth0:1" as "eth0".
+        let index = listener.index_of(name).ok().filter(|_| !name.contains(':'));
+        let index = index.ok_or_else(|| PortError::NoInterface(name.to_owned()))?;
+        let address = listener.address_of(name).map_err(failed)?;
+        let info = PortInfo {
+            name: spec.name.clone(),
+            driver: "packet-socket".to_owned(),
+            address: address.ok_or_else(|| PortError::NotEthernet(name.to_owned()))?,
+            mtu: choose_mtu(name, spec.mtu, listener.mtu_of(name).map_err(failed)?)?,
+            queues: 1,
+        };
+        if !listener.has_flag(name, libc::IFF_UP) {
+            tracing::warn!("interface {name:?} is down; to use it, run: ip link set {name:?} up");
+        }
+        let slots = (RING_MEMORY / SLOT_LEN / ports).clamp(MIN_SLOTS, MAX_SLOTS);
+        let ring = Ring::new(&listener, slots).map_err(failed)?;
+        let interface = Interface::new(name, index, listener, workers).map_err(failed)?;
+        Ok(Self {
+            info,
+            interface: Arc::new(interface),
+            ring,
+        })
+    }
+
+    /// Starts receiving.
+    pub fn start(self, pool: Pool) -> Result<(Arc<Interface>, Queues), PortError> {
+        let interface = self.interface;
+        let attached = interface.attach(interface.index.load(Relaxed));
+        attached.map_err(|error| PortError::from_socket(&interface.name, error))?;
+        let receiver = InterfaceReceiver::new(interface.clone(), self.ring, pool);
+        let transmitter =
+            |worker| Transmitter::Interface(InterfaceTransmitter::new(interface.clone(), worker));
+        let queues = Queues {
+            receivers: vec![Receiver::Interface(receiver)],
+            transmitters: (0..interface.senders.len()).map(transmitter).collect(),
+        };
+        Ok((interface, queues))
+    }
+}
+
+impl Interface {
+    fn new(name: &str, index: u32, listener: PacketSocket, workers: usize) -> io::Result<Self> {
+        listener.set(libc::PACKET_IGNORE_OUTGOING, 1)?;
+        listener.reserve([libc::SO_RCVBUFFORCE, libc::SO_RCVBUF], RECEIVE_MEMORY)?;
+        let sender = |_| {
+            let socket = PacketSocket::new()?;
+            socket.set(libc::PACKET_QDISC_BYPASS, 1)?;
+            socket.reserve([libc::SO_SNDBUFFORCE, libc::SO_SNDBUF], SEND_MEMORY)?;
+            Ok(socket)
+        };
+        Ok(Self {
+            name: name.to_owned(),
+            index: AtomicU32::new(index),
+            listener,
+            senders: (0..workers).map(sender).collect::<io::Result<_>>()?,
+            missed: AtomicU64::new(0),
+        })
+    }
+
+    fn attach(&self, index: u32) -> io::Result<()> {
+        // Matters only if the former interface was renamed, and so still exists.
+        let _ = self
+            .listener
+            .set_promiscuous(self.index.swap(index, Relaxed), false);
+        self.listener.set_promiscuous(index, true)?;
+        self.listener.bind(index)
+    }
+
+    /// Whether the link is up, after following the name to a new interface if there is one.
+    pub fn probe(&self) -> bool {
+        self.collect_drops();
+        let Ok(index) = self.listener.index_of(&self.name) else {
+            return false;
+        };
+        if self.listener.bound_index() != Some(index) {
+            let is_ethernet = matches!(self.listener.address_of(&self.name), Ok(Some(_)));
+            if !is_ethernet || self.attach(index).is_err() {
+                return false;
+            }
+            tracing::info!("interface {:?} is back", self.name);
+        }
+        self.listener.has_carrier(&self.name)
+    }
+
+    pub fn stats(&self) -> DriverStats {
+        self.collect_drops();
+        DriverStats {
+            rx_missed: self.missed.load(Relaxed),
+            ..DriverStats::default()
+        }
+    }
+
+    fn collect_drops(&self) {
+        self.missed
+            .fetch_add(self.listener.take_drops().into(), Relaxed);
+    }
+}
+
+fn choose_mtu(name: &str, wanted: Option<u16>, own: u32) -> Result<u16, PortError> {
+    match wanted {
+        Some(wanted) if u32::from(wanted) > own => Err(PortError::InterfaceMtu {
+            name: name.to_owned(),
+            wanted,
+            own,
+        }),
+        Some(wanted) => Ok(wanted),
+        None => Ok(own.min((*MTU_RANGE.end()).into()) as u16),
+    }
+}

@@ -1,0 +1,128 @@
+//! A virtual device's arguments, and the drivers that need special care.
+
+use std::io::ErrorKind;
+use std::os::unix::fs::FileTypeExt;
+use std::os::unix::net::UnixDatagram;
+
+/// A name such as `net_memif0`, then `key=value` options after commas.
+#[derive(Clone, Copy)]
+pub(super) struct Vdev<'a>(pub &'a str);
+
+impl<'a> Vdev<'a> {
+    pub fn name(self) -> &'a str {
+        self.0.split(',').next().unwrap_or_default()
+    }
+
+    fn option(self, key: &str) -> Option<&'a str> {
+        let mut options = self
+            .0
+            .split(',')
+            .filter_map(|option| option.split_once('='));
+        options
+            .find(|option| option.0 == key)
+            .map(|option| option.1)
+    }
+
+    fn uses(self, driver: &str) -> bool {
+        self.name().starts_with(driver)
+    }
+
+    /// memif admits to no more than 1500 bytes, and carries any number.
+    pub fn ignores_mtu(self) -> bool {
+        self.uses("net_memif")
+    }
+
+    /// A memif client connects once, when it is started, so it must be started again and again.
+    pub fn is_memif_client(self) -> bool {
+        self.uses("net_memif") && !matches!(self.option("role"), Some("server" | "master"))
+    }
+
+    /// Buffers that the driver keeps for each queue, besides one for each descriptor.
+    pub fn extra_buffers(self) -> u32 {
+        if self.uses("net_af_xdp") { 2048 } else { 0 }
+    }
+
+    /// The arguments for DPDK. A memif client sizes the ring's buffers, and each frame must fit in
+    /// one: the driver corrupts the frames that follow a chain.
+    pub fn arguments(self, frame_room: u16) -> String {
+        let is_sized = self.option("bsize").is_some() || self.option("zero-copy") == Some("yes");
+        match self.is_memif_client() && !is_sized {
+            true => format!("{},bsize={frame_room}", self.0),
+            false => self.0.to_owned(),
+        }
+    }
+
+    /// Removes the socket file of a server that was killed, which the driver would trip over.
+    pub fn remove_stale_socket(self) {
+        let Some(path) = self.listening_path() else {
+            return;
+        };
+        let is_socket =
+            std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
+        // A live server fails this for its socket's type instead, and never notices.
+        let is_dead = || {
+            let attempt = UnixDatagram::unbound().and_then(|socket| socket.connect(path));
+            attempt.is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused)
+        };
+        if is_socket && is_dead() {
+            let _ = std::fs::remove_file(path);
+        }
+    }
+
+    fn listening_path(self) -> Option<&'a str> {
+        if self.uses("net_memif") && !self.is_memif_client() {
+            let is_file = self.option("socket-abstract") == Some("no");
+            is_file.then(|| self.option("socket").unwrap_or("/run/memif.sock"))
+        } else if self.uses("net_vhost") || self.uses("eth_vhost") {
+            self.option("iface")
+                .filter(|_| self.option("client") != Some("1"))
+        } else {
+            None
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::net::UnixListener;
+
+    use super::*;
+
+    #[test]
+    fn only_a_memif_client_without_a_buffer_size_is_given_one() {
+        assert_eq!(
+            Vdev("net_memif0,id=1").arguments(9216),
+            "net_memif0,id=1,bsize=9216"
+        );
+        for same in [
+            "net_memif0,role=server",
+            "net_memif0,bsize=4096",
+            "net_tap0",
+        ] {
+            assert_eq!(Vdev(same).arguments(9216), same);
+        }
+    }
+
+    #[test]
+    fn only_a_dead_servers_socket_is_removed() {
+        let directory = tempfile::tempdir().unwrap();
+        let survives = |name: &str| {
+            let path = directory.path().join(name);
+            Vdev(&format!("net_vhost0,iface={}", path.display())).remove_stale_socket();
+            path.exists()
+        };
+        let _live = UnixListener::bind(directory.path().join("live")).unwrap();
+        // A node that never had a listener: a forked child could keep a real one alive.
+        let (kind, mode) = (rustix::fs::FileType::Socket, rustix::fs::Mode::RWXU);
+        rustix::fs::mknodat(
+            rustix::fs::CWD,
+            directory.path().join("dead"),
+            kind,
+            mode,
+            0,
+        )
+        .unwrap();
+        std::fs::write(directory.path().join("file"), "text").unwrap();
+        assert_eq!(["live", "dead", "file"].map(survives), [true, false, true]);
+    }
+}

@@ -1,0 +1,71 @@
+//! What the workers, the control core and the link watcher of one switch share.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crossbeam::queue::ArrayQueue;
+use crossbeam::utils::CachePadded;
+use dpdk_ffi::Mbuf;
+
+use super::Bell;
+use crate::counters::Counter;
+use crate::port::Port;
+use crate::{PortId, Report};
+
+/// The most protocol frames that wait for the control core.
+pub(crate) const PUNT_QUEUE: usize = 1024;
+/// Reports have a queue of their own, so that hosts cannot crowd out protocol frames.
+const REPORT_QUEUE: usize = 4096;
+
+pub(crate) struct Hub {
+    pub ports: Vec<Port>,
+    pub workers: Vec<WorkerState>,
+    pub punted: ArrayQueue<(PortId, Mbuf)>,
+    pub reports: ArrayQueue<Report>,
+    pub control: Bell,
+    pub links_changed: AtomicBool,
+    pub stopping: CachePadded<AtomicBool>,
+}
+
+pub(crate) struct WorkerState {
+    pub core: Option<usize>,
+    pub bell: Bell,
+    pub busy_nanos: Counter,
+    pub asleep_nanos: Counter,
+}
+
+impl Hub {
+    pub fn new(ports: Vec<Port>, cores: &[Option<usize>]) -> io::Result<Self> {
+        let worker = |core: &Option<usize>| {
+            Ok(WorkerState {
+                core: *core,
+                bell: Bell::new()?,
+                busy_nanos: Counter::default(),
+                asleep_nanos: Counter::default(),
+            })
+        };
+        Ok(Self {
+            ports,
+            workers: cores.iter().map(worker).collect::<io::Result<_>>()?,
+            punted: ArrayQueue::new(PUNT_QUEUE),
+            reports: ArrayQueue::new(REPORT_QUEUE),
+            control: Bell::new()?,
+            links_changed: AtomicBool::new(true),
+            stopping: CachePadded::default(),
+        })
+    }
+
+    pub fn announce_link_change(&self) {
+        self.links_changed.store(true, Ordering::Release);
+        self.control.ring();
+    }
+
+    pub fn wake_workers(&self) {
+        self.workers.iter().for_each(|worker| worker.bell.ring());
+    }
+
+    #[inline]
+    pub fn is_stopping(&self) -> bool {
+        self.stopping.load(Ordering::Relaxed)
+    }
+}
