@@ -1,30 +1,98 @@
-//! The operator's commands.
+//! The operator's commands. [`Command`] is the one place where they are declared.
 
 #![forbid(unsafe_code)]
 
-use std::error::Error;
-use std::io::{self, Write};
-use std::path::PathBuf;
+mod json;
+mod logging;
+mod run;
+mod show;
+mod table;
+
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
+use swerve_control::config::{Config, ConfigError, DEFAULT_SOCKET};
+use swerve_control::daemon::RunError;
+use swerve_control::management::ClientError;
+use swerve_control::text::printable;
 
 /// What may stand before any command.
 #[derive(Args)]
 pub struct Options {
-    /// The switch's management socket
-    #[arg(long, global = true, env = "SWERVE_SOCKET", value_name = "PATH")]
+    /// The switch's management socket [default: /run/swerve/swerve.sock]
+    #[arg(long, global = true, value_name = "PATH")]
     socket: Option<PathBuf>,
 }
 
+impl Options {
+    /// Where to find a running switch. The environment does not move a switch that `run` starts,
+    /// which would be a surprise beside a file that names a socket.
+    fn socket_to_ask(&self) -> PathBuf {
+        let inherited = || {
+            Some(
+                std::env::var_os("SWERVE_SOCKET")
+                    .filter(|path| !path.is_empty())?
+                    .into(),
+            )
+        };
+        (self.socket.clone().or_else(inherited)).unwrap_or_else(|| DEFAULT_SOCKET.into())
+    }
+}
+
 #[derive(Subcommand)]
-pub enum Command {}
+#[non_exhaustive]
+pub enum Command {
+    /// Run a switch in the foreground, until SIGTERM or SIGINT
+    Run(run::Run),
+    /// Check a configuration file without starting a switch
+    Check {
+        /// The configuration file
+        file: PathBuf,
+    },
+    /// Show the state of a running switch
+    Show(show::Show),
+}
 
 impl Command {
-    pub fn run(self, options: &Options) -> Result<(), Box<dyn Error>> {
-        let _ = &options.socket;
-        match self {}
+    pub fn run(self, options: &Options) -> Result<(), impl std::error::Error + use<>> {
+        let out = &mut BufWriter::new(io::stdout());
+        let outcome = match self {
+            Self::Run(run) => run.run(options.socket.as_deref()),
+            Self::Check { file } => check(&file, out),
+            Self::Show(show) => show.run(&options.socket_to_ask(), out),
+        };
+        match outcome.and(out.flush().map_err(Error::from)) {
+            // The reader has seen enough, as `head` has.
+            Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+            outcome => outcome,
+        }
     }
+}
+
+fn check(file: &Path, out: &mut impl Write) -> Result<(), Error> {
+    let config = Config::load(file)?;
+    let (name, count) = (printable(&config.name), config.ports.len());
+    let plural = if count == 1 { "" } else { "s" };
+    Ok(writeln!(
+        out,
+        "valid: switch {name} with {count} port{plural}"
+    )?)
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    Run(#[from] RunError),
+    #[error(transparent)]
+    Client(#[from] ClientError),
+    #[error("cannot start the log's thread: {0}; raise the limits that `ulimit -a` shows")]
+    Log(io::Error),
+    #[error("cannot write the output: {0}")]
+    Output(#[from] io::Error),
 }
 
 /// Turns a command's outcome into the exit code, and prints its error.
@@ -32,7 +100,9 @@ pub fn conclude(outcome: Result<(), impl std::fmt::Display>) -> ExitCode {
     let Err(error) = outcome else {
         return ExitCode::SUCCESS;
     };
-    // With standard error closed, the exit code is all that is left to tell.
-    let _ = writeln!(io::stderr(), "error: {error}");
+    for line in format!("error: {error}").lines() {
+        // With standard error closed, the exit code is all that is left to tell.
+        let _ = writeln!(io::stderr(), "{}", printable(line));
+    }
     ExitCode::FAILURE
 }

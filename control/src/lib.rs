@@ -1,6 +1,13 @@
 //! Protocols, configuration, the control core, management and metrics.
 
+pub mod config;
+pub mod daemon;
+pub mod management;
 pub mod mesh;
+mod metrics;
+mod server;
 mod switch;
+pub mod text;
+mod view;
 
 pub use switch::{PortSetup, Switch, SwitchSetup, SwitchStatus};

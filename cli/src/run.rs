@@ -1,0 +1,45 @@
+//! `swerve run`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use swerve_control::config::{Config, Device, Port};
+use swerve_control::daemon;
+
+use crate::Error;
+use crate::logging::{Level, Log};
+
+#[derive(Args)]
+pub struct Run {
+    /// Linux interfaces or PCI addresses to switch between, with every setting at its default
+    #[arg(value_name = "DEVICE", required_unless_present = "config")]
+    devices: Vec<String>,
+    /// Take the ports and all settings from this file
+    #[arg(short, long, value_name = "FILE", conflicts_with = "devices")]
+    config: Option<PathBuf>,
+    /// How much to log on standard error
+    #[arg(
+        long,
+        env = "SWERVE_LOG",
+        value_name = "LEVEL",
+        default_value = "info",
+        ignore_case = true
+    )]
+    log: Level,
+}
+
+impl Run {
+    /// `socket` replaces the configuration's.
+    pub(crate) fn run(self, socket: Option<&Path>) -> Result<(), Error> {
+        let port = |word: &String| Port::new(Device::named(word));
+        let mut config = match &self.config {
+            Some(file) => Config::load(file)?,
+            None => Config::new(self.devices.iter().map(port).collect()),
+        };
+        if let Some(socket) = socket {
+            socket.clone_into(&mut config.socket);
+        }
+        let _log = Log::start(self.log).map_err(Error::Log)?;
+        Ok(daemon::run(config)?)
+    }
+}

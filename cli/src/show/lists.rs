@@ -1,0 +1,78 @@
+//! The subjects that are lists: a row for each item.
+
+use std::io::Write;
+
+use serde_json::Value;
+use swerve_control::management::Reply;
+
+use super::cells::{text, time};
+use crate::table::Align::{self, Left, Right};
+use crate::table::Table;
+use crate::{Error, json};
+
+/// A heading, and how to fill the cell from an item.
+pub(super) type Column = (&'static str, Align, fn(&Value) -> String);
+
+pub(super) const PORTS: &[Column] = &[
+    ("PORT", Left, |port| text(&port["name"])),
+    ("DEVICE", Left, |port| text(&port["device"])),
+    ("LINK", Left, link),
+    ("STATE", Left, |port| text(&port["state"])),
+    ("VLANS", Left, vlans),
+    ("MTU", Right, |port| text(&port["mtu"])),
+    ("ADDRESSES", Right, |port| text(&port["addresses"])),
+    ("RECEIVED", Right, |port| text(&port["rx_frames"])),
+    ("SENT", Right, |port| text(&port["tx_frames"])),
+    ("DROPPED", Right, |port| text(&port["dropped"])),
+];
+
+pub(super) const MAC: &[Column] = &[
+    ("MAC", Left, |entry| text(&entry["mac"])),
+    ("VLAN", Right, |entry| text(&entry["vlan"])),
+    ("PORT", Left, |entry| text(&entry["port"])),
+    ("AGE", Right, |entry| match entry["static"] {
+        Value::Bool(true) => "static".to_owned(),
+        _ => time(&entry["age_seconds"]),
+    }),
+];
+
+pub(super) const NEIGHBOURS: &[Column] = &[
+    ("PORT", Left, |peer| text(&peer["port"])),
+    ("STATE", Left, |peer| text(&peer["state"])),
+    ("NEIGHBOUR", Left, |peer| text(&peer["name"])),
+    ("ADDRESS", Left, |peer| text(&peer["address"])),
+    ("ITS PORT", Left, |peer| text(&peer["remote_port"])),
+    ("HELLO", Right, |peer| time(&peer["hello_seconds"])),
+    ("UP", Right, |peer| time(&peer["up_seconds"])),
+];
+
+fn link(port: &Value) -> String {
+    let state = text(&port["link"]);
+    match port["megabits"].as_f64() {
+        Some(megabits @ 1000.0..) => format!("{state} {}G", megabits / 1000.0),
+        Some(megabits) => format!("{state} {megabits}M"),
+        None => state,
+    }
+}
+
+fn vlans(port: &Value) -> String {
+    match (&port["trunk_vlans"], &port["untagged_vlan"]) {
+        (Value::Null, access) => text(access),
+        (tagged, Value::Null) => format!("trunk {}", text(tagged)),
+        (tagged, native) => format!("trunk {} native {native}", text(tagged)),
+    }
+}
+
+pub(super) fn print(columns: &[Column], reply: Reply, out: &mut impl Write) -> Result<(), Error> {
+    let headings: Vec<_> = columns
+        .iter()
+        .map(|(heading, align, _)| (*heading, *align))
+        .collect();
+    let mut table = Table::new(&headings);
+    for item in reply {
+        let item = json::parse(item)?;
+        table.push(columns.iter().map(|(_, _, cell)| cell(&item)));
+        table.print_if_full(out)?;
+    }
+    Ok(table.print(out)?)
+}

@@ -1,0 +1,73 @@
+//! `swerve show`. A new subject is a variant of [`Subject`], a request and a layout.
+
+mod cells;
+mod lists;
+mod summaries;
+
+use std::io::Write;
+use std::path::Path;
+
+use clap::{Args, Subcommand};
+use swerve_control::management::{Request, ask};
+use swerve_dataplane::MacAddress;
+
+use crate::Error;
+use crate::json::{self, only_item};
+
+#[derive(Args)]
+pub struct Show {
+    #[command(subcommand)]
+    subject: Subject,
+    /// Print JSON, for programs
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, Subcommand)]
+enum Subject {
+    /// Each port's link, state, VLANs and traffic
+    Ports,
+    /// The MAC table
+    Mac {
+        /// Only this address, in any VLAN
+        address: Option<MacAddress>,
+    },
+    /// Frames, drops by reason, buffers and workers
+    Counters,
+    /// The Swerve switches at the other ends of the links
+    #[command(alias = "neighbors")]
+    Neighbours,
+    /// Repairs of routes, and their control frames
+    Repair,
+    /// The running configuration, with its defaults, as a file
+    Config,
+    /// The switch's name, address, version and uptime
+    Switch,
+}
+
+impl Show {
+    pub(crate) fn run(self, socket: &Path, out: &mut impl Write) -> Result<(), Error> {
+        let request = match self.subject {
+            Subject::Ports => Request::ShowPorts,
+            Subject::Mac { address } => Request::ShowMac { address },
+            Subject::Counters => Request::ShowCounters,
+            Subject::Neighbours => Request::ShowNeighbours,
+            Subject::Repair => Request::ShowRepair,
+            Subject::Config if self.json => Request::ShowConfig,
+            Subject::Config => Request::ShowConfigFile,
+            Subject::Switch => Request::ShowSwitch,
+        };
+        let reply = ask(socket, &request)?;
+        match self.subject {
+            _ if self.json => json::print(reply, out)?,
+            Subject::Ports => lists::print(lists::PORTS, reply, out)?,
+            Subject::Mac { .. } => lists::print(lists::MAC, reply, out)?,
+            Subject::Neighbours => lists::print(lists::NEIGHBOURS, reply, out)?,
+            Subject::Counters => summaries::counters(&only_item(reply)?, out)?,
+            Subject::Repair => summaries::repair(&only_item(reply)?, out)?,
+            Subject::Switch => summaries::switch(&only_item(reply)?, out)?,
+            Subject::Config => json::write_escaped(&cells::text(&only_item(reply)?), out)?,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! A configuration as the parts of a switch take it, whether they are real or simulated.
+
+use swerve_dataplane::engine::{EngineConfig, PortKind, PortSpec};
+use swerve_dataplane::{
+    HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
+};
+
+use super::{Config, ConfigError, Device, Port};
+use crate::{PortSetup, SwitchSetup, mesh};
+
+impl Config {
+    /// What workers read. A port without an `mtu` has 1500, until its device tells better.
+    pub fn settings(&self, address: MacAddress) -> Settings {
+        Settings {
+            ports: self.ports.iter().map(port_settings).collect(),
+            address,
+            ageing: self.mac.ageing,
+            guard: self.mac.guard,
+            mesh: MeshSettings {
+                group: self.mesh.group_address,
+                ether_type: self.mesh.ether_type,
+                repair_queue: self.mesh.repair_queue,
+                repair_time: self.mesh.repair_time,
+                repair_rate: self.mesh.repair_rate,
+            },
+        }
+    }
+
+    /// What to give [`swerve_dataplane::Bridge::add_static`].
+    pub fn static_entries(&self) -> Result<Vec<(Host, PortId)>, ConfigError> {
+        Ok(self.mac.resolve_static(&self.ports)?)
+    }
+
+    pub fn engine_config(&self) -> EngineConfig {
+        let settings = self.settings(MacAddress::default());
+        EngineConfig {
+            ports: self.ports.iter().map(port_spec).collect(),
+            workers: self.dpdk.workers.clone(),
+            hugepages: self.dpdk.hugepages,
+            idle: self.dpdk.idle,
+            eal_args: self.dpdk.eal_args.clone(),
+            buffers: self.dpdk.buffers,
+            held: Pipeline::<HeapBuffer>::max_held(&settings),
+        }
+    }
+
+    pub fn switch_setup(&self, seed: u64, wall_clock_micros: u64) -> SwitchSetup {
+        let port_setup = |port: &Port| PortSetup {
+            name: port.name.clone(),
+            role: port.role,
+        };
+        SwitchSetup {
+            name: self.name.clone(),
+            ports: self.ports.iter().map(port_setup).collect(),
+            mesh: mesh::Config {
+                hello: self.mesh.hello,
+                edge_hello: self.mesh.edge_hello,
+                method: self.mesh.method,
+                proxy: self.mesh.proxy,
+            },
+            seed,
+            wall_clock_micros,
+        }
+    }
+}
+
+fn port_settings(port: &Port) -> PortSettings {
+    PortSettings {
+        vlans: port.vlans(),
+        untagged: port.untagged_vlan(),
+        mtu: port.mtu.unwrap_or(PortSettings::default().mtu),
+        address_limit: port.address_limit,
+        storm_limit: port.storm_limit,
+    }
+}
+
+fn port_spec(port: &Port) -> PortSpec {
+    PortSpec {
+        name: port.name.clone(),
+        kind: match port.device.clone() {
+            Device::Interface(name) => PortKind::Interface(name),
+            Device::Pci(address) => PortKind::Pci(address),
+            Device::Vdev(arguments) => PortKind::Vdev(arguments),
+        },
+        mtu: port.mtu,
+        queues: port.queues,
+    }
+}

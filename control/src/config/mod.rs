@@ -1,0 +1,209 @@
+//! A switch's configuration: read from TOML, checked as a whole, and written back.
+//!
+//! A new section is a module with a `read` and a `check`, a field of [`Config`], and a row of
+//! [`keys::SECTIONS`]. Checks work on the values alone, so they serve a configuration made in code
+//! as well as a file; a file's reader then finds the line of the key that they blame.
+
+mod convert;
+mod device;
+mod dpdk;
+mod encoding;
+mod error;
+mod keys;
+mod mac;
+mod mesh;
+mod port;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod values;
+mod vlans;
+
+use std::fs::File;
+use std::io::Read;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use swerve_dataplane::MacAddress;
+use toml::de::DeTable;
+
+pub use device::Device;
+pub use dpdk::Dpdk;
+pub use error::ConfigError;
+pub use mac::{Mac, StaticEntry};
+pub use mesh::Mesh;
+pub use port::Port;
+pub use vlans::VlanList;
+
+use error::{Checked, Fault, require};
+use reader::{Node, Places};
+
+/// Where a switch listens, and where commands look for it, unless told otherwise.
+pub const DEFAULT_SOCKET: &str = "/run/swerve/swerve.sock";
+
+/// The newest format that this build reads, and the one that it writes.
+const FORMAT: u32 = 1;
+const MAX_FILE_BYTES: usize = 4 << 20;
+const MAX_NAME_BYTES: usize = 64;
+/// What fits in a `sockaddr_un`.
+const MAX_SOCKET_BYTES: usize = 107;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Config {
+    version: u32,
+    pub name: String,
+    /// Without one, the switch makes its own.
+    pub address: Option<MacAddress>,
+    pub socket: PathBuf,
+    /// Without one, nothing is kept between runs.
+    pub state_dir: Option<PathBuf>,
+    pub metrics: Option<SocketAddr>,
+    pub dpdk: Dpdk,
+    pub mac: Mac,
+    pub mesh: Mesh,
+    #[serde(rename = "port")]
+    pub ports: Vec<Port>,
+}
+
+impl Config {
+    /// These ports, and every other setting at its default. Not yet checked.
+    pub fn new(ports: Vec<Port>) -> Self {
+        Self {
+            version: FORMAT,
+            name: "swerve".to_owned(),
+            address: None,
+            socket: DEFAULT_SOCKET.into(),
+            state_dir: None,
+            metrics: None,
+            dpdk: Dpdk::default(),
+            mac: Mac::default(),
+            mesh: Mesh::default(),
+            ports,
+        }
+    }
+
+    /// Reads and checks a file, in whichever encoding it was saved.
+    pub fn load(path: &Path) -> Result<Self, ConfigError> {
+        let origin = path.display().to_string();
+        let refuse = |message| ConfigError::of_file(&origin, message);
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|error| {
+                refuse(format!(
+                    "cannot read it: {error}; give the path of a TOML file that this user may read"
+                ))
+            })?;
+        if bytes.len() > MAX_FILE_BYTES {
+            return Err(refuse(format!(
+                "it is larger than the limit of {} MiB; check that it is the right file",
+                MAX_FILE_BYTES >> 20
+            )));
+        }
+        Self::parse(&encoding::decode(&bytes), &origin)
+    }
+
+    /// Reads and checks TOML text. Errors name `origin` as the file.
+    pub fn parse(text: &str, origin: &str) -> Result<Self, ConfigError> {
+        let document =
+            DeTable::parse(text).map_err(|error| ConfigError::of_syntax(origin, text, &error))?;
+        let places = Places::default();
+        let checked = reader::read_document(document, &places, Self::read)
+            .and_then(|config| config.check().map(|()| config));
+        checked.map_err(|fault| ConfigError::of_text(origin, text, places.find(&fault.key), &fault))
+    }
+
+    /// Checks a configuration that was made or changed in code.
+    pub fn validate(&self) -> Result<(), ConfigError> {
+        Ok(self.check()?)
+    }
+
+    /// Text that [`Config::parse`] reads back as the same configuration.
+    pub fn to_toml(&self) -> Result<String, ConfigError> {
+        toml::to_string(self).map_err(|error| {
+            let message = format!("cannot write TOML: {error}; use paths that are valid UTF-8");
+            Fault::new("", message).into()
+        })
+    }
+
+    fn read(node: &Node) -> Checked<Self> {
+        // First, since a newer file is likely to have keys that are unknown here.
+        let version = node.entries()?.get("version")?.unwrap_or(FORMAT);
+        require(version <= FORMAT, "version", || {
+            format!(
+                "this file has format {version}, and this Swerve reads up to {FORMAT}; upgrade Swerve"
+            )
+        })?;
+        require(version > 0, "version", || {
+            format!("there is no format 0; write {FORMAT}")
+        })?;
+        let table = node.table()?;
+        let mut config = Self::new(Vec::new());
+        table.set("name", &mut config.name)?;
+        table.set("address", &mut config.address)?;
+        table.set("socket", &mut config.socket)?;
+        table.set("state_dir", &mut config.state_dir)?;
+        table.set("metrics", &mut config.metrics)?;
+        table.set("dpdk", &mut config.dpdk)?;
+        table.set("mac", &mut config.mac)?;
+        table.set("mesh", &mut config.mesh)?;
+        table.set("port", &mut config.ports)?;
+        Ok(config)
+    }
+
+    fn check(&self) -> Checked {
+        check_name("name", &self.name)?;
+        if let Some(address) = self.address {
+            check_station("address", address)?;
+        }
+        check_path("socket", &self.socket)?;
+        let length = self.socket.as_os_str().len();
+        require(length <= MAX_SOCKET_BYTES, "socket", || {
+            format!(
+                "the path has {length} bytes, and Linux allows a socket {MAX_SOCKET_BYTES}; choose a shorter one"
+            )
+        })?;
+        let ends_in_slash = self.socket.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let names_a_file = self.socket.file_name().is_some() && !ends_in_slash;
+        require(names_a_file, "socket", || {
+            format!("this is a directory; name a file in it, as in {DEFAULT_SOCKET:?}")
+        })?;
+        if let Some(directory) = &self.state_dir {
+            check_path("state_dir", directory)?;
+            require(!directory.starts_with(&self.socket), "state_dir", || {
+                "the socket has this path; give each its own".to_owned()
+            })?;
+        }
+        self.dpdk.check()?;
+        self.mesh.check()?;
+        port::check_all(&self.ports)?;
+        self.mac.check(&self.ports)
+    }
+}
+
+fn check_name(key: &str, name: &str) -> Checked {
+    require((1..=MAX_NAME_BYTES).contains(&name.len()), key, || {
+        format!(
+            "the name has {} bytes; use 1 to {MAX_NAME_BYTES}",
+            name.len()
+        )
+    })
+}
+
+fn check_station(key: &str, address: MacAddress) -> Checked {
+    require(address.is_station(), key, || {
+        format!(
+            "{address} is a group or all-zero address; use a unicast one, such as 02:00:00:00:07:01"
+        )
+    })
+}
+
+fn check_path(key: &str, path: &Path) -> Checked {
+    require(!path.as_os_str().is_empty(), key, || {
+        "the path is empty; give one, or leave the key out".to_owned()
+    })?;
+    require(!path.starts_with("~"), key, || {
+        "only a shell knows what ~ means; write the whole path".to_owned()
+    })
+}

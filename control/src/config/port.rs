@@ -1,0 +1,155 @@
+//! The `[[port]]` sections.
+
+use std::ops::RangeInclusive;
+
+use serde::Serialize;
+use strum::VariantNames;
+use swerve_dataplane::engine::MTU_RANGE;
+use swerve_dataplane::{MAX_PORTS, Vlan, VlanSet};
+
+use super::error::{Checked, require, within};
+use super::reader::{FromToml, Node};
+use super::{Device, VlanList, check_name, values};
+use crate::mesh::Role;
+
+const QUEUES_RANGE: RangeInclusive<u16> = 1..=64;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Port {
+    pub name: String,
+    #[serde(flatten)]
+    pub device: Device,
+    pub access_vlan: Option<Vlan>,
+    pub trunk_vlans: Option<VlanList>,
+    pub native_vlan: Option<Vlan>,
+    pub role: Role,
+    /// Without one, the device's own.
+    pub mtu: Option<u16>,
+    /// Without a number, one for each worker as far as the device allows.
+    pub queues: Option<u16>,
+    pub address_limit: Option<u32>,
+    pub storm_limit: Option<u32>,
+}
+
+impl Port {
+    /// An untagged member of VLAN 1, named after its device.
+    pub fn new(device: Device) -> Self {
+        Self {
+            name: device.name().to_owned(),
+            device,
+            access_vlan: None,
+            trunk_vlans: None,
+            native_vlan: None,
+            role: Role::default(),
+            mtu: None,
+            queues: None,
+            address_limit: None,
+            storm_limit: None,
+        }
+    }
+
+    /// The VLAN of frames without a tag. A trunk has none unless it is given one.
+    pub fn untagged_vlan(&self) -> Option<Vlan> {
+        match self.trunk_vlans {
+            Some(_) => self.native_vlan,
+            None => self.access_vlan.or(Some(Vlan::DEFAULT)),
+        }
+    }
+
+    /// Every VLAN that the port is a member of.
+    pub fn vlans(&self) -> VlanSet {
+        let tagged = self.trunk_vlans.iter().flat_map(|list| list.0.iter());
+        tagged.chain(self.untagged_vlan()).collect()
+    }
+
+    fn check(&self, index: usize, earlier: &[Self]) -> Checked {
+        let key = |name: &str| format!("port[{index}].{name}");
+        let device_key = key(self.device.kind());
+        self.device.check(&device_key)?;
+        check_name(&key("name"), &self.name)?;
+        for other in earlier {
+            let device = |port: &Self| port.device.to_string();
+            require(device(other) != device(self), &device_key, || {
+                format!(
+                    "port {:?} already uses {}; give each port its own device",
+                    other.name, self.device
+                )
+            })?;
+            require(other.name != self.name, &key("name"), || {
+                format!(
+                    "another port is named {:?}; give each its own name",
+                    self.name
+                )
+            })?;
+        }
+        let is_trunk = self.trunk_vlans.is_some();
+        require(
+            !is_trunk || self.access_vlan.is_none(),
+            &key("access_vlan"),
+            || {
+                "the port also has trunk_vlans; remove one, or use native_vlan for a trunk's untagged frames".to_owned()
+            },
+        )?;
+        require(
+            is_trunk || self.native_vlan.is_none(),
+            &key("native_vlan"),
+            || "only a trunk has a native VLAN; add trunk_vlans, or use access_vlan".to_owned(),
+        )?;
+        require(self.vlans() != VlanSet::EMPTY, &key("trunk_vlans"), || {
+            "the port would carry no VLAN; list some, as in [10, \"20-29\"]".to_owned()
+        })?;
+        within(&key("mtu"), self.mtu, MTU_RANGE)?;
+        within(&key("queues"), self.queues, QUEUES_RANGE)?;
+        for (name, limit) in [
+            ("address_limit", self.address_limit),
+            ("storm_limit", self.storm_limit),
+        ] {
+            require(limit != Some(0), &key(name), || {
+                "0 would let nothing through; use 1 or more, or leave the key out for no limit"
+                    .to_owned()
+            })?;
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn check_all(ports: &[Port]) -> Checked {
+    require(!ports.is_empty(), "port", || {
+        "there are no ports; add a [[port]] section with interface = \"eth1\" for each".to_owned()
+    })?;
+    require(
+        ports.len() <= MAX_PORTS,
+        &format!("port[{MAX_PORTS}]"),
+        || {
+            format!(
+                "there are {} ports; one switch can have {MAX_PORTS}, so run another for the rest",
+                ports.len()
+            )
+        },
+    )?;
+    (ports.iter().enumerate()).try_for_each(|(index, port)| port.check(index, &ports[..index]))
+}
+
+impl FromToml for Role {
+    fn read(node: &Node) -> Checked<Self> {
+        values::keyword(node, Self::VARIANTS)
+    }
+}
+
+impl FromToml for Port {
+    fn read(node: &Node) -> Checked<Self> {
+        let table = node.table()?;
+        let mut port = Self::new(Device::read(node, &table)?);
+        table.set("name", &mut port.name)?;
+        table.set("access_vlan", &mut port.access_vlan)?;
+        table.set("trunk_vlans", &mut port.trunk_vlans)?;
+        table.set("native_vlan", &mut port.native_vlan)?;
+        table.set("role", &mut port.role)?;
+        table.set("mtu", &mut port.mtu)?;
+        table.set("queues", &mut port.queues)?;
+        table.set("address_limit", &mut port.address_limit)?;
+        table.set("storm_limit", &mut port.storm_limit)?;
+        Ok(port)
+    }
+}

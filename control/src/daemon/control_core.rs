@@ -1,0 +1,156 @@
+//! The control core's loop, which joins the [`Switch`] to the workers and the clock.
+//!
+//! Each turn does a bounded share of every kind of work, so that none can starve another. Protocol
+//! frames come before timers, so that a hello that has arrived is never taken for a missed one.
+
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use core_affinity::CoreId;
+use crossbeam::channel::{Receiver, Sender, bounded};
+use swerve_dataplane::Buffer;
+use swerve_dataplane::engine::Engine;
+use swerve_dataplane::time::Clock;
+
+use super::{Cause, Signals};
+use crate::Switch;
+use crate::config::Dpdk;
+use crate::view::StatusQuery;
+
+const FRAMES_PER_TURN: usize = 256;
+const REPORTS_PER_TURN: usize = 32;
+const QUERIES_PER_TURN: usize = 2;
+/// One for each connection that the servers allow.
+const MAX_QUERIES: usize = 64;
+
+pub(super) struct ControlCore {
+    engine: Engine,
+    switch: Switch,
+    clock: Clock,
+    signals: Signals,
+    queries: Receiver<StatusQuery>,
+}
+
+impl ControlCore {
+    pub fn new(
+        engine: Engine,
+        switch: Switch,
+        clock: Clock,
+        signals: Signals,
+    ) -> (Self, Sender<StatusQuery>) {
+        let (sender, queries) = bounded(MAX_QUERIES);
+        (
+            Self {
+                engine,
+                switch,
+                clock,
+                signals,
+                queries,
+            },
+            sender,
+        )
+    }
+
+    pub fn run(&mut self) -> Result<(), Cause> {
+        self.follow_links();
+        while !self.signals.ask_to_stop() {
+            if self.engine.failed() {
+                return Err(Cause::WorkerFailed);
+            }
+            let sleep = match self.turn() {
+                Work::Left => Duration::ZERO,
+                Work::Done => self.switch.next_deadline() - self.clock.now(),
+            };
+            self.engine.wait(sleep, &[self.signals.as_fd()]);
+        }
+        Ok(())
+    }
+
+    fn turn(&mut self) -> Work {
+        if self.engine.links_changed() {
+            self.follow_links();
+        }
+        // Read before the queue is, in case this thread is held up in between.
+        let now = self.clock.now();
+        let frames = self.repeat(FRAMES_PER_TURN, |core| {
+            let (port, frame) = core.engine.next_frame()?;
+            core.switch.handle_frame(now, port, frame.bytes());
+            Some(())
+        });
+        if now >= self.switch.next_deadline() {
+            self.switch.handle_timeout(now);
+            self.carry_out();
+        }
+        let reports = self.repeat(REPORTS_PER_TURN, |core| {
+            let report = core.engine.next_report()?;
+            core.switch.handle_report(now, report);
+            Some(())
+        });
+        let queries = self.repeat(QUERIES_PER_TURN, |core| {
+            let query = core.queries.try_recv().ok()?;
+            // It fails only if the asker has given up.
+            let _ = query.try_send(core.switch.status(now));
+            Some(())
+        });
+        frames.max(reports).max(queries)
+    }
+
+    /// Takes `step` until it has nothing to do, or `limit` times.
+    fn repeat(&mut self, limit: usize, step: impl Fn(&mut Self) -> Option<()>) -> Work {
+        for _ in 0..limit {
+            if step(self).is_none() {
+                return Work::Done;
+            }
+            self.carry_out();
+        }
+        Work::Left
+    }
+
+    fn follow_links(&mut self) {
+        let now = self.clock.now();
+        for (port, up) in self.engine.links() {
+            self.switch.handle_link(now, port, up);
+        }
+        self.carry_out();
+    }
+
+    fn carry_out(&mut self) {
+        while let Some((port, frame)) = self.switch.poll_transmit() {
+            // The engine counts what it has no room for, and the protocols survive a loss.
+            self.engine.send(port, &frame);
+        }
+        if self.switch.poll_wake_workers() {
+            self.engine.wake_workers();
+        }
+    }
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Work {
+    Done,
+    Left,
+}
+
+/// Finds out before anything is opened whether [`pin`] will work.
+pub(super) fn check_core(dpdk: &Dpdk) -> Result<(), Cause> {
+    if dpdk
+        .control_core
+        .is_some_and(|core| dpdk.workers.contains(&core))
+    {
+        tracing::warn!(
+            "a worker shares dpdk.control_core, which may delay hellos; give each its own core"
+        );
+    }
+    // Only trying tells: an isolated core is allowed, though it is not in the inherited mask.
+    std::thread::scope(|scope| {
+        let trial = std::thread::Builder::new().spawn_scoped(scope, || pin(dpdk))?;
+        trial.join().unwrap_or(Ok(()))
+    })
+}
+
+pub(super) fn pin(dpdk: &Dpdk) -> Result<(), Cause> {
+    match dpdk.control_core {
+        Some(id) if !core_affinity::set_for_current(CoreId { id }) => Err(Cause::ControlCore(id)),
+        _ => Ok(()),
+    }
+}

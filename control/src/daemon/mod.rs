@@ -1,0 +1,162 @@
+//! Runs one real switch, from start-up to a signal.
+//!
+//! Start-up does what is cheap and likely to fail first, and each step's owner undoes it when
+//! dropped, so that a failure at any point leaves nothing behind.
+
+mod claim;
+mod control_core;
+mod identity;
+mod signals;
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use swerve_dataplane::engine::{Engine, EngineError, Hugepages, PortInfo};
+use swerve_dataplane::time::Clock;
+use swerve_dataplane::{Bridge, BridgeSize, MacAddress, TableError, TableFull};
+
+use crate::Switch;
+use crate::config::{Config, ConfigError};
+use crate::management::{Answer, Management};
+use crate::metrics::Metrics;
+use crate::server::Server;
+use crate::view::View;
+use claim::{Claim, ClaimError};
+use control_core::ControlCore;
+use identity::Identity;
+use signals::Signals;
+
+/// Why a switch did not start, or stopped. It displays the cause and the remedy.
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct RunError(#[from] Cause);
+
+#[derive(Debug, thiserror::Error)]
+enum Cause {
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    Claim(#[from] ClaimError),
+    #[error(transparent)]
+    Engine(#[from] EngineError),
+    #[error(transparent)]
+    Table(#[from] TableError),
+    #[error("a static entry does not fit: {0}")]
+    Static(#[from] TableFull),
+    #[error(
+        "cannot serve metrics on {0}: {1}; set metrics to an address of this machine and a free port"
+    )]
+    Metrics(SocketAddr, io::Error),
+    #[error(
+        "this process cannot run on core {0}; set dpdk.control_core to one that `taskset -cp $$` lists"
+    )]
+    ControlCore(usize),
+    #[error(
+        "cannot start a thread or open a descriptor: {0}; raise the limits that `ulimit -a` shows"
+    )]
+    Resources(#[from] io::Error),
+    #[error(
+        "a worker has stopped, which is a fault in Swerve; restart the switch, and report it with the log"
+    )]
+    WorkerFailed,
+}
+
+/// Runs a switch on this thread until SIGTERM or SIGINT. A process can do so once.
+pub fn run(config: Config) -> Result<(), RunError> {
+    Ok(start_and_run(config)?)
+}
+
+fn start_and_run(config: Config) -> Result<(), Cause> {
+    config.validate()?;
+    let signals = Signals::catch()?;
+    control_core::check_core(&config.dpdk)?;
+    let mut claim = Claim::take(&config.socket, config.state_dir.as_deref())?;
+    let bind = |address| TcpListener::bind(address).map_err(|error| Cause::Metrics(address, error));
+    let metrics_listener = config.metrics.map(bind).transpose()?;
+
+    let engine = Engine::open(config.engine_config())?;
+    let identity = Identity::of(&config, engine.ports().iter().map(|port| port.address));
+    let bridge = Arc::new(new_bridge(&config, identity.address, engine.ports())?);
+    let clock = Clock::start();
+    let engine = engine.start(bridge.clone(), clock)?;
+    let setup = config.switch_setup(secret(), wall_clock_micros());
+    let switch = Switch::new(bridge.clone(), setup, clock.now());
+
+    let handle = engine.handle();
+    let (mut core, queries) = ControlCore::new(engine, switch, clock, signals);
+    let view = Arc::new(View {
+        metrics: metrics_listener
+            .as_ref()
+            .map(TcpListener::local_addr)
+            .transpose()?,
+        config,
+        bridge,
+        engine: handle,
+        clock,
+        queries,
+    });
+    let _servers = start_servers(&view, &claim, metrics_listener)?;
+    // Last, since threads inherit the affinity of the one that starts them.
+    control_core::pin(&view.config.dpdk)?;
+    identity.save()?;
+    claim.keep_directories();
+    tracing::info!(
+        name = ?view.config.name,
+        address = %identity.address,
+        ports = view.config.ports.len(),
+        socket = ?view.config.socket,
+        metrics = view.metrics.map(tracing::field::display),
+        "the switch is up"
+    );
+    core.run()
+}
+
+fn new_bridge(config: &Config, address: MacAddress, ports: &[PortInfo]) -> Result<Bridge, Cause> {
+    let mut settings = config.settings(address);
+    for (settings, opened) in settings.ports.iter_mut().zip(ports) {
+        settings.mtu = opened.mtu;
+    }
+    let size = BridgeSize {
+        capacity: config.mac.capacity,
+        workers: config.engine_config().worker_count(),
+        seed: secret(),
+        hugepages: config.dpdk.hugepages != Hugepages::Off,
+    };
+    let bridge = Bridge::new(settings, size)?;
+    for (host, port) in config.static_entries()? {
+        bridge.add_static(host, port)?;
+    }
+    Ok(bridge)
+}
+
+fn start_servers(
+    view: &Arc<View>,
+    claim: &Claim,
+    metrics: Option<TcpListener>,
+) -> io::Result<Vec<Server>> {
+    let mut servers = Vec::new();
+    if let Some(listener) = metrics {
+        let view = view.clone();
+        servers.push(Server::start(
+            listener.into(),
+            Metrics(move || view.snapshot()),
+        )?);
+    }
+    let view = view.clone();
+    let management = Management(move |request, answer: Answer| view.answer(request, answer));
+    servers.push(Server::start(claim.listen()?, management)?);
+    Ok(servers)
+}
+
+/// The standard library keys its hashers from the system's random source.
+fn secret() -> u64 {
+    RandomState::new().hash_one(())
+}
+
+fn wall_clock_micros() -> u64 {
+    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    u64::try_from(since_1970.as_micros()).unwrap_or(u64::MAX)
+}

@@ -1,0 +1,62 @@
+//! The management socket's protocol, and both of its ends.
+//!
+//! A client connects, sends one line of JSON, and reads lines: a [`Header`], then one JSON value
+//! for each item, then an empty line, without which the reply was cut short. Fields may be added
+//! within a version, so both ends ignore those that they do not know.
+
+mod client;
+mod service;
+#[cfg(test)]
+mod tests;
+
+use serde::{Deserialize, Serialize};
+use swerve_dataplane::MacAddress;
+
+pub use client::{ClientError, Reply, ask};
+pub(crate) use service::{Answer, Management};
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "command", rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Request {
+    ShowSwitch,
+    ShowPorts,
+    ShowMac {
+        address: Option<MacAddress>,
+    },
+    ShowCounters,
+    ShowNeighbours,
+    ShowRepair,
+    ShowConfig,
+    /// One string: the configuration as a file.
+    ShowConfigFile,
+}
+
+/// A request as it is sent.
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    request: T,
+}
+
+/// The first line of a reply.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    version: u32,
+    #[serde(flatten)]
+    outcome: Outcome,
+}
+
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "reply", rename_all = "kebab-case")]
+enum Outcome {
+    /// Exactly one item follows.
+    One,
+    List,
+    Error {
+        message: String,
+    },
+}

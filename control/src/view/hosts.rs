@@ -1,0 +1,78 @@
+//! The MAC table's entries, listed in bounded memory however many there are.
+
+use serde::Serialize;
+use swerve_dataplane::{Entry, Host, MacAddress, Vlan};
+
+use super::View;
+
+/// A larger table is listed in sorted runs of this many.
+const SORTED_RUN: usize = 1 << 16;
+
+#[derive(Serialize)]
+pub(super) struct HostReport<'a> {
+    mac: MacAddress,
+    vlan: Vlan,
+    port: &'a str,
+    #[serde(rename = "static")]
+    is_static: bool,
+    age_seconds: u64,
+}
+
+impl View {
+    /// Every entry, or those of one address.
+    pub(super) fn hosts(
+        &self,
+        address: Option<MacAddress>,
+    ) -> impl Iterator<Item = HostReport<'_>> {
+        let now = self.clock.now();
+        let entries: Box<dyn Iterator<Item = Entry>> = match address {
+            None => Box::new(self.bridge.entries(now)),
+            Some(address) => Box::new(
+                ((1..).map_while(Vlan::new))
+                    .filter_map(move |vlan| self.bridge.entry(Host::new(vlan, address), now)),
+            ),
+        };
+        in_sorted_runs(entries.fuse()).map(|entry| HostReport {
+            mac: entry.host.address(),
+            vlan: entry.host.vlan(),
+            port: &self.config.ports[entry.port.index()].name,
+            is_static: entry.is_static,
+            age_seconds: entry.age.as_secs(),
+        })
+    }
+}
+
+fn in_sorted_runs(mut entries: impl Iterator<Item = Entry>) -> impl Iterator<Item = Entry> {
+    let runs = std::iter::from_fn(move || {
+        let mut run: Vec<Entry> = entries.by_ref().take(SORTED_RUN).collect();
+        run.sort_unstable_by_key(|entry| (entry.host.vlan(), entry.host.address()));
+        (!run.is_empty()).then_some(run)
+    });
+    runs.flatten()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use swerve_dataplane::PortId;
+
+    use super::*;
+
+    #[test]
+    fn a_table_larger_than_a_run_is_listed_whole_with_each_run_in_order() {
+        let count = SORTED_RUN as u32 + 3;
+        let address = |number: u32| {
+            let [a, b, c, d] = number.to_be_bytes();
+            MacAddress([2, 0, a, b, c, d])
+        };
+        let entries = (0..count).rev().map(|number| Entry {
+            host: Host::new(Vlan::DEFAULT, address(number)),
+            port: PortId::new(0).unwrap(),
+            age: Duration::ZERO,
+            is_static: false,
+        });
+        let listed = in_sorted_runs(entries).map(|entry| entry.host.address());
+        assert!(listed.eq((3..count).chain(0..3).map(address)));
+    }
+}

@@ -1,0 +1,99 @@
+//! Ports, and the neighbours on them.
+
+use serde::Serialize;
+use swerve_dataplane::engine::Link;
+use swerve_dataplane::{MacAddress, Vlan};
+
+use super::{Counts, View};
+use crate::SwitchStatus;
+use crate::config::VlanList;
+use crate::mesh::{LinkState, Role};
+
+#[derive(Serialize)]
+pub(crate) struct PortReport {
+    pub name: String,
+    pub kind: &'static str,
+    pub device: String,
+    pub driver: String,
+    pub address: MacAddress,
+    pub link: Carrier,
+    pub megabits: Option<u32>,
+    pub role: Role,
+    pub state: LinkState,
+    pub forwarding: bool,
+    pub untagged_vlan: Option<Vlan>,
+    pub trunk_vlans: Option<VlanList>,
+    pub mtu: u16,
+    pub queues: u16,
+    pub addresses: u32,
+    pub rx_frames: u64,
+    pub tx_frames: u64,
+    pub dropped: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Carrier {
+    Up,
+    Down,
+}
+
+#[derive(Serialize)]
+pub(super) struct NeighbourReport<'a> {
+    port: &'a str,
+    state: LinkState,
+    name: &'a str,
+    address: MacAddress,
+    remote_port: &'a str,
+    hello_seconds: f64,
+    up_seconds: f64,
+}
+
+impl View {
+    pub(super) fn ports(&self, status: &SwitchStatus) -> Vec<PortReport> {
+        let ports = self.configured_ports().zip(self.engine.ports());
+        let reports = ports.zip(&status.links).map(|(((id, port), info), mesh)| {
+            let (link, megabits) = match self.engine.link(id) {
+                Link::Up { megabits } => (Carrier::Up, megabits),
+                Link::Down => (Carrier::Down, None),
+            };
+            let counts = Counts::of(self.bridge.counters(), &[id]);
+            PortReport {
+                name: port.name.clone(),
+                kind: port.device.kind(),
+                device: port.device.name().to_owned(),
+                driver: info.driver.clone(),
+                address: info.address,
+                link,
+                megabits,
+                role: port.role,
+                state: mesh.state,
+                forwarding: self.bridge.mode(id).forwards(),
+                untagged_vlan: port.untagged_vlan(),
+                trunk_vlans: port.trunk_vlans.clone(),
+                mtu: info.mtu,
+                queues: info.queues,
+                addresses: self.bridge.addresses_on(id),
+                rx_frames: counts.rx_frames,
+                tx_frames: counts.tx_frames,
+                dropped: counts.dropped,
+            }
+        });
+        reports.collect()
+    }
+}
+
+pub(super) fn neighbours(status: &SwitchStatus) -> impl Iterator<Item = NeighbourReport<'_>> {
+    status.links.iter().filter_map(|link| {
+        let neighbour = link.neighbour.as_ref()?;
+        Some(NeighbourReport {
+            port: &link.port,
+            state: link.state,
+            name: &neighbour.name,
+            address: neighbour.address,
+            remote_port: &neighbour.port,
+            hello_seconds: neighbour.hello_seconds,
+            up_seconds: neighbour.up_seconds,
+        })
+    })
+}
