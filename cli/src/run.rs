@@ -10,6 +10,9 @@ use crate::Error;
 use crate::logging::{Level, Log};
 
 #[derive(Args)]
+#[command(
+    override_usage = "swerve run [OPTIONS] <DEVICE>...\n       swerve run [OPTIONS] --config <FILE>"
+)]
 pub struct Run {
     /// Linux interfaces or PCI addresses to switch between, with every setting at its default
     #[arg(value_name = "DEVICE", required_unless_present = "config")]

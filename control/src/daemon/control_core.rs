@@ -7,7 +7,6 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use core_affinity::CoreId;
-use crossbeam::channel::{Receiver, Sender, bounded};
 use swerve_dataplane::Buffer;
 use swerve_dataplane::engine::Engine;
 use swerve_dataplane::time::Clock;
@@ -15,44 +14,22 @@ use swerve_dataplane::time::Clock;
 use super::{Cause, Signals};
 use crate::Switch;
 use crate::config::Dpdk;
-use crate::view::StatusQuery;
+use crate::view::StatusDesk;
 
 const FRAMES_PER_TURN: usize = 256;
 const REPORTS_PER_TURN: usize = 32;
 const QUERIES_PER_TURN: usize = 2;
-/// One for each connection that the servers allow.
-const MAX_QUERIES: usize = 64;
 
 pub(super) struct ControlCore {
-    engine: Engine,
-    switch: Switch,
-    clock: Clock,
-    signals: Signals,
-    queries: Receiver<StatusQuery>,
+    pub engine: Engine,
+    pub switch: Switch,
+    pub clock: Clock,
+    pub signals: Signals,
+    pub desk: StatusDesk,
 }
 
 impl ControlCore {
-    pub fn new(
-        engine: Engine,
-        switch: Switch,
-        clock: Clock,
-        signals: Signals,
-    ) -> (Self, Sender<StatusQuery>) {
-        let (sender, queries) = bounded(MAX_QUERIES);
-        (
-            Self {
-                engine,
-                switch,
-                clock,
-                signals,
-                queries,
-            },
-            sender,
-        )
-    }
-
-    pub fn run(&mut self) -> Result<(), Cause> {
-        self.follow_links();
+    pub fn run(mut self) -> Result<(), Cause> {
         while !self.signals.ask_to_stop() {
             if self.engine.failed() {
                 return Err(Cause::WorkerFailed);
@@ -87,10 +64,7 @@ impl ControlCore {
             Some(())
         });
         let queries = self.repeat(QUERIES_PER_TURN, |core| {
-            let query = core.queries.try_recv().ok()?;
-            // It fails only if the asker has given up.
-            let _ = query.try_send(core.switch.status(now));
-            Some(())
+            core.desk.answer(|| core.switch.status(now))
         });
         frames.max(reports).max(queries)
     }

@@ -14,7 +14,7 @@ use siphasher::sip::SipHasher13;
 use swerve_dataplane::MacAddress;
 
 use super::claim::ClaimError;
-use crate::config::Config;
+use crate::config::{Config, Device};
 
 const FILE_NAME: &str = "identity.json";
 const FORMAT: u32 = 1;
@@ -47,10 +47,15 @@ impl Identity {
         }
         let mut hasher = SipHasher13::new();
         hasher.write(&fs::read("/etc/machine-id").unwrap_or_default());
-        // Cloned machines share the above. Cards have universal addresses, which are stable;
-        // virtual devices often have random ones, so those count only if there is nothing else.
-        let card = port_addresses
-            .filter(|address| address.is_station())
+        hasher.write(&fs::read("/proc/sys/kernel/hostname").unwrap_or_default());
+        // Clones of a machine share the above, but not their cards. DPDK's virtual devices make
+        // up a new address at each start, so they do not count.
+        let ports = config.ports.iter().zip(port_addresses);
+        let card = ports
+            .filter(|(port, address)| {
+                !matches!(port.device, Device::Vdev(_)) && address.is_station()
+            })
+            .map(|(_, address)| address)
             .min_by_key(|address| (address.0[0] & LOCAL != 0, *address));
         hasher.write(&card.unwrap_or_default().0);
         for path in directory.iter().chain([&resolved(&config.socket)]) {
@@ -124,9 +129,10 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
+    use crate::config::Port;
 
     fn config(socket: &str, state_dir: Option<&Path>) -> Config {
-        let mut config = Config::new(Vec::new());
+        let mut config = Config::new(vec![Port::new(Device::named("eth1"))]);
         (config.socket, config.state_dir) = (socket.into(), state_dir.map(Path::to_owned));
         config
     }
@@ -175,6 +181,13 @@ mod tests {
         fs::write(&file, &text[..30]).unwrap();
         assert_eq!(start(&config, 1), made);
         assert_eq!(start(&config, 2), made);
+    }
+
+    #[test]
+    fn a_virtual_devices_random_address_changes_nothing() {
+        let mut config = config("/nowhere/a", None);
+        config.ports[0].device = Device::Vdev("net_memif0".into());
+        assert_eq!(start(&config, 1), start(&config, 2));
     }
 
     #[test]

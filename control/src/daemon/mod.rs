@@ -23,7 +23,7 @@ use crate::config::{Config, ConfigError};
 use crate::management::{Answer, Management};
 use crate::metrics::Metrics;
 use crate::server::Server;
-use crate::view::View;
+use crate::view::{View, status_channel};
 use claim::{Claim, ClaimError};
 use control_core::ControlCore;
 use identity::Identity;
@@ -85,8 +85,7 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
     let setup = config.switch_setup(secret(), wall_clock_micros());
     let switch = Switch::new(bridge.clone(), setup, clock.now());
 
-    let handle = engine.handle();
-    let (mut core, queries) = ControlCore::new(engine, switch, clock, signals);
+    let (control, desk) = status_channel();
     let view = Arc::new(View {
         metrics: metrics_listener
             .as_ref()
@@ -94,9 +93,9 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
             .transpose()?,
         config,
         bridge,
-        engine: handle,
+        engine: engine.handle(),
         clock,
-        queries,
+        control,
     });
     let _servers = start_servers(&view, &claim, metrics_listener)?;
     // Last, since threads inherit the affinity of the one that starts them.
@@ -111,7 +110,14 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
         metrics = view.metrics.map(tracing::field::display),
         "the switch is up"
     );
-    core.run()
+    ControlCore {
+        engine,
+        switch,
+        clock,
+        signals,
+        desk,
+    }
+    .run()
 }
 
 fn new_bridge(config: &Config, address: MacAddress, ports: &[PortInfo]) -> Result<Bridge, Cause> {

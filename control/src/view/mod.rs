@@ -6,13 +6,12 @@
 mod counters;
 mod hosts;
 mod ports;
+mod status;
 
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
-use crossbeam::channel::{Sender, bounded};
 use serde::Serialize;
 use swerve_dataplane::engine::EngineHandle;
 use swerve_dataplane::time::Clock;
@@ -23,22 +22,14 @@ use crate::config::{Config, Port};
 use crate::management::{Answer, Request};
 pub(crate) use counters::*;
 pub(crate) use ports::*;
-
-const CONTROL_PATIENCE: Duration = Duration::from_secs(5);
-
-/// Where the control core is to send its status.
-pub(crate) type StatusQuery = Sender<SwitchStatus>;
-
-#[derive(Debug, thiserror::Error)]
-#[error("the control core does not answer: the switch is stopping or overloaded; try again")]
-pub(crate) struct ControlSilent;
+pub(crate) use status::*;
 
 pub(crate) struct View {
     pub config: Config,
     pub bridge: Arc<Bridge>,
     pub engine: EngineHandle,
     pub clock: Clock,
-    pub queries: Sender<StatusQuery>,
+    pub control: StatusAsker,
     /// With the port that the system chose, if the configuration left that to it.
     pub metrics: Option<SocketAddr>,
 }
@@ -107,13 +98,7 @@ impl View {
     }
 
     fn status(&self) -> Result<SwitchStatus, ControlSilent> {
-        let (query, status) = bounded(1);
-        let sent = self.queries.send_timeout(query, CONTROL_PATIENCE);
-        sent.map_err(|_| ControlSilent)?;
-        self.engine.wake();
-        status
-            .recv_timeout(CONTROL_PATIENCE)
-            .map_err(|_| ControlSilent)
+        self.control.ask(|| self.engine.wake())
     }
 
     fn switch(&self) -> SwitchReport {
