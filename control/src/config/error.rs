@@ -114,6 +114,8 @@ impl ConfigError {
             "the line has a no-break or invisible space, so type it again"
         } else if line.contains([char::REPLACEMENT_CHARACTER, '\0']) {
             "save the file as UTF-8 text"
+        } else if line.starts_with("```") {
+            "remove the Markdown fences that were pasted with the text"
         } else if cause.contains("duplicate") {
             "give each key and [section] once, and begin each port with [[port]]"
         } else {

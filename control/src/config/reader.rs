@@ -98,8 +98,8 @@ impl<'a> Node<'a> {
         parse: impl FnOnce(&str) -> Option<T>,
     ) -> Checked<T> {
         let text = self.text(kind, example)?.to_lowercase();
-        let spaced = text.replace(char::is_whitespace, " ");
-        parse(&spaced).ok_or_else(|| self.is_not(kind, example))
+        let plain: String = text.chars().map(plain_character).collect();
+        parse(&plain).ok_or_else(|| self.is_not(kind, example))
     }
 
     /// The items of a list. Anything else is a list of one.
@@ -163,6 +163,15 @@ impl<'a> Node<'a> {
         }
         let places = self.places;
         Self { key, value, places }
+    }
+}
+
+/// ASCII for any kind of space, and for the full-width forms that East Asian keyboards type.
+fn plain_character(character: char) -> char {
+    match u32::from(character) {
+        wide @ 0xff01..=0xff5e => char::from((wide - 0xfee0) as u8),
+        _ if character.is_whitespace() => ' ',
+        _ => character,
     }
 }
 
