@@ -19,6 +19,8 @@ struct Arguments {
 enum Command {
     #[command(flatten)]
     Operator(swerve_cli::Command),
+    /// Measure the switch, beside dpdk-testpmd and OVS-DPDK
+    Bench(swerve_perf::Bench),
     /// Build a small mesh of real switches and hosts, cut a link under traffic, and show the result
     Demo(swerve_lab::DemoArgs),
     /// Run a topology file with real switches and hosts, in network namespaces
@@ -31,5 +33,6 @@ fn main() -> ExitCode {
         Command::Demo(args) => swerve_cli::conclude(args.run()),
         Command::Lab(args) => swerve_cli::conclude(args.run()),
         Command::Operator(command) => swerve_cli::conclude(command.run(&options)),
+        Command::Bench(bench) => swerve_cli::conclude(bench.run()),
     }
 }

@@ -1,1 +1,24 @@
-//! The traffic generator and the benchmarks.
+//! The traffic generator and the benchmarks behind `swerve bench`.
+//!
+//! `cases` names what can be measured, `measure` takes one sample of it, and `command` interleaves
+//! the samples into a `report`. Whole `switches` are loaded by the `generator`, over `memif`.
+
+mod cases;
+mod chart;
+mod command;
+mod error;
+mod generator;
+mod interrupt;
+mod machine;
+mod measure;
+mod memif;
+mod plan;
+mod process;
+mod progress;
+mod report;
+mod stats;
+mod switches;
+mod traffic;
+
+pub use command::Bench;
+pub use error::Error;

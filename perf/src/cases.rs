@@ -1,0 +1,139 @@
+//! The catalogue of cases, and choosing from it by name. Names are for ever: scripts use them.
+
+use crate::error::{Error, Result};
+use crate::measure::{Chore, Method};
+use crate::traffic::{Destination, Traffic};
+
+pub struct Case {
+    /// A group, a slash and a member; or only a group.
+    pub name: &'static str,
+    pub title: &'static str,
+    pub method: Method,
+    /// Whether plain `swerve bench` runs it.
+    pub by_default: bool,
+}
+
+const fn case(name: &'static str, title: &'static str, method: Method) -> Case {
+    Case {
+        name,
+        title,
+        method,
+        by_default: true,
+    }
+}
+
+const fn extra(name: &'static str, title: &'static str, method: Method) -> Case {
+    Case {
+        by_default: false,
+        ..case(name, title, method)
+    }
+}
+
+const TWO: Traffic = Traffic::between(2);
+const TEN_THOUSAND: Traffic = Traffic::between(10_000);
+const MILLION: Traffic = Traffic::between(1_000_000);
+const TEN_MILLION: Traffic = Traffic::between(10_000_000);
+
+#[rustfmt::skip]
+pub const CASES: &[Case] = {
+    use Destination::{Broadcast, Unroutable};
+    use Method::*;
+    &[
+        case("memif/2", "2 hosts", Throughput(TWO)),
+        case("memif/10k", "10 thousand hosts", Throughput(TEN_THOUSAND)),
+        case("memif/1m", "1 million hosts", Throughput(MILLION)),
+        extra("memif/10m", "10 million hosts", Throughput(TEN_MILLION)),
+        case("memif/imix", "IMIX, 2 hosts", Throughput(TWO.sized(Traffic::IMIX))),
+        extra("memif/1518", "1518 bytes, 2 hosts", Throughput(TWO.sized(&[1518]))),
+        extra("memif/tagged", "Tagged, 2 hosts", Throughput(TWO.with_tags())),
+        case("memif/flood", "Broadcast, 2 hosts", Throughput(TWO.to(Broadcast))),
+        extra("rfc2544/zero-loss", "Highest rate without loss", ZeroLoss(TWO)),
+        case("rfc2544/latency", "Latency at 1 Mpps", Latency(TWO)),
+        case("table/learn", "Learning 1 million hosts", Learning(MILLION)),
+        extra("table/flush", "Flushing 1 million hosts", Upkeep(TEN_THOUSAND, Chore::Flush)),
+        extra("table/age", "Ageing 1 million hosts", Upkeep(TEN_THOUSAND, Chore::Age)),
+        extra("table/list", "Listing 1 million hosts", Upkeep(TEN_THOUSAND, Chore::List)),
+        case("table/bytes", "Memory of a full table", TableSize),
+        case("pipeline/2", "2 hosts", Pipeline(TWO)),
+        case("pipeline/10k", "10 thousand hosts", Pipeline(TEN_THOUSAND)),
+        case("pipeline/1m", "1 million hosts", Pipeline(MILLION)),
+        case("pipeline/10m", "10 million hosts", Pipeline(TEN_MILLION)),
+        case("pipeline/tagged", "Tagged, 10 thousand", Pipeline(TEN_THOUSAND.with_tags())),
+        case("pipeline/flood", "Broadcast, 10 thousand", Pipeline(TEN_THOUSAND.to(Broadcast))),
+        case("pipeline/reverse", "Reverse, 10 thousand", Pipeline(TEN_THOUSAND.to(Unroutable))),
+        extra("workers/10k", "10 thousand hosts, shared", Scaling(TEN_THOUSAND)),
+        case("workers/1m", "1 million hosts, shared", Scaling(MILLION)),
+        case("idle", "A default switch at rest", Idle),
+    ]
+};
+
+impl Case {
+    fn answers_to(&self, name: &str) -> bool {
+        name == "all" || name == self.name || self.name.split('/').next() == Some(name)
+    }
+}
+
+/// The cases that `names` ask for, in the catalogue's order; the default ones if there are no names.
+pub fn select(names: &[String]) -> Result<Vec<&'static Case>> {
+    let is_unknown = |name: &&String| !CASES.iter().any(|case| case.answers_to(name));
+    if let Some(name) = names.iter().find(is_unknown) {
+        let cause = format!("there is no case or group {name:?}");
+        return Err(Error::setup(cause, "`swerve bench --list` names them"));
+    }
+    let is_wanted = |case: &&Case| match names {
+        [] => case.by_default,
+        _ => names.iter().any(|name| case.answers_to(name)),
+    };
+    Ok(CASES.iter().filter(is_wanted).collect())
+}
+
+pub fn listing() -> String {
+    let line = |case: &Case| {
+        let note = if case.by_default {
+            ""
+        } else {
+            " (not by default)"
+        };
+        format!("{:<19}{}{note}\n", case.name, case.title)
+    };
+    CASES.iter().map(line).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn chosen(names: &[&str]) -> Result<Vec<&'static str>> {
+        let names: Vec<_> = names.iter().map(|name| name.to_string()).collect();
+        Ok(select(&names)?.iter().map(|case| case.name).collect())
+    }
+
+    #[test]
+    fn names_and_groups_choose_each_case_once() {
+        let found = chosen(&["workers", "memif/1m", "workers/1m"]).unwrap();
+        assert_eq!(found, ["memif/1m", "workers/10k", "workers/1m"]);
+        assert_eq!(chosen(&["all"]).unwrap().len(), CASES.len());
+        let defaults = chosen(&[]).unwrap();
+        assert!(defaults.contains(&"memif/2") && !defaults.contains(&"memif/10m"));
+    }
+
+    #[test]
+    fn part_of_a_name_is_refused() {
+        for name in ["memif/1", "mem", "", "memif/"] {
+            let message = chosen(&["idle", name]).unwrap_err().to_string();
+            assert!(message.contains("--list"), "{message}");
+        }
+    }
+
+    #[test]
+    fn the_manual_names_every_case() {
+        let manual = include_str!("../../docs/performance.md");
+        for case in CASES {
+            assert!(
+                manual.contains(&format!("`{}`", case.name)),
+                "{}",
+                case.name
+            );
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The ways of measuring. Each takes one sample of one subject, from a fresh start.
+
+mod idle;
+mod pipeline;
+mod ports;
+mod upkeep;
+
+pub use upkeep::Chore;
+
+use crate::error::Result;
+use crate::machine;
+use crate::plan::Plan;
+use crate::report::Sample;
+use crate::switches::{self, Switch, swerve};
+use crate::traffic::Traffic;
+
+#[derive(Clone, Copy)]
+pub enum Method {
+    Throughput(Traffic),
+    ZeroLoss(Traffic),
+    Latency(Traffic),
+    Learning(Traffic),
+    Upkeep(Traffic, Chore),
+    TableSize,
+    Pipeline(Traffic),
+    Scaling(Traffic),
+    Idle,
+}
+
+/// One of the things that a case compares. A case's first subject is the one under study.
+pub struct Subject<'a> {
+    pub name: &'static str,
+    pub sample: Box<dyn Fn() -> Result<Sample> + 'a>,
+}
+
+fn subject<'a>(name: &'static str, sample: impl Fn() -> Result<Sample> + 'a) -> Subject<'a> {
+    Subject {
+        name,
+        sample: Box::new(sample),
+    }
+}
+
+impl Method {
+    /// What to measure; or, before any time is spent, what the machine lacks for it.
+    pub fn prepare(self, plan: &Plan) -> Result<Vec<Subject<'_>>> {
+        let each_switch = |traffic, measure: fn(&Plan, Switch, Traffic) -> Result<Sample>| {
+            let able = plan
+                .switches
+                .iter()
+                .filter(|switch| switch.carries(traffic));
+            able.map(|&switch| {
+                switch.check()?;
+                Ok(subject(switch.into(), move || {
+                    measure(plan, switch, traffic)
+                }))
+            })
+            .collect::<Result<Vec<_>>>()
+        };
+        let alone =
+            |name, traffic, workers| subject(name, move || pipeline::cost(plan, traffic, workers));
+        let swerve = Switch::Swerve.into();
+        let subjects = match self {
+            Self::Throughput(traffic) => each_switch(traffic, ports::throughput)?,
+            Self::ZeroLoss(traffic) => each_switch(traffic, ports::zero_loss)?,
+            Self::Latency(traffic) => each_switch(traffic, ports::latency)?,
+            Self::Learning(traffic) => {
+                vec![subject(swerve, move || ports::learning(plan, traffic))]
+            }
+            Self::Upkeep(traffic, chore) => vec![
+                subject("during", move || upkeep::during(plan, traffic, Some(chore))),
+                subject("at-rest", move || upkeep::during(plan, traffic, None)),
+            ],
+            Self::TableSize => vec![subject(swerve, || pipeline::table_size(plan))],
+            Self::Pipeline(traffic) => vec![alone(swerve, traffic, 1)],
+            Self::Scaling(traffic) => vec![
+                alone("two-workers", traffic, 2),
+                alone("one-worker", traffic, 1),
+            ],
+            Self::Idle => {
+                idle::check()?;
+                vec![subject(swerve, || idle::footprint(plan))]
+            }
+        };
+        if let Some(megabytes) = self.hugepage_megabytes().filter(|_| plan.hugepages) {
+            machine::require_hugepages(megabytes)?;
+        }
+        Ok(subjects)
+    }
+
+    /// An upper bound, for pools and table together.
+    fn hugepage_megabytes(self) -> Option<u64> {
+        const BYTES_PER_ADDRESS: u64 = 48;
+        let hosts = match self {
+            Self::Throughput(traffic)
+            | Self::ZeroLoss(traffic)
+            | Self::Latency(traffic)
+            | Self::Learning(traffic)
+            | Self::Upkeep(traffic, _)
+            | Self::Pipeline(traffic)
+            | Self::Scaling(traffic) => traffic.hosts,
+            Self::TableSize => 0,
+            Self::Idle => return None,
+        };
+        let table = swerve::capacity_for(hosts) as u64 * BYTES_PER_ADDRESS;
+        Some(switches::MEGABYTES + (table >> 20))
+    }
+}

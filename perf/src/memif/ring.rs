@@ -1,0 +1,185 @@
+//! One memif ring and its buffers, in a shared memory region of their own.
+//!
+//! The client moves `head` and the server moves `tail`, whichever way frames go. Slots from `tail`
+//! to `head` belong to the server, and the rest to us. A slot keeps its buffer for ever, so no
+//! address is ever read from memory that the server can write.
+#![allow(unsafe_code)]
+
+use std::io;
+use std::mem::offset_of;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU16, AtomicU32};
+
+use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, ftruncate, memfd_create};
+use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+
+use crate::traffic::{Frame, Head};
+
+pub const SLOTS: usize = 1024;
+const BUFFER: usize = 2048;
+const COOKIE: u32 = 0x03e3_1f20;
+/// The ring's flag that spares the sender a system call for each burst.
+const NO_INTERRUPTS: u16 = 1;
+/// How many slots ahead buffers are fetched from the other core's cache.
+const AHEAD: u16 = 12;
+
+#[repr(C)]
+struct Descriptor {
+    flags: AtomicU16,
+    region: AtomicU16,
+    length: AtomicU32,
+    offset: AtomicU32,
+    metadata: AtomicU32,
+}
+
+#[repr(C, align(64))]
+struct OwnLine<T>(T);
+
+#[repr(C, align(4096))]
+struct Header {
+    cookie: AtomicU32,
+    flags: AtomicU16,
+    head: AtomicU16,
+    tail: OwnLine<AtomicU16>,
+    descriptors: [Descriptor; SLOTS],
+}
+
+const _: () = assert!(offset_of!(Header, tail) == 64 && offset_of!(Header, descriptors) == 128);
+
+pub struct Ring {
+    memory: OwnedFd,
+    base: *mut u8,
+    /// The next slot to fill or to read.
+    next: u16,
+}
+
+impl Ring {
+    pub const BYTES: usize = size_of::<Header>() + SLOTS * BUFFER;
+
+    pub fn new() -> io::Result<Self> {
+        let memory = memfd_create("memif", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
+        ftruncate(&memory, Self::BYTES as u64)?;
+        fcntl_add_seals(&memory, SealFlags::SHRINK)?;
+        let access = ProtFlags::READ | ProtFlags::WRITE;
+        let flags = MapFlags::SHARED | MapFlags::POPULATE;
+        // SAFETY: a new mapping, at an address of the kernel's choosing.
+        let base = unsafe { mmap(std::ptr::null_mut(), Self::BYTES, access, flags, &memory, 0) }?;
+        let ring = Self {
+            memory,
+            base: base.cast(),
+            next: 0,
+        };
+        ring.header().cookie.store(COOKIE, Relaxed);
+        ring.header().flags.store(NO_INTERRUPTS, Relaxed);
+        Ok(ring)
+    }
+
+    /// Points the descriptors at their buffers, as region `number` of the link, and gives the
+    /// memory to share.
+    pub fn as_region(&self, number: u16) -> BorrowedFd<'_> {
+        for (slot, descriptor) in (0..).zip(&self.header().descriptors) {
+            descriptor.region.store(number, Relaxed);
+            descriptor.offset.store(Self::offset(slot) as u32, Relaxed);
+            descriptor.length.store(BUFFER as u32, Relaxed);
+        }
+        self.memory.as_fd()
+    }
+
+    /// Gives the server every slot that has been read, to fill.
+    #[inline]
+    pub fn lend_all(&mut self) {
+        let head = self.next.wrapping_add(SLOTS as u16);
+        self.header().head.store(head, Release);
+    }
+
+    #[inline]
+    pub fn queued(&self) -> usize {
+        usize::from(self.next.wrapping_sub(self.tail())).min(SLOTS)
+    }
+
+    #[inline]
+    pub fn send(&mut self, count: usize, mut next: impl FnMut() -> Frame) -> usize {
+        let count = count.min(SLOTS - self.queued());
+        for _ in 0..count {
+            let frame = next();
+            let ahead = self.buffer(self.next.wrapping_add(AHEAD));
+            // SAFETY: a prefetch changes nothing. The slot is ours, as it lies outside tail..head.
+            unsafe {
+                std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
+                self.buffer(self.next).write(frame.head);
+            }
+            let length = &self.descriptor(self.next).length;
+            // Left alone when it is right, the descriptor stays in both cores' caches.
+            if length.load(Relaxed) != frame.length as u32 {
+                length.store(frame.length as u32, Relaxed);
+            }
+            self.next = self.next.wrapping_add(1);
+        }
+        if count > 0 {
+            self.header().head.store(self.next, Release);
+        }
+        count
+    }
+
+    #[inline]
+    pub fn receive(&mut self, mut each: impl FnMut(&Head, usize)) {
+        let count = self.tail().wrapping_sub(self.next).min(SLOTS as u16);
+        (0..count.min(AHEAD)).for_each(|ahead| self.prefetch(ahead));
+        for left in (0..count).rev() {
+            if left >= AHEAD {
+                self.prefetch(AHEAD);
+            }
+            // SAFETY: the server gave up this slot by moving the tail, and any bytes are a `Head`.
+            let head = unsafe { self.buffer(self.next).read() };
+            let length = &self.descriptor(self.next).length;
+            each(&head, length.load(Relaxed) as usize);
+            length.store(BUFFER as u32, Relaxed);
+            self.next = self.next.wrapping_add(1);
+        }
+        if count > 0 {
+            self.lend_all();
+        }
+    }
+
+    #[inline]
+    fn prefetch(&self, ahead: u16) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: a prefetch changes nothing, and every x86-64 processor has SSE.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(self.buffer(self.next.wrapping_add(ahead)).cast()) }
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: the mapping is page-aligned, outlives the borrow and starts with a header, whose
+        // fields are atomics because the server changes them.
+        unsafe { &*self.base.cast() }
+    }
+
+    #[inline]
+    fn tail(&self) -> u16 {
+        self.header().tail.0.load(Acquire)
+    }
+
+    #[inline]
+    fn descriptor(&self, slot: u16) -> &Descriptor {
+        &self.header().descriptors[usize::from(slot) % SLOTS]
+    }
+
+    #[inline]
+    fn offset(slot: u16) -> usize {
+        size_of::<Header>() + usize::from(slot) % SLOTS * BUFFER
+    }
+
+    #[inline]
+    fn buffer(&self, slot: u16) -> *mut Head {
+        self.base.wrapping_add(Self::offset(slot)).cast()
+    }
+}
+
+impl Drop for Ring {
+    fn drop(&mut self) {
+        // SAFETY: this is the mapping that `new` made, and nothing borrows from it any more.
+        let _ = unsafe { munmap(self.base.cast(), Self::BYTES) };
+    }
+}

@@ -1,0 +1,152 @@
+//! The switches under test. Each serves the same three memif ports, with one polling thread on the
+//! worker's core, and keeps all its files in a scratch directory.
+
+mod ovs;
+pub mod swerve;
+mod testpmd;
+
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+use crate::error::{Error, Result};
+use crate::generator::Generator;
+use crate::memif::Link;
+use crate::plan::Plan;
+use crate::process::{Process, Scratch, locate};
+use crate::traffic::{Destination, LOADED, PORTS, Traffic};
+
+const MEMIF_SOCKET: &str = "memif.sock";
+/// The memory that a peer may take, which also covers Swerve's pools.
+pub const MEGABYTES: u64 = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
+pub enum Switch {
+    /// This program's `run` command
+    Swerve,
+    /// dpdk-testpmd's io forwarding, which looks nothing up
+    Testpmd,
+    /// Open vSwitch with DPDK and the NORMAL action
+    Ovs,
+}
+
+impl Switch {
+    pub fn carries(self, traffic: Traffic) -> bool {
+        match self {
+            Self::Swerve => true,
+            Self::Testpmd => traffic.destination == Destination::Known,
+            Self::Ovs => traffic.hosts <= ovs::MAX_HOSTS,
+        }
+    }
+
+    /// An error, with the remedy, unless the switch can be started here.
+    pub fn check(self) -> Result<()> {
+        match self {
+            Self::Swerve => Ok(()),
+            Self::Testpmd => testpmd::program().map(drop),
+            Self::Ovs => ovs::check(),
+        }
+    }
+
+    /// The first of `programs` that is installed.
+    fn require(self, programs: &[&str], package: &str) -> Result<std::path::PathBuf> {
+        let found = programs.iter().find_map(|program| locate(program));
+        found.ok_or_else(|| {
+            let name: &str = self.into();
+            Error::setup(
+                format!("{} is not installed", programs[0]),
+                format!("run `sudo apt install {package}`, or leave {name} out of --switches"),
+            )
+        })
+    }
+}
+
+/// What a switch must be configured for.
+#[derive(Clone, Copy)]
+pub struct Duty {
+    pub traffic: Traffic,
+    /// Hosts on the silent port.
+    pub bystanders: u32,
+    /// In place of the default ageing time.
+    pub ageing: Option<Duration>,
+}
+
+impl From<Traffic> for Duty {
+    fn from(traffic: Traffic) -> Self {
+        Self {
+            traffic,
+            bystanders: 0,
+            ageing: None,
+        }
+    }
+}
+
+/// A running switch, cabled to the generator and forwarding.
+pub struct Rig {
+    // Dropped in this order: DPDK's memif driver can crash if its peer leaves first.
+    switch: Process,
+    _helper: Option<Process>,
+    pub generator: Generator,
+    pub scratch: Scratch,
+    hosts_per_port: u32,
+}
+
+impl Rig {
+    pub fn start(plan: &Plan, kind: Switch, duty: Duty) -> Result<Self> {
+        let scratch = Scratch::new(&[plan.cores.control])?;
+        let (mut switch, helper, queues) = match kind {
+            Switch::Swerve => (swerve::start(plan, &scratch, duty)?, None, 1),
+            Switch::Testpmd => (testpmd::start(plan, &scratch)?, None, 1),
+            Switch::Ovs => {
+                let (switch, database) = ovs::start(plan, &scratch)?;
+                (switch, Some(database), ovs::TRANSMIT_QUEUES)
+            }
+        };
+        let socket = scratch.path(MEMIF_SOCKET);
+        let connect =
+            |id| switch.wait_until("accept a link", || Link::connect(&socket, id, queues));
+        let links = (0..PORTS as u32).map(connect).collect::<Result<_>>()?;
+        let mut rig = Self {
+            switch,
+            _helper: helper,
+            generator: Generator::new(links, duty.traffic),
+            scratch,
+            hosts_per_port: duty.traffic.hosts_per_port(),
+        };
+        rig.drive(|generator| generator.greet(kind != Switch::Testpmd))?;
+        Ok(rig)
+    }
+
+    /// Teaches the loaded ports' hosts, and says how long that took.
+    pub fn teach(&mut self) -> Result<Duration> {
+        let hosts = self.hosts_per_port;
+        self.drive(|generator| generator.teach(&LOADED, hosts))
+    }
+
+    /// Runs a job of the generator's. If the switch has died, that is the error reported.
+    pub fn drive<T>(&mut self, job: impl FnOnce(&mut Generator) -> Result<T>) -> Result<T> {
+        let outcome = job(&mut self.generator);
+        self.switch.check_alive()?;
+        outcome
+    }
+}
+
+/// DPDK's description of each port.
+fn devices(scratch: &Scratch) -> impl Iterator<Item = String> {
+    let socket = scratch.path(MEMIF_SOCKET);
+    (0..PORTS).map(move |id| {
+        let socket = socket.display();
+        format!("net_memif{id},role=server,id={id},socket-abstract=no,socket={socket}")
+    })
+}
+
+/// DPDK options that touch no NIC and leave no file.
+pub fn eal_options(hugepages: bool) -> Vec<String> {
+    let memory = match hugepages {
+        true => "--in-memory".to_owned(),
+        false => format!("--no-huge --no-shconf -m {MEGABYTES}"),
+    };
+    let options = memory.split(' ').chain(["--no-pci", "--no-telemetry"]);
+    options.map(str::to_owned).collect()
+}

@@ -1,0 +1,90 @@
+//! Swerve as an operator runs it: this very program's `run` command, with a configuration file.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use toml::{Table, toml};
+
+use super::{Duty, devices};
+use crate::error::{Attempt, Result};
+use crate::plan::Plan;
+use crate::process::{Process, Scratch};
+use crate::traffic::VLAN;
+
+const SOCKET: &str = "swerve.sock";
+pub const DEFAULT_CAPACITY: usize = 1 << 21;
+
+/// The table that an operator would choose: the default, doubled until the hosts fit.
+pub fn capacity_for(hosts: u32) -> usize {
+    (hosts as usize).next_power_of_two().max(DEFAULT_CAPACITY)
+}
+
+pub fn program() -> Result<PathBuf> {
+    std::env::current_exe().attempting("find this program")
+}
+
+pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
+    let (control, worker) = (plan.cores.control as i64, plan.cores.worker as i64);
+    let hugepages = if plan.hugepages { "require" } else { "off" };
+    let capacity = capacity_for(duty.traffic.hosts + duty.bystanders) as i64;
+    let mut mac = toml! { capacity = capacity };
+    if let Some(ageing) = duty.ageing {
+        mac.insert("ageing".into(), format!("{}ms", ageing.as_millis()).into());
+    }
+    let port = |(id, device): (usize, String)| {
+        let (name, vlan) = (format!("p{id}"), i64::from(VLAN));
+        let mut port = toml! {
+            name = name
+            vdev = device
+        };
+        if duty.traffic.tagged {
+            port.extend(toml! { trunk_vlans = [vlan] });
+        }
+        port
+    };
+    let ports: Vec<Table> = devices(scratch).enumerate().map(port).collect();
+    let mut settings = toml! {
+        mac = mac
+        port = ports
+        [dpdk]
+        workers = [worker]
+        hugepages = hugepages
+        idle = "poll"
+    };
+    if let Some(dpdk) = settings["dpdk"]
+        .as_table_mut()
+        .filter(|_| control != worker)
+    {
+        dpdk.insert("control_core".into(), control.into());
+    }
+    let file = write_config(scratch, settings)?;
+    let mut command = scratch.command(program()?);
+    command.args(["run", "--config"]).arg(file);
+    // It may check that the worker's core is among those that it was started on.
+    crate::process::confine(&mut command, &plan.cores.allowed);
+    scratch.spawn("swerve", &mut command)
+}
+
+/// Writes `settings` to a file, adding what keeps the switch's own files in `scratch`.
+pub fn write_config(scratch: &Scratch, mut settings: Table) -> Result<PathBuf> {
+    for (key, name) in [("socket", SOCKET), ("state_dir", "state")] {
+        settings.insert(key.into(), scratch.path(name).display().to_string().into());
+    }
+    let file = scratch.path("swerve.toml");
+    std::fs::write(&file, settings.to_string()).attempting("write the configuration")?;
+    Ok(file)
+}
+
+/// `swerve show`, in JSON, for the switch that lives in `scratch`.
+pub fn show(scratch: &Scratch, what: &[&str]) -> Result<Command> {
+    let mut command = scratch.command(program()?);
+    command.arg("--socket").arg(scratch.path(SOCKET));
+    command.arg("show").args(what).arg("--json");
+    Ok(command)
+}
+
+/// How many entries a `show mac` listed.
+pub fn count_entries(listing: &str) -> Result<usize> {
+    let entries = serde_json::from_str::<Vec<serde::de::IgnoredAny>>(listing);
+    Ok(entries.attempting("read the list of addresses")?.len())
+}

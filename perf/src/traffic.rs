@@ -1,0 +1,261 @@
+//! The frames of a benchmark, and the check of where they came out.
+//!
+//! A host's address names the port that it lives on, so a frame can be judged by itself. Frames are
+//! UDP over IPv4 with a payload of zeros; only their first cache line, the head, is ever touched.
+
+use crate::error::{Error, Result};
+
+/// Ports 0 and 1 carry the load.
+pub const LOADED: [usize; 2] = [0, 1];
+/// The port where known unicast must never appear.
+pub const SILENT: usize = 2;
+pub const PORTS: usize = 3;
+/// The VLAN of tagged traffic.
+pub const VLAN: u16 = 100;
+
+pub const HEAD: usize = 64;
+pub type Head = [u8; HEAD];
+
+/// Where no host lives.
+const NOWHERE: usize = 0xfe;
+const BROADCAST: [u8; 6] = [0xff; 6];
+/// Where the time of sending lies: after the UDP header, tagged or not.
+const STAMP: usize = 48;
+/// Frame sizes count the checksum, which neither memif nor an mbuf carries.
+const CHECKSUM: usize = 4;
+const TAG: [u8; 4] = [0x81, 0x00, (VLAN >> 8) as u8, VLAN as u8];
+const IPV4: [u8; 2] = [0x08, 0x00];
+const MESH: [u8; 2] = [0x88, 0xb5];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Destination {
+    /// A known host on the other loaded port.
+    Known,
+    /// Everyone: the frame must leave by both other ports.
+    Broadcast,
+    /// A host that has never spoken: between core ports, the frame must come back.
+    Unroutable,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Traffic {
+    /// Half of them live on each loaded port.
+    pub hosts: u32,
+    /// Sizes on the wire, taken in turn.
+    pub sizes: &'static [usize],
+    pub tagged: bool,
+    pub destination: Destination,
+}
+
+impl Traffic {
+    /// The simple IMIX: 64, 594 and 1518 bytes as 7:4:1.
+    pub const IMIX: &[usize] = &[64, 594, 64, 64, 594, 64, 1518, 64, 594, 64, 64, 594];
+
+    /// Untagged 64-byte known unicast.
+    pub const fn between(hosts: u32) -> Self {
+        Self {
+            hosts,
+            sizes: &[64],
+            tagged: false,
+            destination: Destination::Known,
+        }
+    }
+
+    pub const fn sized(self, sizes: &'static [usize]) -> Self {
+        Self { sizes, ..self }
+    }
+
+    pub const fn with_tags(self) -> Self {
+        Self {
+            tagged: true,
+            ..self
+        }
+    }
+
+    pub const fn to(self, destination: Destination) -> Self {
+        Self {
+            destination,
+            ..self
+        }
+    }
+
+    pub fn hosts_per_port(self) -> u32 {
+        self.hosts / 2
+    }
+
+    /// How many times each frame must come out.
+    pub fn copies(self) -> u64 {
+        match self.destination {
+            Destination::Broadcast => 2,
+            Destination::Known | Destination::Unroutable => 1,
+        }
+    }
+}
+
+/// The address of a port's `index`th host. Indices are scattered, one to one, so that a weak hash
+/// gains nothing from consecutive addresses.
+#[inline]
+pub fn address(port: usize, index: u32) -> [u8; 6] {
+    let scattered = index.wrapping_mul(0x9e37_79b1);
+    let [a, b, c, d] = (scattered ^ scattered >> 15).to_le_bytes();
+    [0x02, port as u8, a, b, c, d]
+}
+
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub head: Head,
+    pub length: usize,
+}
+
+impl Frame {
+    fn template(size: usize, tagged: bool) -> Self {
+        let length = size - CHECKSUM;
+        let tag: &[u8] = if tagged { &TAG } else { &[] };
+        let ip_length = (length - 14 - tag.len()) as u16;
+        // From 198.18.0.1 to 198.19.0.1, in the range reserved for benchmarks.
+        let mut ip = [0x4500, ip_length, 0, 0, 0x4011, 0, 0xc612, 1, 0xc613, 1];
+        let sum: u32 = ip.iter().copied().map(u32::from).sum();
+        ip[5] = !((sum & 0xffff) + (sum >> 16)) as u16;
+        let udp = [0xc020, 9, ip_length - 20, 0];
+        let words = ip.iter().chain(&udp).flat_map(|word| word.to_be_bytes());
+        let bytes = tag.iter().copied().chain(IPV4).chain(words);
+        let mut head = [0; HEAD];
+        for (place, byte) in head[12..].iter_mut().zip(bytes) {
+            *place = byte;
+        }
+        Self { head, length }
+    }
+
+    #[inline]
+    pub fn stamped(mut self, nanos: u64) -> Self {
+        self.head[STAMP..STAMP + 8].copy_from_slice(&nanos.to_le_bytes());
+        self
+    }
+}
+
+/// The time that [`Frame::stamped`] wrote.
+#[inline]
+pub fn stamp(head: &Head) -> u64 {
+    u64::from_le_bytes(std::array::from_fn(|index| head[STAMP + index]))
+}
+
+/// Makes the frames of one kind of traffic.
+pub struct Source {
+    traffic: Traffic,
+    templates: Vec<Frame>,
+    turn: usize,
+    random: fastrand::Rng,
+}
+
+impl Source {
+    pub fn new(traffic: Traffic, seed: u64) -> Self {
+        let template = |size: &usize| Frame::template(*size, traffic.tagged);
+        Self {
+            traffic,
+            templates: traffic.sizes.iter().map(template).collect(),
+            turn: 0,
+            random: fastrand::Rng::with_seed(seed),
+        }
+    }
+
+    /// A frame of the load for `port`, between two hosts drawn at random.
+    #[inline]
+    pub fn next(&mut self, port: usize) -> Frame {
+        let (bits, hosts) = (self.random.u64(..), self.traffic.hosts_per_port());
+        let pick = |bits: u64| ((u64::from(bits as u32) * u64::from(hosts)) >> 32) as u32;
+        let to = match self.traffic.destination {
+            Destination::Known => address(port ^ 1, pick(bits)),
+            Destination::Broadcast => BROADCAST,
+            Destination::Unroutable => address(NOWHERE, pick(bits)),
+        };
+        self.frame(to, address(port, pick(bits >> 32)))
+    }
+
+    /// A broadcast from a port's first host.
+    pub fn greeting(&mut self, port: usize) -> Frame {
+        self.frame(BROADCAST, address(port, 0))
+    }
+
+    /// A frame that teaches one host without being flooded, once the loaded ports have greeted.
+    #[inline]
+    pub fn lesson(&mut self, port: usize, index: u32) -> Frame {
+        self.frame(address(usize::from(port == 0), 0), address(port, index))
+    }
+
+    #[inline]
+    fn frame(&mut self, to: [u8; 6], from: [u8; 6]) -> Frame {
+        let mut frame = self.templates[self.turn];
+        self.turn += 1;
+        if self.turn == self.templates.len() {
+            self.turn = 0;
+        }
+        frame.head[..6].copy_from_slice(&to);
+        frame.head[6..12].copy_from_slice(&from);
+        frame
+    }
+}
+
+/// What came out of the switch.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub delivered: u64,
+    pub bytes: u64,
+    pub misdelivered: u64,
+    pub damaged: u64,
+}
+
+impl Tally {
+    /// Counts a frame that left by `port`. True if it is one of `traffic`'s, where it belongs.
+    /// Mesh control frames are not counted.
+    #[inline]
+    pub fn record(&mut self, traffic: &Traffic, port: usize, head: &Head, length: usize) -> bool {
+        let tagged = head[12..16] == TAG;
+        let body = if tagged { 18 } else { 14 };
+        let ether_type = [head[body - 2], head[body - 1]];
+        if ether_type == MESH {
+            return false;
+        }
+        let ip_length = usize::from(u16::from_be_bytes([head[body + 2], head[body + 3]]));
+        if ether_type != IPV4 || tagged != traffic.tagged || body + ip_length != length {
+            self.damaged += 1;
+            return false;
+        }
+        let (to, from) = (usize::from(head[1]), usize::from(head[7]));
+        let belongs = match to {
+            0xff => port != from,
+            NOWHERE => port == from,
+            _ => port == to,
+        };
+        self.delivered += u64::from(belongs);
+        self.misdelivered += u64::from(!belongs);
+        self.bytes += (length + CHECKSUM) as u64;
+        belongs
+    }
+
+    /// How many of the `expected` frames are missing; an error if anything else is amiss.
+    pub fn missing(&self, expected: u64) -> Result<u64> {
+        let extra = self.delivered.saturating_sub(expected);
+        let faults = [
+            (self.misdelivered, "were flooded or left by the wrong port"),
+            (self.damaged, "were changed, or are not the generator's"),
+            (extra, "were duplicated"),
+        ];
+        match faults.iter().find(|(count, _)| *count > 0) {
+            Some((count, fault)) => Err(Error::Delivery(format!("{count} frames {fault}"))),
+            None => Ok(expected - self.delivered),
+        }
+    }
+
+    /// An error unless exactly the `expected` frames came out, each where it belongs.
+    pub fn require(&self, expected: u64) -> Result<()> {
+        match self.missing(expected)? {
+            0 => Ok(()),
+            lost => Err(Error::Delivery(format!(
+                "{lost} of {expected} frames were lost"
+            ))),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

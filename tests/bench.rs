@@ -1,0 +1,109 @@
+//! `swerve bench` on the real binary. These check delivery, errors and tidiness, never speed, and
+//! need no hugepages.
+
+use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// A short benchmark whose temporary files go to `scratch`.
+fn bench(scratch: &TempDir, arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_swerve"));
+    command.args(["bench", "--no-hugepages", "--rounds=1"]);
+    command.args(arguments.split(' '));
+    command.env("TMPDIR", scratch.path()).current_dir(scratch.path());
+    command
+}
+
+fn errors(output: &Output) -> String {
+    String::from_utf8_lossy(&output.stderr).into_owned()
+}
+
+/// How many processes have a file in `scratch` on their command line.
+fn processes_in(scratch: &TempDir) -> usize {
+    let path = scratch.path().to_string_lossy();
+    let entries = std::fs::read_dir("/proc").into_iter().flatten().flatten();
+    let lines = entries.filter_map(|entry| std::fs::read(entry.path().join("cmdline")).ok());
+    lines.filter(|line| String::from_utf8_lossy(line).contains(&*path)).count()
+}
+
+#[track_caller]
+fn assert_nothing_left(scratch: &TempDir) {
+    assert_eq!(processes_in(scratch), 0);
+    assert_eq!(scratch.path().read_dir().map(Iterator::count).ok(), Some(0));
+}
+
+#[test]
+fn frames_are_delivered_through_every_switch_and_the_pipeline() {
+    let scratch = TempDir::new().unwrap();
+    let cases = "memif/tagged memif/flood pipeline/10k pipeline/reverse";
+    let arguments = format!("{cases} --seconds=0.05 --json --chart=chart.svg");
+    let output = bench(&scratch, &arguments).output().unwrap();
+    assert!(output.status.success(), "{}", errors(&output));
+
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let mut measured = Vec::new();
+    for case in report["cases"].as_array().unwrap() {
+        for figure in case["figures"].as_array().unwrap() {
+            if figure["metric"] == "throughput" || figure["metric"] == "ticks" {
+                assert!(figure["median"].as_f64().unwrap() > 0.0, "{figure}");
+                let [name, subject] = [&case["name"], &figure["subject"]].map(|text| text.as_str().unwrap());
+                measured.push(format!("{name} {subject}"));
+            }
+        }
+    }
+    let expected = [
+        "memif/tagged swerve",
+        "memif/tagged testpmd",
+        "memif/tagged ovs",
+        "memif/flood swerve",
+        "memif/flood ovs",
+        "pipeline/10k swerve",
+        "pipeline/reverse swerve",
+    ];
+    assert_eq!(measured, expected);
+
+    let chart = scratch.path().join("chart.svg");
+    assert!(std::fs::read_to_string(&chart).unwrap().contains("OVS-DPDK"));
+    std::fs::remove_file(chart).unwrap();
+    assert_nothing_left(&scratch);
+}
+
+#[test]
+fn an_interrupted_run_leaves_nothing_behind() {
+    let scratch = TempDir::new().unwrap();
+    let mut command = bench(&scratch, "memif/2 --switches=swerve --seconds=120");
+    let child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let start = Instant::now();
+    while processes_in(&scratch) == 0 && start.elapsed() < Duration::from_secs(60) {
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    let had_started = processes_in(&scratch) > 0;
+    let interrupt = format!("kill -INT {}", child.id());
+    Command::new("sh").args(["-c", &interrupt]).status().unwrap();
+
+    let output = child.wait_with_output().unwrap();
+    assert!(had_started && !output.status.success());
+    assert!(errors(&output).contains("interrupted"), "{}", errors(&output));
+    assert_nothing_left(&scratch);
+}
+
+#[test]
+fn what_is_wrong_is_said_before_anything_is_measured() {
+    let scratch = TempDir::new().unwrap();
+    for (arguments, remedy) in [
+        ("memif/2 --switches=testpmd", "apt install dpdk-dev"),
+        ("memif/3", "--list"),
+        ("memif/1m --switches=ovs", "add swerve"),
+        ("pipeline/2 --seconds=nan", "0.01 to 120"),
+        ("pipeline/2 --cores=0,99999", "--cores"),
+        ("pipeline/2 --chart=missing/chart.svg", "missing/chart.svg"),
+        ("table/bytes --chart=chart.svg", "add a memif or pipeline case"),
+    ] {
+        let output = bench(&scratch, arguments).env("PATH", scratch.path()).output().unwrap();
+        assert!(!output.status.success() && output.stdout.is_empty(), "{arguments}");
+        assert!(errors(&output).contains(remedy), "{}", errors(&output));
+    }
+    assert_nothing_left(&scratch);
+}
