@@ -12,7 +12,9 @@ fn bench(scratch: &TempDir, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_swerve"));
     command.args(["bench", "--no-hugepages", "--rounds=1"]);
     command.args(arguments.split(' '));
-    command.env("TMPDIR", scratch.path()).current_dir(scratch.path());
+    command
+        .env("TMPDIR", scratch.path())
+        .current_dir(scratch.path());
     command
 }
 
@@ -25,7 +27,9 @@ fn processes_in(scratch: &TempDir) -> usize {
     let path = scratch.path().to_string_lossy();
     let entries = std::fs::read_dir("/proc").into_iter().flatten().flatten();
     let lines = entries.filter_map(|entry| std::fs::read(entry.path().join("cmdline")).ok());
-    lines.filter(|line| String::from_utf8_lossy(line).contains(&*path)).count()
+    lines
+        .filter(|line| String::from_utf8_lossy(line).contains(&*path))
+        .count()
 }
 
 #[track_caller]
@@ -48,7 +52,8 @@ fn frames_are_delivered_through_every_switch_and_the_pipeline() {
         for figure in case["figures"].as_array().unwrap() {
             if figure["metric"] == "throughput" || figure["metric"] == "ticks" {
                 assert!(figure["median"].as_f64().unwrap() > 0.0, "{figure}");
-                let [name, subject] = [&case["name"], &figure["subject"]].map(|text| text.as_str().unwrap());
+                let [name, subject] =
+                    [&case["name"], &figure["subject"]].map(|text| text.as_str().unwrap());
                 measured.push(format!("{name} {subject}"));
             }
         }
@@ -65,7 +70,11 @@ fn frames_are_delivered_through_every_switch_and_the_pipeline() {
     assert_eq!(measured, expected);
 
     let chart = scratch.path().join("chart.svg");
-    assert!(std::fs::read_to_string(&chart).unwrap().contains("OVS-DPDK"));
+    assert!(
+        std::fs::read_to_string(&chart)
+            .unwrap()
+            .contains("OVS-DPDK")
+    );
     std::fs::remove_file(chart).unwrap();
     assert_nothing_left(&scratch);
 }
@@ -74,18 +83,29 @@ fn frames_are_delivered_through_every_switch_and_the_pipeline() {
 fn an_interrupted_run_leaves_nothing_behind() {
     let scratch = TempDir::new().unwrap();
     let mut command = bench(&scratch, "memif/2 --switches=swerve --seconds=120");
-    let child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let child = command
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let start = Instant::now();
     while processes_in(&scratch) == 0 && start.elapsed() < Duration::from_secs(60) {
         std::thread::sleep(Duration::from_millis(20));
     }
     let had_started = processes_in(&scratch) > 0;
     let interrupt = format!("kill -INT {}", child.id());
-    Command::new("sh").args(["-c", &interrupt]).status().unwrap();
+    Command::new("sh")
+        .args(["-c", &interrupt])
+        .status()
+        .unwrap();
 
     let output = child.wait_with_output().unwrap();
     assert!(had_started && !output.status.success());
-    assert!(errors(&output).contains("interrupted"), "{}", errors(&output));
+    assert!(
+        errors(&output).contains("interrupted"),
+        "{}",
+        errors(&output)
+    );
     assert_nothing_left(&scratch);
 }
 
@@ -99,10 +119,19 @@ fn what_is_wrong_is_said_before_anything_is_measured() {
         ("pipeline/2 --seconds=nan", "0.01 to 120"),
         ("pipeline/2 --cores=0,99999", "--cores"),
         ("pipeline/2 --chart=missing/chart.svg", "missing/chart.svg"),
-        ("table/bytes --chart=chart.svg", "add a memif or pipeline case"),
+        (
+            "table/bytes --chart=chart.svg",
+            "add a memif or pipeline case",
+        ),
     ] {
-        let output = bench(&scratch, arguments).env("PATH", scratch.path()).output().unwrap();
-        assert!(!output.status.success() && output.stdout.is_empty(), "{arguments}");
+        let output = bench(&scratch, arguments)
+            .env("PATH", scratch.path())
+            .output()
+            .unwrap();
+        assert!(
+            !output.status.success() && output.stdout.is_empty(),
+            "{arguments}"
+        );
         assert!(errors(&output).contains(remedy), "{}", errors(&output));
     }
     assert_nothing_left(&scratch);

@@ -4,22 +4,28 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use rustix::time::{ClockId, clock_gettime};
+
 use crate::error::{Error, Result};
 use crate::interrupt;
 use crate::memif::{Link, SLOTS};
 use crate::traffic::{self, LOADED, SILENT, Source, Tally, Traffic};
 
-/// The most frames queued on a port at full load. Both ports' frames, and those in the switch's
-/// hands, then fit any one ring, so nothing is lost if the generator is held up.
+/// The most frames queued on a port at full load, counting each copy to be made. A turn of the loop
+/// can see two windows and a burst come out by one ring. They fit, so nothing is lost if the
+/// generator is held up.
 const WINDOW: usize = SLOTS / 2 - 128;
 /// The fewest frames worth taking a ring's index from the switch's cache for.
 const BATCH: usize = 32;
-/// A turn of the loop that takes this long means that something else had the generator's core.
-const ABSENCE: Duration = Duration::from_micros(200);
+/// The shortest loss of the generator's core that is noticed.
+const ABSENCE: Duration = Duration::from_micros(100);
 /// How long a switch may give no sign of life before the frames that it owes count as lost.
 const PATIENCE: Duration = Duration::from_secs(10);
-/// How long frames may take to come out of a switch that has taken them, where loss is expected.
-const SETTLING: Duration = Duration::from_millis(100);
+/// How long frames may take to come out of a switch that has taken them, where loss is expected
+/// (RFC 2544, section 23).
+const SETTLING: Duration = Duration::from_secs(2);
+/// The time between greetings to a switch that does not forward yet.
+const GREETING_INTERVAL: Duration = Duration::from_millis(25);
 /// One frame in so many is timed: a prime, so that every place in a burst has its turn.
 const TIMED_EVERY: u64 = 61;
 /// The most latencies kept from one trial.
@@ -83,7 +89,7 @@ impl Generator {
         for port in LOADED {
             loop {
                 self.links[port].send(1, || self.source.greeting(port));
-                if self.drain(copies, SETTLING / 4)?.delivered == copies {
+                if self.drain(copies, GREETING_INTERVAL)?.delivered == copies {
                     break;
                 }
                 if start.elapsed() > 3 * PATIENCE {
@@ -122,7 +128,7 @@ impl Generator {
             self.collect(|_, _| ());
             for (port, left) in &mut untaught {
                 let link = &mut self.links[*port];
-                let count = Self::room(link.queued()).min(left.len());
+                let count = room(link.queued(), 1).min(left.len());
                 let lesson = || self.source.lesson(*port, left.next().unwrap_or_default());
                 if link.send(count, lesson) > 0 {
                     progress = Instant::now();
@@ -141,7 +147,8 @@ impl Generator {
         let (mut sent, mut stall) = (0, Duration::ZERO);
         let start = Instant::now();
         let (mut before, mut was_absent) = (Duration::ZERO, false);
-        while !done(before) || outcome.frames == 0 && before < PATIENCE {
+        let mut attendance = Attendance::new(start);
+        while !done(before) {
             interrupt::check()?;
             let delivered = self.collect(|_, _| ());
             let mut starved = false;
@@ -149,14 +156,14 @@ impl Generator {
                 let link = &mut self.links[port];
                 let queued = link.queued();
                 starved |= queued == 0;
-                sent += link.send(Self::room(queued), || self.source.next(port)) as u64;
+                sent += link.send(room(queued, self.traffic.copies()), || {
+                    self.source.next(port)
+                }) as u64;
             }
             let now = start.elapsed();
             let turn = now - std::mem::replace(&mut before, now);
-            // What the switch did during an absence is found in that turn or the next. A turn that
-            // moved many frames may simply be long, as in a debug build.
-            let absent = turn
-                > ABSENCE + Duration::from_micros(delivered) * u32::from(cfg!(debug_assertions));
+            let absent = turn > ABSENCE && attendance.has_lapsed();
+            // What the switch did during an absence is found in that turn or the next.
             if !std::mem::replace(&mut was_absent, absent) && !absent {
                 outcome.present += turn;
                 outcome.frames += delivered;
@@ -171,6 +178,10 @@ impl Generator {
         let expected = sent * self.traffic.copies();
         let tally = self.drain(expected, PATIENCE)?;
         tally.require(expected)?;
+        if outcome.frames == 0 {
+            // The switch only ever ran in our absence, as it does on a single core.
+            (outcome.frames, outcome.present) = (expected, start.elapsed());
+        }
         outcome.frames /= self.traffic.copies();
         outcome.mean_size = tally.bytes as f64 / tally.delivered as f64;
         Ok(outcome)
@@ -215,10 +226,6 @@ impl Generator {
         })
     }
 
-    fn room(queued: usize) -> usize {
-        WINDOW.saturating_sub(queued) / BATCH * BATCH
-    }
-
     /// Takes what has arrived, and says how many frames were delivered. Each is shown to `each`
     /// with its number.
     #[inline]
@@ -251,5 +258,38 @@ impl Generator {
         // A flooded copy of the last frame may be just behind it.
         self.collect(|_, _| ());
         Ok(std::mem::take(&mut self.tally))
+    }
+}
+
+/// How many frames to add to a port that has `queued`, if each comes out as `copies`.
+fn room(queued: usize, copies: u64) -> usize {
+    (WINDOW / copies as usize).saturating_sub(queued) / BATCH * BATCH
+}
+
+/// Tells a turn of the loop that was slow from one in which something else had the core.
+struct Attendance {
+    start: Instant,
+    ran_before: Duration,
+    missed: Duration,
+}
+
+impl Attendance {
+    fn new(start: Instant) -> Self {
+        Self {
+            start,
+            ran_before: Self::ran(),
+            missed: Duration::ZERO,
+        }
+    }
+
+    fn ran() -> Duration {
+        Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
+    }
+
+    /// Whether this thread has been off its core since it last asked. Costs a system call.
+    fn has_lapsed(&mut self) -> bool {
+        let ran = Self::ran().saturating_sub(self.ran_before);
+        let missed = self.start.elapsed().saturating_sub(ran);
+        missed > std::mem::replace(&mut self.missed, missed) + ABSENCE / 2
     }
 }

@@ -156,7 +156,9 @@ impl fmt::Display for CaseReport {
         writeln!(out, "{}: {}", self.name, self.title)?;
         let is_shown = |figure: &&Figure| figure.metric != Metric::Starved;
         for figure in self.figures.iter().filter(is_shown) {
-            let extreme = |pick: fn(f64, f64) -> f64| rounded(figure.samples.iter().copied().fold(figure.median, pick));
+            let extreme = |pick: fn(f64, f64) -> f64| {
+                rounded(figure.samples.iter().copied().fold(figure.median, pick))
+            };
             let mut notes: Vec<_> = figure
                 .ratios
                 .iter()
@@ -166,7 +168,7 @@ impl fmt::Display for CaseReport {
                 notes.push("limited by the generator".into());
             }
             let line = format!(
-                "  {:<18}{:<12}{:>6} {:<12}{:<16}{}",
+                "  {:<18}{:<12}{:>6} {:<12}{:<15} {}",
                 <&str>::from(figure.metric),
                 figure.subject,
                 rounded(figure.median),

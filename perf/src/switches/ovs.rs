@@ -71,7 +71,7 @@ fn dpdk_settings(plan: &Plan) -> Vec<String> {
     let mut settings = words("--no-wait init -- set Open_vSwitch . other_config:dpdk-init=true");
     let (options, control) = (eal_options(plan.hugepages).join(" "), plan.cores.control);
     settings.extend([
-        format!("other_config:dpdk-extra=\"{options} --lcores 0@{control}\""),
+        format!("other_config:dpdk-extra=\"{options} -l {control}\""),
         format!("other_config:pmd-cpu-mask={}", mask(plan.cores.worker)),
     ]);
     settings
