@@ -7,7 +7,7 @@ const WIDTH: f64 = 760.0;
 const MARGIN: f64 = 24.0;
 /// Where bars start, and the length of a panel's longest.
 const AXIS: f64 = 196.0;
-const LONGEST: f64 = 420.0;
+const LONGEST: f64 = 384.0;
 const BAR: f64 = 16.0;
 const GAP: f64 = 10.0;
 const INK: &str = "#1f2328";
