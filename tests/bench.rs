@@ -4,6 +4,7 @@
 use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -93,11 +94,7 @@ fn an_interrupted_run_leaves_nothing_behind() {
         std::thread::sleep(Duration::from_millis(20));
     }
     let had_started = processes_in(&scratch) > 0;
-    let interrupt = format!("kill -INT {}", child.id());
-    Command::new("sh")
-        .args(["-c", &interrupt])
-        .status()
-        .unwrap();
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
 
     let output = child.wait_with_output().unwrap();
     assert!(had_started && !output.status.success());

@@ -141,11 +141,12 @@ fn devices(scratch: &Scratch) -> impl Iterator<Item = String> {
     })
 }
 
-/// DPDK options that touch no NIC and leave no file.
+/// DPDK options that touch no NIC and leave no file. `--no-huge` implies `--legacy-mem`, but Open
+/// vSwitch adds the incompatible `--in-memory` unless it sees it.
 pub fn eal_options(hugepages: bool) -> Vec<String> {
     let memory = match hugepages {
         true => "--in-memory".to_owned(),
-        false => format!("--no-huge --no-shconf -m {MEGABYTES}"),
+        false => format!("--no-huge --legacy-mem --no-shconf -m {MEGABYTES}"),
     };
     let options = memory.split(' ').chain(["--no-pci", "--no-telemetry"]);
     options.map(str::to_owned).collect()
