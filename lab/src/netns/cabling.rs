@@ -157,16 +157,9 @@ fn host_jack(host: usize) -> String {
     format!("host{host}")
 }
 
-/// A switch that starts brings its interfaces up, which would mend a cut in a direct cable.
 fn needs_panel(topology: &Topology, index: usize) -> bool {
-    let actions = || topology.faults.iter().map(|fault| fault.action);
-    actions().any(|action| match action {
-        Action::Silence { link } | Action::OneWay { link, .. } => link == index,
-        Action::Restart { switch } => {
-            topology.links[index].ends[0] == switch
-                && actions().any(|other| other == Action::Cut { link: index })
-        }
-        _ => false,
+    topology.faults.iter().any(|fault| {
+        matches!(fault.action, Action::Silence { link } | Action::OneWay { link, .. } if link == index)
     })
 }
 

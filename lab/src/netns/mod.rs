@@ -20,6 +20,8 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use swerve_control::config::Config;
+
 pub use command::LabArgs;
 pub(crate) use error::Context;
 pub use error::{LabError, PATIENCE, Result, wait_for, wait_until};
@@ -94,6 +96,11 @@ impl Lab {
         topology.validate()?;
         check_size(&topology)?;
         let plans = topology.plans();
+        for (switch, plan) in topology.switches.iter().zip(&plans) {
+            let origin = format!("the configuration of switch {}", switch.name);
+            Config::parse(&plan.config.to_string(), &origin)
+                .map_err(|error| LabError(error.to_string()))?;
+        }
         let switch =
             |plan: &SwitchPlan| Switch::new(&options.program, Namespace::quiet()?, &plan.config);
         let switches: Vec<_> = plans.iter().map(switch).collect::<Result<_>>()?;
@@ -172,15 +179,11 @@ impl Lab {
             &format!("port {} of {} to come up", port.name, switch.name),
             || {
                 switch.check_running()?;
-                let rows = switch.rows("neighbours")?;
-                let mut states = rows
-                    .iter()
-                    .filter(|row| row["port"] == *port.name)
-                    .map(|row| &row["state"]);
-                Ok(states.all(|state| match joins_switches {
+                let state = switch.state_of(&port.name)?;
+                Ok(match joins_switches {
                     true => state == "core",
                     false => state != "down" && state != "listening",
-                }))
+                })
             },
         )
     }

@@ -146,6 +146,18 @@ impl Switch {
             .cannot(format_args!("read `show {what}` as a list"))
     }
 
+    /// A port's state, as `show ports` has it.
+    pub fn state_of(&self, port: &str) -> Result<String> {
+        let rows = self.rows("ports")?;
+        let state = rows
+            .iter()
+            .find(|row| row["name"] == port)
+            .and_then(|row| row["state"].as_str());
+        state
+            .map(str::to_owned)
+            .ok_or_else(|| LabError(format!("{} has no port {port:?}", self.name)))
+    }
+
     /// The port of each entry for `address`: one for each VLAN that it is known in.
     pub fn ports_of(&self, address: MacAddress) -> Result<Vec<String>> {
         let entries = self.rows(&format!("mac {address}"))?;

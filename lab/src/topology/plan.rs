@@ -35,6 +35,11 @@ pub enum Attachment {
 }
 
 impl Topology {
+    /// Lays more settings for every switch over those that there are, key by key.
+    pub fn overlay_settings(&mut self, settings: &Table) {
+        overlay(&mut self.settings, settings);
+    }
+
     /// The ports and configuration of every switch. Links carry every VLAN that has a host.
     pub fn plans(&self) -> Vec<SwitchPlan> {
         let vlans = self.hosts.iter().filter_map(|host| host.vlan);
