@@ -1,0 +1,18 @@
+//! The real binary, with real Linux hosts, in network namespaces. These tests need root.
+//!
+//! They wait for conditions and assert nothing about time. `scripts/test` installs their tools.
+
+// Helpers outside `#[test]` functions fail the same way as the tests that call them.
+#![allow(clippy::unwrap_used)]
+
+mod buffers;
+mod frames;
+mod lab;
+mod learning;
+mod limits;
+mod loops;
+mod metrics;
+mod repair;
+mod startup;
+mod support;
+mod traffic;

@@ -1,0 +1,175 @@
+//! What the tests share: networks to start from, and ways to see what crosses them.
+
+pub mod counters;
+pub mod sockets;
+mod wires;
+
+use std::process::Command;
+use std::time::Duration;
+
+use swerve_dataplane::{MacAddress, Settings};
+use swerve_lab::netns::{
+    Host, Lab, Namespace, Options, Scratch, Stream, Switch, output, wait_until,
+};
+use swerve_lab::topology::{Topology, generate};
+
+pub use wires::{Wires, broadcast, data, padded, tagged};
+
+pub const SWERVE: &str = env!("CARGO_BIN_EXE_swerve");
+
+/// `shape` with a silent host on each of these switches, after any that it has. Hellos are slow, so
+/// that a busy machine is not mistaken for a dead link.
+pub fn network(mut shape: Topology, hosts_on: &[usize]) -> Topology {
+    for &switch in hosts_on {
+        shape.add_host(switch);
+    }
+    shape.hosts.iter_mut().for_each(|host| host.silent = true);
+    shape.with("mesh.hello = '2s'")
+}
+
+pub fn one_switch(hosts: usize) -> Topology {
+    network(generate::line(1), &vec![0; hosts])
+}
+
+/// Five switches and eight links, with host 0 on the first and host 1 on the last.
+pub fn mesh() -> Topology {
+    network(generate::five_switch_mesh(), &[])
+}
+
+pub trait Configure {
+    /// Adds settings for every switch.
+    fn with(self, settings: &str) -> Self;
+    /// Sets the keys of a host's port.
+    fn with_port(self, host: usize, settings: &str) -> Self;
+    fn start(self) -> Lab;
+    fn start_with_mtu(self, mtu: u16) -> Lab;
+}
+
+impl Configure for Topology {
+    fn with(mut self, settings: &str) -> Self {
+        self.overlay_settings(&settings.parse().unwrap());
+        self
+    }
+
+    fn with_port(mut self, host: usize, settings: &str) -> Self {
+        let host = &self.hosts[host];
+        self.switches[host.switch]
+            .ports
+            .insert(host.name.clone(), settings.parse().unwrap());
+        self
+    }
+
+    fn start(self) -> Lab {
+        self.start_with_mtu(1500)
+    }
+
+    fn start_with_mtu(self, mtu: u16) -> Lab {
+        Lab::start(
+            self,
+            &Options {
+                mtu,
+                ..Options::new(SWERVE)
+            },
+        )
+        .unwrap()
+    }
+}
+
+/// A lab in which any link can be silenced.
+pub fn start_patched(topology: Topology) -> Lab {
+    Lab::start(
+        topology,
+        &Options {
+            patch_all: true,
+            ..Options::new(SWERVE)
+        },
+    )
+    .unwrap()
+}
+
+/// A switch that is not yet running, in a namespace with a veth pair `eth0`, `eth1`.
+pub fn lone_switch(config: &str) -> Switch {
+    let namespace = Namespace::quiet().unwrap();
+    namespace.connect("eth0", &namespace, "eth1", 1500).unwrap();
+    Switch::new(SWERVE.as_ref(), namespace, &config.parse().unwrap()).unwrap()
+}
+
+/// An address that no host of a lab has.
+pub fn station(number: u16) -> MacAddress {
+    let [high, low] = number.to_be_bytes();
+    MacAddress([2, 0xaa, 0, 0, high, low])
+}
+
+/// Fails unless an answer comes, with the payload intact.
+pub fn ping(from: &Host, to: impl std::fmt::Display, options: &str) {
+    let printed = from
+        .namespace
+        .run(&format!("ping -n -c 1 -i 0.2 -w 60 {options} {to}"))
+        .unwrap();
+    assert!(
+        !printed.contains("wrong data") && !printed.contains("truncated"),
+        "{printed}"
+    );
+}
+
+/// Gives every host static ARP entries for the others.
+pub fn pin_neighbours(lab: &Lab) {
+    for host in &lab.hosts {
+        let others = lab.hosts.iter().filter(|other| other.mac != host.mac);
+        others.for_each(|other| host.pin_neighbour(other).unwrap());
+    }
+}
+
+/// Lets the lock on every address that has just been seen lapse.
+pub fn outlast_guard() {
+    std::thread::sleep(Settings::DEFAULT_GUARD + Duration::from_millis(250));
+}
+
+/// Waits until the switch has `address` on exactly these ports.
+pub fn wait_for_entry(switch: &Switch, address: MacAddress, ports: &[&str]) {
+    let what = format!("{} to have {address} on {ports:?}", switch.name);
+    wait_until(&what, || Ok(switch.ports_of(address)? == ports)).unwrap();
+}
+
+/// Waits for the mesh state of a port.
+pub fn wait_for_state(switch: &Switch, port: &str, state: &str) {
+    let what = format!("port {port} of {} to be {state}", switch.name);
+    wait_until(&what, || Ok(switch.state_of(port)? == state)).unwrap();
+}
+
+/// Ends a stream that still flows, and that no receiver has had a frame of twice.
+pub fn assert_flows_without_duplicates(stream: Stream) {
+    stream.wait_for_frames(50).unwrap();
+    for outcome in stream.stop().unwrap() {
+        assert_eq!(outcome.duplicated, 0, "{outcome:?}");
+    }
+}
+
+/// Runs a copy of the binary as `nobody`, in a directory that holds nothing else.
+pub fn as_ordinary_user(namespace: &Namespace, directory: &Scratch) -> Command {
+    let (directory, copy) = (directory.path(), directory.path().join("swerve"));
+    output(namespace.command("install").arg(SWERVE).arg(&copy)).unwrap();
+    output(namespace.command("chmod").arg("1777").arg(directory)).unwrap();
+    let mut command = namespace.command("setpriv");
+    command.args([
+        "--reuid=65534",
+        "--regid=65534",
+        "--clear-groups",
+        "--pdeathsig=keep",
+    ]);
+    command
+        .arg(copy)
+        .current_dir(directory)
+        .env("TMPDIR", directory);
+    command
+}
+
+/// The names in a directory, sorted.
+pub fn listing(directory: &std::path::Path) -> Vec<String> {
+    let entries = std::fs::read_dir(directory).unwrap();
+    let mut names: Vec<_> = entries
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
+    names.sort();
+    names
+}
