@@ -22,7 +22,7 @@ const GRE_HAS_CHECKSUM: u8 = 0x80;
 pub(crate) struct Segments {
     tunnel: Option<Ip>,
     ip: Ip,
-    headers_len: usize,
+    pub(super) headers_len: usize,
     payload_len: usize,
     size: usize,
 }
