@@ -4,7 +4,7 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::{env, process};
 
-const FUNCTIONS: &str = "swerve_.*|rte_(eal_init|eal_get_runtime_dir|version|get_tsc_hz|strerror\
+const FUNCTIONS: &str = "swerve_.*|rte_(eal_init|eal_alarm_set|eal_get_runtime_dir|version|get_tsc_hz|strerror\
     |thread_(un)?register|dev_probe|pktmbuf_pool_create_by_ops|pktmbuf_free_bulk\
     |mempool_in_use_count|eth_dev_(get_port_by_name|info_get|socket_id|configure|start|stop|close\
     |adjust_nb_rx_tx_desc)|eth_(rx|tx)_queue_setup|eth_iterator_(init|next|cleanup)\

@@ -2,6 +2,7 @@
 
 #include <stddef.h>
 
+#include <rte_alarm.h>
 #include <rte_dev.h>
 #include <rte_eal.h>
 #include <rte_errno.h>

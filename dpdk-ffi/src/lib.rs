@@ -12,6 +12,7 @@ mod device;
 mod eal;
 mod error;
 mod gate;
+mod interrupts;
 mod log;
 mod mbuf;
 mod pool;

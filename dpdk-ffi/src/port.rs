@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::error::check;
-use crate::{Device, Error, gate, sys};
+use crate::{Device, Error, gate, interrupts, sys};
 
 /// What a port and its queues hold in common. The last of them stops and closes the device.
 pub(crate) struct Shared {
@@ -49,8 +49,20 @@ impl Shared {
         let _control = self.control();
         if self.running.swap(false, Ordering::SeqCst) {
             gate::wait_for_bursts();
-            // SAFETY: no burst is in the driver, and none will enter it.
-            unsafe { sys::rte_eth_dev_stop(self.device.id) };
+            let id = self.device.id;
+            let stop = move || {
+                // SAFETY: no burst is in the driver, and none will enter it.
+                unsafe { sys::rte_eth_dev_stop(id) };
+            };
+            // memif frees the same rings, unlocked, when it is stopped and when its peer goes.
+            match self
+                .device
+                .info()
+                .is_ok_and(|info| info.driver == "net_memif")
+            {
+                true => interrupts::run_on_their_thread(stop),
+                false => stop(),
+            }
         }
     }
 }
@@ -109,10 +121,10 @@ impl Port {
     /// Whether the device has a Linux interface in this network namespace.
     pub fn has_kernel_interface(&self) -> bool {
         let _control = self.0.control();
-        self.0
-            .device
-            .raw_info()
-            .is_ok_and(|info| info.if_index != 0)
+        let index = self.0.device.raw_info().map_or(0, |info| info.if_index);
+        let mut name = [0; libc::IF_NAMESIZE];
+        // SAFETY: `name` has room for any interface's name.
+        !unsafe { libc::if_indextoname(index, name.as_mut_ptr()) }.is_null()
     }
 
     pub fn stats(&self) -> Result<PortStats, Error> {

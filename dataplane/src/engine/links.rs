@@ -10,7 +10,7 @@ use rustix::net::{AddressFamily, RecvFlags, SocketFlags, SocketType, bind, recv,
 use crate::port::Port;
 use crate::worker::{Bell, Hub};
 
-const DRIVER_POLL: Duration = Duration::from_millis(10);
+const DRIVER_POLL: Duration = Duration::from_millis(20);
 /// Netlink is usually first, but the kernel may sit on a carrier change for a second.
 const INTERFACE_POLL: Duration = Duration::from_millis(50);
 

@@ -183,9 +183,11 @@ impl Driver {
             return Link::Up { megabits: None };
         }
         let link = quietly(|| self.port.link());
-        if let (Link::Down, Some(Ok(mut reconnects))) =
-            (link, self.reconnects.as_ref().map(Mutex::lock))
-        {
+        if let Some(Ok(mut reconnects)) = self.reconnects.as_ref().map(Mutex::lock) {
+            // The pause counts from the loss too, while DPDK's own thread is still tearing down.
+            if link != Link::Down {
+                *reconnects = Backoff::starting_now(RECONNECT_INTERVAL);
+            }
             reconnects.confirms(|| {
                 self.port.stop();
                 // Its failure means only that there is still no server.

@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// A worker that its ports can wake spins only long enough to catch an answer.
 const SPIN_IF_WAKEABLE: Duration = Duration::from_micros(20);
-const SPIN: Duration = Duration::from_micros(250);
-const SHORTEST_NAP: Duration = Duration::from_micros(20);
+const SPIN: Duration = Duration::from_micros(200);
 const LONGEST_NAP: Duration = Duration::from_millis(2);
 
 /// What a worker does when no frames arrive.
@@ -28,9 +27,7 @@ impl Idle {
         match self {
             Self::Poll => None,
             Self::Sleep if is_wakeable => (silence >= SPIN_IF_WAKEABLE).then_some(Duration::MAX),
-            Self::Sleep => {
-                (silence >= SPIN).then(|| (silence / 16).clamp(SHORTEST_NAP, LONGEST_NAP))
-            }
+            Self::Sleep => (silence >= SPIN).then(|| (silence / 4).min(LONGEST_NAP)),
         }
     }
 }

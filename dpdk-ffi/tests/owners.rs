@@ -1,0 +1,172 @@
+//! The owners against the real DPDK, in ordinary memory and with no privileges.
+
+use std::sync::{LazyLock, Mutex, MutexGuard};
+use std::thread;
+
+use arrayvec::ArrayVec;
+use dpdk_ffi::{
+    Device, Eal, Link, Mbuf, Pool, PoolConfig, Port, PortConfig, RxQueue, TxQueue, free_bulk,
+};
+
+type Burst = ArrayVec<Mbuf, 64>;
+
+fn affinity() -> String {
+    let status = std::fs::read_to_string("/proc/thread-self/status").expect("procfs");
+    status
+        .lines()
+        .filter(|line| line.starts_with("Cpus_allowed"))
+        .collect()
+}
+
+/// The EAL, for one test at a time.
+fn eal() -> MutexGuard<'static, Eal> {
+    static EAL: LazyLock<Mutex<Eal>> = LazyLock::new(|| {
+        let before = affinity();
+        let options =
+            "--no-huge --no-shconf --no-pci --no-telemetry --file-prefix=swerve-test -m64";
+        let eal = Eal::init(options.split(' ')).expect("DPDK starts");
+        assert_eq!(affinity(), before);
+        Mutex::new(eal)
+    });
+    EAL.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+}
+
+fn pool(eal: Eal, buffers: u32) -> Pool {
+    Pool::new(
+        eal,
+        PoolConfig {
+            buffers,
+            frame_room: 2048,
+            cache: 0,
+            node: None,
+        },
+    )
+    .expect("a pool")
+}
+
+fn open(eal: Eal, pool: Pool, arguments: &str) -> (Port, RxQueue, TxQueue) {
+    let config = PortConfig {
+        rx_queues: 1,
+        tx_queues: 1,
+        descriptors: 64,
+        mtu: 1500,
+        pool,
+    };
+    let device = Device::attach(eal, arguments).expect("the device exists");
+    let (port, mut rx, mut tx) = device.configure(config).expect("it can be configured");
+    port.start().expect("it starts");
+    (port, rx.remove(0), tx.remove(0))
+}
+
+#[test]
+fn a_shared_mbuf_is_read_only_and_freed_once() {
+    let pool = pool(*eal(), 8);
+    let mut first = pool.copy_of(b"frame").unwrap();
+    let second = first.share();
+    assert!(first.bytes_mut().is_none() && first.resize(1).is_none());
+    assert!(!first.grow_front(1) && !first.shrink_front(1));
+
+    let mut copy = second.copy().unwrap();
+    copy.bytes_mut().unwrap()[0] = b'F';
+    assert_eq!(
+        (second.bytes(), copy.bytes()),
+        (&b"frame"[..], &b"Frame"[..])
+    );
+    thread::spawn(|| drop((second, copy))).join().unwrap();
+    assert_eq!(pool.in_use(), 1);
+
+    assert!(first.shrink_front(2));
+    assert_eq!(first.bytes(), b"ame");
+    drop(first);
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn a_frame_stays_within_its_buffer() {
+    let pool = pool(*eal(), 8);
+    assert!(pool.copy_of(&[1; 2049]).is_none());
+    let mut frame = pool.copy_of(&[1; 2048]).unwrap();
+    assert!(
+        !frame.grow_front(129) && !frame.shrink_front(2049) && frame.resize(usize::MAX).is_none()
+    );
+    assert!(frame.grow_front(128));
+    assert_eq!(frame.copy().unwrap().bytes(), frame.bytes());
+    assert_eq!(pool.in_use(), 1);
+}
+
+#[test]
+fn bulk_allocation_is_all_or_nothing() {
+    let pool = pool(*eal(), 40);
+    let mut frames = Burst::new();
+    assert!(pool.alloc_bulk(&mut frames, 30));
+    assert!(!pool.alloc_bulk(&mut frames, 11) && !pool.alloc_bulk(&mut frames, 35));
+    assert!(pool.alloc_bulk(&mut frames, 10) && pool.alloc().is_none());
+    frames.push(frames[0].share());
+    free_bulk(&mut frames);
+    assert_eq!((frames.len(), pool.in_use()), (0, 0));
+}
+
+#[test]
+fn a_full_queue_leaves_the_rest_in_order_and_the_pool_refills() {
+    let eal = eal();
+    let pool = pool(*eal, 2048);
+    let (_port, mut rx, mut tx) = open(*eal, pool, "net_ring0");
+    let mut numbered = (0u32..).map(|number| pool.copy_of(&number.to_be_bytes()).unwrap());
+    let mut frames = Burst::new();
+    let mut sent = 0;
+    while frames.is_empty() {
+        frames.extend(numbered.by_ref().take(50));
+        sent += tx.transmit(&mut frames);
+    }
+    assert_ne!(sent % 50, 0, "the last burst went in part");
+
+    let mut arrived = Vec::new();
+    while arrived.len() < sent {
+        let mut burst = Burst::new();
+        rx.receive(&mut burst);
+        assert!(!burst.is_empty());
+        arrived.extend(burst);
+    }
+    for (number, frame) in (0u32..).zip(arrived.into_iter().chain(frames)) {
+        assert_eq!(frame.bytes(), number.to_be_bytes());
+    }
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn a_stopped_port_moves_nothing_until_it_starts_again() {
+    let eal = eal();
+    let pool = pool(*eal, 128);
+    let (port, mut rx, mut tx) = open(*eal, pool, "net_null0");
+    let mut frames = Burst::from_iter(pool.alloc());
+    port.stop();
+    rx.receive(&mut frames);
+    assert_eq!(
+        (tx.transmit(&mut frames), frames.len(), port.link()),
+        (0, 1, Link::Down)
+    );
+    port.start().unwrap();
+    assert_eq!((tx.transmit(&mut frames), pool.in_use()), (1, 0));
+    assert_eq!(
+        Device::attach(*eal, "net_null0").err().unwrap().errno,
+        libc::EBUSY
+    );
+}
+
+#[test]
+fn failures_are_errors_that_quote_dpdk() {
+    let eal = eal();
+    let message = Device::attach(*eal, "net_nonesuch0")
+        .err()
+        .unwrap()
+        .to_string();
+    assert!(message.contains("net_nonesuch0"), "{message}");
+    assert_eq!(Eal::init(["--no-huge"]).unwrap_err().errno, libc::EALREADY);
+    let too_large = PoolConfig {
+        buffers: 1 << 20,
+        frame_room: 2048,
+        cache: 0,
+        node: None,
+    };
+    assert_eq!(Pool::new(*eal, too_large).unwrap_err().errno, libc::ENOMEM);
+}
