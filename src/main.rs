@@ -25,6 +25,8 @@ enum Command {
     Demo(swerve_lab::DemoArgs),
     /// Run a topology file with real switches and hosts, in network namespaces
     Lab(swerve_lab::LabArgs),
+    /// Run a topology and its failures on simulated time, and check the mesh's promises
+    Sim(swerve_lab::SimArgs),
 }
 
 fn main() -> ExitCode {
@@ -32,6 +34,7 @@ fn main() -> ExitCode {
     match command {
         Command::Demo(args) => swerve_cli::conclude(args.run()),
         Command::Lab(args) => swerve_cli::conclude(args.run()),
+        Command::Sim(args) => swerve_cli::conclude(args.run()),
         Command::Operator(command) => swerve_cli::conclude(command.run(&options)),
         Command::Bench(bench) => swerve_cli::conclude(bench.run()),
     }

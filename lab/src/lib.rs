@@ -2,7 +2,9 @@
 
 mod demo;
 pub mod netns;
+pub mod sim;
 pub mod topology;
 
 pub use demo::DemoArgs;
 pub use netns::LabArgs;
+pub use sim::SimArgs;

@@ -1,0 +1,205 @@
+//! `swerve sim`: runs a topology file, a seeded scenario, many of those, or a large fabric.
+
+use std::error::Error;
+use std::fmt::Write as _;
+use std::io::Write as _;
+use std::path::PathBuf;
+
+use swerve_control::mesh::Method;
+
+use super::campaign::Campaign;
+use super::{Conditions, Outcome, Safeguard, Scenario};
+use crate::topology::{FlowOutcome, Topology};
+
+#[derive(Debug, clap::Args)]
+#[command(group(clap::ArgGroup::new("what").required(true)))]
+pub struct SimArgs {
+    /// A topology file
+    #[arg(group = "what")]
+    file: Option<PathBuf>,
+    /// Run this many random scenarios, from the seed onwards
+    #[arg(long, group = "what", value_name = "COUNT")]
+    random: Option<u64>,
+    /// Run the random scenario of this seed, and show what happens in it
+    #[arg(long, group = "what", value_name = "SEED")]
+    replay: Option<u64>,
+    /// Run a random fabric of this many switches, with ten hosts on each
+    #[arg(long, group = "what", value_name = "SWITCHES", value_parser = clap::value_parser!(u16).range(2..=2000))]
+    fabric: Option<u16>,
+    /// The fabric's repair method
+    #[arg(long, requires = "fabric", default_value_t)]
+    method: Method,
+    /// Switch on the fabric's path proxy
+    #[arg(long, requires = "fabric")]
+    proxy: bool,
+    /// Decides delays and all else that is random
+    #[arg(long, default_value_t = 0, conflicts_with = "replay")]
+    seed: u64,
+    /// Switch off a safeguard, to see the checks fail
+    #[arg(long, value_name = "SAFEGUARD")]
+    without: Option<Safeguard>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl SimArgs {
+    /// Fails if a promise is broken.
+    pub fn run(self) -> Result<(), Box<dyn Error>> {
+        let (text, broken) = match self.random {
+            Some(count) => self.run_campaign(count)?,
+            None => self.run_one()?,
+        };
+        // A reader that has gone away does not change the verdict.
+        let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
+        if broken {
+            Err("a promise was broken".into())
+        } else {
+            Ok(())
+        }
+    }
+
+    fn run_campaign(&self, count: u64) -> Result<(String, bool), Box<dyn Error>> {
+        let campaign = Campaign::run(self.seed..self.seed.saturating_add(count), self.without)?;
+        let Campaign {
+            scenarios,
+            frames,
+            lost,
+            repairs,
+            returned,
+            failures,
+        } = &campaign;
+        let mut text = format!(
+            "{scenarios} scenarios: {repairs} repairs, {returned} frames returned, \
+             {lost} of {frames} frames lost to faults\n"
+        );
+        for failure in failures {
+            writeln!(
+                text,
+                "swerve sim --replay {}: {}",
+                failure.seed, failure.violation
+            )?;
+        }
+        if failures.is_empty() {
+            text += "Every promise held.";
+        }
+        Ok((
+            if self.json {
+                serde_json::to_string(&campaign)?
+            } else {
+                text
+            },
+            !failures.is_empty(),
+        ))
+    }
+
+    fn run_one(&self) -> Result<(String, bool), Box<dyn Error>> {
+        let mut scenario = match (&self.file, self.fabric) {
+            (Some(file), _) => Scenario {
+                topology: Topology::load(file)?,
+                conditions: Conditions::calm(self.seed),
+            },
+            (_, Some(switches)) => Scenario::fabric(
+                switches.into(),
+                &self.method.to_string(),
+                self.proxy,
+                self.seed,
+            ),
+            _ => Scenario::random(self.replay.unwrap_or_default()),
+        };
+        scenario.conditions.without = self.without;
+        let outcome = scenario.run()?;
+        let text = match self.json {
+            true => serde_json::to_string(&outcome)?,
+            false if self.replay.is_some() => describe(&scenario)? + &report(&outcome)?,
+            false => report(&outcome)?,
+        };
+        Ok((text, !outcome.violations.is_empty()))
+    }
+}
+
+fn describe(
+    Scenario {
+        topology,
+        conditions,
+    }: &Scenario,
+) -> Result<String, std::fmt::Error> {
+    let mut text = String::from("Links:");
+    for (index, link) in topology.links.iter().enumerate() {
+        write!(
+            text,
+            " {} ({:?})",
+            topology.link_name(index),
+            link.delay.unwrap_or_default()
+        )?;
+    }
+    text += "\nHosts:";
+    for host in &topology.hosts {
+        let silent = if host.silent { " (silent)" } else { "" };
+        write!(
+            text,
+            " {} on {}{silent};",
+            host.name, topology.switches[host.switch].name
+        )?;
+    }
+    let settings = topology.settings.to_string().replace('\n', " ");
+    writeln!(text, "\nSettings: {settings}\n{conditions:?}")?;
+    for flow in &topology.flows {
+        writeln!(text, "{flow:?}")?;
+    }
+    for fault in topology.timeline() {
+        writeln!(
+            text,
+            "{:>10.6} s  {}",
+            fault.at.as_secs_f64(),
+            topology.describe(fault.action)
+        )?;
+    }
+    Ok(text + "\n")
+}
+
+fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
+    let Outcome {
+        flows,
+        repairs,
+        unanswered,
+        returned,
+        control_frames,
+        drops,
+        violations,
+    } = outcome;
+    let mut text = FlowOutcome::table(flows);
+    writeln!(
+        text,
+        "\nRepairs: {repairs} completed, {unanswered} found nobody. Frames returned: {returned}."
+    )?;
+    let total: u64 = control_frames.values().sum();
+    write!(text, "Control frames: {total}")?;
+    if let Some(each) = total.checked_div(*repairs) {
+        write!(text, ", {each} a repair")?;
+    }
+    for (kind, count) in control_frames {
+        write!(text, "; {} {count}", <&str>::from(kind))?;
+    }
+    let drops: Vec<String> = drops
+        .iter()
+        .map(|(reason, count)| format!("{reason} {count}"))
+        .collect();
+    writeln!(
+        text,
+        ".\nDrops: {}.",
+        if drops.is_empty() {
+            "none".to_owned()
+        } else {
+            drops.join("; ")
+        }
+    )?;
+    for violation in violations {
+        writeln!(text, "BROKEN: {violation}")?;
+    }
+    Ok(if violations.is_empty() {
+        text + "Every promise held."
+    } else {
+        text
+    })
+}

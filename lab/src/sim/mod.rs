@@ -1,0 +1,151 @@
+//! The simulator: the shipping pipeline and control code on heap buffers and simulated time.
+//!
+//! A [`Scenario`] is a topology and the conditions that a real network adds to it. One seed decides
+//! everything random, so a run replays exactly. `network` moves frames between `node`s and
+//! `hosts`; `ledger` and `history` record what happened; `promises` judges it.
+
+mod campaign;
+mod command;
+mod fabric;
+mod faults;
+mod history;
+mod hosts;
+mod ledger;
+mod network;
+mod node;
+mod promises;
+mod random;
+#[cfg(test)]
+mod tests;
+mod traffic;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::Duration;
+
+use serde::Serialize;
+use swerve_control::config::ConfigError;
+use swerve_control::mesh::Kind;
+use swerve_dataplane::{TableError, TableFull};
+
+use crate::topology::{FlowOutcome, Topology};
+pub use command::SimArgs;
+use network::Network;
+pub use promises::{Promise, Violation};
+
+/// Each frame's fate is kept until the end of the run.
+const MAX_FRAMES: u64 = 5_000_000;
+
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub topology: Topology,
+    pub conditions: Conditions,
+}
+
+/// What a topology file does not say. Times count from the topology's zero.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Conditions {
+    pub seed: u64,
+    /// Of a link that has none of its own. Each frame takes up to a quarter longer.
+    pub link_delay: Duration,
+    /// The longest that a control core takes to wake.
+    pub control_delay: Duration,
+    /// The longest that a change of carrier goes unnoticed.
+    pub carrier_delay: Duration,
+    pub workers: usize,
+    /// How long a restart takes.
+    pub downtime: Duration,
+    /// Whether a stall may hit only the control core or one worker, in place of the whole switch.
+    pub partial_stalls: bool,
+    /// Whether the port that a host leaves keeps its carrier, as when a virtual machine migrates.
+    pub old_port_stays_up: bool,
+    pub control_loss: Vec<ControlLoss>,
+    /// Flows whose every frame goes to another address that nobody has.
+    pub scans: Vec<usize>,
+    pub without: Option<Safeguard>,
+}
+
+/// For a while, one link loses a share of the mesh's control frames.
+#[derive(Clone, Debug)]
+pub struct ControlLoss {
+    pub link: usize,
+    pub during: Range<Duration>,
+    pub share: f32,
+}
+
+/// A part of the protocol that can be switched off, to show that the checks notice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Safeguard {
+    /// The guard against copies of a flood
+    Guard,
+    /// Relaying an offer of a route only once the route is chosen
+    Choice,
+}
+
+impl Conditions {
+    /// A quiet network of short links.
+    pub fn calm(seed: u64) -> Self {
+        Self {
+            seed,
+            link_delay: Duration::from_micros(20),
+            control_delay: Duration::from_micros(100),
+            carrier_delay: Duration::from_millis(1),
+            workers: 1,
+            downtime: Duration::from_millis(100),
+            partial_stalls: false,
+            old_port_stays_up: false,
+            control_loss: Vec::new(),
+            scans: Vec::new(),
+            without: None,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SimError {
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    Table(#[from] TableError),
+    #[error(transparent)]
+    Static(#[from] TableFull),
+    #[error(
+        "the flows have {0} frames, and the simulator takes {MAX_FRAMES}; shorten the run or lower the rates"
+    )]
+    TooManyFrames(u64),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Outcome {
+    pub flows: Vec<FlowOutcome>,
+    /// Repairs that found their host, and searches that found nobody.
+    pub repairs: u64,
+    pub unanswered: u64,
+    /// Frames sent back towards their source.
+    pub returned: u64,
+    /// Control frames sent on links after time zero, hellos aside.
+    pub control_frames: BTreeMap<Kind, u64>,
+    /// Frames that the switches dropped since they last started, by reason.
+    pub drops: BTreeMap<&'static str, u64>,
+    /// The first few.
+    pub violations: Vec<Violation>,
+}
+
+impl Scenario {
+    /// The topology must be valid.
+    pub fn run(&self) -> Result<Outcome, SimError> {
+        let topology = &self.topology;
+        let frames = topology
+            .flows
+            .iter()
+            .map(|flow| flow.frames(topology.duration))
+            .sum();
+        if frames > MAX_FRAMES {
+            return Err(SimError::TooManyFrames(frames));
+        }
+        let mut network = Network::new(self)?;
+        network.run()?;
+        Ok(network.conclude())
+    }
+}

@@ -1,0 +1,234 @@
+//! The mesh's promises, M1 to M7, as checks. Those on single frames are made as the frames move;
+//! `delivery` and `order` go through the ledger afterwards.
+
+mod delivery;
+mod meter;
+mod order;
+
+use std::fmt;
+use std::time::Duration;
+
+use serde::Serialize;
+use strum::IntoEnumIterator;
+use swerve_dataplane::counters::{DropReason, Event};
+use swerve_dataplane::{Host, Route, Vlan};
+
+use super::Outcome;
+use super::history::overlaps;
+use super::network::Network;
+use crate::topology::{Attachment, Destination, host_mac};
+pub use meter::ControlMeter;
+
+const MAX_VIOLATIONS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub enum Promise {
+    /// No frame circulates.
+    M1,
+    /// A broadcast reaches each host once.
+    M2,
+    /// A cut loses only the frames on the dead link, and duplicates none.
+    M3,
+    /// A flow whose route works is never moved or reordered.
+    M4,
+    /// A silent host is reached.
+    M5,
+    /// A host that moves is followed.
+    M6,
+    /// Repair traffic is bounded.
+    M7,
+    /// A sound link is in use within half a second.
+    Links,
+    /// Every frame is accounted for.
+    Counters,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Violation {
+    pub promise: Promise,
+    /// From the topology's time zero.
+    pub at_seconds: f64,
+    pub detail: String,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            out,
+            "{:?} at {:.6} s: {}",
+            self.promise, self.at_seconds, self.detail
+        )
+    }
+}
+
+#[derive(Default)]
+pub struct Verdict {
+    violations: Vec<Violation>,
+}
+
+impl Verdict {
+    /// Frames may be multiplying, so that the run would never end.
+    pub fn is_hopeless(&self) -> bool {
+        self.violations.len() >= MAX_VIOLATIONS
+            || self.violations.iter().any(|it| it.promise == Promise::M1)
+    }
+}
+
+impl Network<'_> {
+    pub fn breach(&mut self, promise: Promise, at: Duration, detail: String) {
+        if self.verdict.violations.len() < MAX_VIOLATIONS {
+            let at_seconds = at.as_secs_f64() - self.zero.as_secs_f64();
+            self.verdict.violations.push(Violation {
+                promise,
+                at_seconds,
+                detail,
+            });
+        }
+    }
+
+    /// A new loop must pass the switch whose routes have just changed. It breaks M1 even while no
+    /// frame is in it. Only the ends of flows are looked at, as there may be very many hosts.
+    pub fn check_routes(&mut self, switch: usize) {
+        let ends = self.topology.flows.iter().flat_map(|flow| match flow.to {
+            Destination::Host(to) => [flow.from, to],
+            Destination::Broadcast => [flow.from; 2],
+        });
+        for host in ends.filter(|_| self.now >= self.zero).collect::<Vec<_>>() {
+            let vlan = self.topology.hosts[host].vlan.unwrap_or(Vlan::DEFAULT);
+            let key = Host::new(vlan, host_mac(host));
+            let way =
+                std::iter::successors(self.next_hop(switch, key), |at| self.next_hop(*at, key));
+            if way.take(self.sites.len()).any(|at| at == switch) {
+                let (host, switch) = (
+                    &self.topology.hosts[host].name,
+                    &self.topology.switches[switch].name,
+                );
+                self.breach(
+                    Promise::M1,
+                    self.now,
+                    format!("the route from {switch} to {host} leads back to {switch}"),
+                );
+            }
+        }
+    }
+
+    /// Where a frame for `host` would get to from `switch`.
+    fn next_hop(&self, switch: usize, host: Host) -> Option<usize> {
+        let node = self.sites[switch].node.as_ref()?;
+        let Route::Core(port) = node.bridge.route(host, node.time(self.now)) else {
+            return None;
+        };
+        let Attachment::Link { link, end } = self.sites[switch].attachments[port.index()] else {
+            return None;
+        };
+        let (far, far_port) = self.cables[link].ends[1 - end];
+        self.sites[far]
+            .node
+            .as_ref()?
+            .bridge
+            .mode(far_port)
+            .forwards()
+            .then_some(far)
+    }
+
+    /// What a switch's own counters must show, before it restarts and at the end.
+    pub fn check_counters(&mut self, switch: usize) {
+        let Some(node) = &self.sites[switch].node else {
+            return;
+        };
+        let name = &self.topology.switches[switch].name;
+        let held = i128::from(node.total(Event::Held) - node.total(Event::Released));
+        let (missing, fuse) = (
+            node.frames_unaccounted_for() - held,
+            node.status(self.now).repair.fuse_blown,
+        );
+        if missing != 0 {
+            self.breach(
+                Promise::Counters,
+                self.now,
+                format!("{name} cannot account for {missing} frames"),
+            );
+        }
+        if fuse != 0 {
+            self.breach(Promise::M1, self.now, format!("{name} blew its fuse"));
+        }
+    }
+
+    fn check_links(&mut self) {
+        let losses = &self.conditions.control_loss;
+        for (index, link) in self.topology.links.iter().enumerate() {
+            for closure in self.history.links[index].closures.clone() {
+                let closure = closure.start..closure.end.min(self.now);
+                let has_cause = link.ends.iter().any(|end| {
+                    overlaps(&self.history.stalls[*end], &closure)
+                        || overlaps(&self.history.restarts[*end], &closure)
+                });
+                let allowed =
+                    Duration::from_millis(500).max(self.history.detection) + self.history.crossing;
+                if closure.end - closure.start > allowed
+                    && !has_cause
+                    && losses.iter().all(|loss| loss.link != index)
+                {
+                    let detail = format!(
+                        "{} is sound, but not in use",
+                        self.topology.link_name(index)
+                    );
+                    self.breach(Promise::Links, closure.start + allowed, detail);
+                }
+            }
+        }
+    }
+
+    pub fn conclude(mut self) -> Outcome {
+        if !self.verdict.is_hopeless() {
+            (0..self.sites.len()).for_each(|switch| self.check_counters(switch));
+            self.check_links();
+            for flow in
+                (0..self.topology.flows.len()).filter(|flow| !self.conditions.scans.contains(flow))
+            {
+                self.check_delivery(flow);
+                self.check_order(flow);
+            }
+        }
+        let (topology, name) = (self.topology, |host: usize| {
+            self.topology.hosts[host].name.as_str()
+        });
+        let flows = self.ledger.tallies.iter().map(|(&(index, to), tally)| {
+            let (flow, sent) = (
+                &topology.flows[index],
+                self.ledger.flows[index].len() as u64,
+            );
+            let last_sent = flow.time_of(sent.saturating_sub(1));
+            tally.outcome(
+                [name(flow.from), name(to)],
+                flow.to == Destination::Broadcast,
+                sent,
+                last_sent,
+            )
+        });
+        let repairs: Vec<_> = self
+            .nodes()
+            .map(|node| node.status(self.now).repair)
+            .collect();
+        Outcome {
+            flows: flows.collect(),
+            repairs: repairs
+                .iter()
+                .map(|repair| repair.completed.distributed)
+                .sum(),
+            unanswered: repairs.iter().map(|repair| repair.unanswered).sum(),
+            returned: self.total(Event::Returned),
+            drops: DropReason::iter()
+                .map(|reason| {
+                    (
+                        reason.into(),
+                        self.nodes().map(|node| node.drops(reason)).sum(),
+                    )
+                })
+                .filter(|(_, count)| *count > 0)
+                .collect(),
+            control_frames: self.control_frames,
+            violations: self.verdict.violations,
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! M4: a flow keeps its path and its order, unless something on that path has failed.
+
+use std::time::Duration;
+
+use super::Promise;
+use crate::sim::history::{Span, overlaps};
+use crate::sim::hosts::FrameId;
+use crate::sim::ledger::Fate;
+use crate::sim::network::Network;
+use crate::topology::Destination;
+
+impl Network<'_> {
+    pub fn check_order(&mut self, flow: usize) {
+        let plan = &self.topology.flows[flow];
+        let Destination::Host(to) = plan.to else {
+            return;
+        };
+        let fates = self.ledger.flows[flow].iter().enumerate();
+        let mut previous: Option<(&Fate, Duration)> = None;
+        // A new flow may start on a stale route, or on none.
+        let mut unsettled_until = self.zero + plan.start + self.history.horizon;
+        for (number, fate) in fates {
+            let Some(delivered) = fate.delivered.filter(|_| !fate.was_flooded) else {
+                unsettled_until = fate.sent + self.history.horizon;
+                continue;
+            };
+            if let Some((before, before_delivered)) = previous.replace((fate, delivered)) {
+                let change = match () {
+                    _ if fate.path != before.path => "took another path",
+                    _ if delivered < before_delivered => "overtook the one before",
+                    _ => continue,
+                };
+                let window = before.sent..delivered.max(before_delivered);
+                if self.may_change(before, [plan.from, to], &window) {
+                    unsettled_until = unsettled_until.max(fate.sent + self.history.horizon);
+                } else if before.sent > unsettled_until {
+                    let detail = format!("{} {change}", self.name_frame(FrameId { flow, number }));
+                    return self.breach(Promise::M4, fate.sent, detail);
+                }
+            }
+        }
+    }
+
+    /// Whether the route that `before` took failed or aged out, or one of its hosts was moving.
+    fn may_change(&self, before: &Fate, [from, to]: [usize; 2], window: &Span) -> bool {
+        let history = &self.history;
+        let is_broken = before
+            .path
+            .iter()
+            .any(|link| overlaps(&history.links[*link].outages, window));
+        let last_word = history.spoke[to]
+            .iter()
+            .rfind(|(at, _)| *at + history.crossing <= window.start);
+        let has_aged = last_word.is_none_or(|(at, _)| *at + history.ageing < window.end);
+        let is_moving = [from, to].into_iter().any(|host| {
+            history.moves[host].iter().any(|moved| {
+                let settled = self
+                    .followed_at(host, moved)
+                    .saturating_add(history.horizon);
+                overlaps(&[moved.at..settled], window)
+            })
+        });
+        is_broken || has_aged || is_moving
+    }
+}

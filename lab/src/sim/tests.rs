@@ -1,0 +1,177 @@
+use std::time::Duration;
+
+use swerve_control::mesh::Kind;
+
+use super::campaign::Campaign;
+use super::random::{looping_example, set};
+use super::*;
+use crate::topology::{Action, Destination, Fault, Flow, generate};
+
+const fn millis(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+fn run(topology: &Topology, without: Option<Safeguard>) -> Outcome {
+    let conditions = Conditions {
+        without,
+        ..Conditions::calm(1)
+    };
+    Scenario {
+        topology: topology.clone(),
+        conditions,
+    }
+    .run()
+    .unwrap()
+}
+
+/// Hosts at opposite ends of a ring of five, a stream between them, and a fault on the short way.
+fn ring_with(to: Destination, action: Action) -> Topology {
+    let mut topology = generate::ring(5);
+    let (from, _) = (topology.add_host(0), topology.add_host(2));
+    topology.flows.push(Flow {
+        from,
+        to,
+        rate: 2000,
+        start: Duration::ZERO,
+        stop: None,
+    });
+    topology.faults.push(Fault {
+        at: millis(100) + Duration::from_micros(250),
+        action,
+    });
+    topology.duration = millis(500);
+    topology
+}
+
+#[test]
+fn a_share_of_the_random_scenarios_breaks_no_promise() {
+    let campaign = Campaign::run(0..600, None).unwrap();
+    assert!(campaign.failures.is_empty(), "{:?}", campaign.failures);
+    assert!(
+        campaign.repairs > 300 && campaign.returned > 50,
+        "{campaign:?}"
+    );
+}
+
+#[test]
+fn a_seed_replays_exactly() {
+    for seed in 1..10 {
+        assert_eq!(
+            Scenario::random(seed).run().unwrap(),
+            Scenario::random(seed).run().unwrap()
+        );
+    }
+}
+
+#[test]
+fn the_checks_fail_without_the_guard_or_without_choosing_before_relaying() {
+    let promise = |without| {
+        run(&looping_example(), without)
+            .violations
+            .first()
+            .map(|it| it.promise)
+    };
+    assert_eq!(promise(None), None);
+    assert!(matches!(
+        promise(Some(Safeguard::Guard)),
+        Some(Promise::M1 | Promise::M2)
+    ));
+    assert_eq!(promise(Some(Safeguard::Choice)), Some(Promise::M1));
+}
+
+#[test]
+fn each_method_repairs_a_cut_with_its_own_frames_and_loses_nothing() {
+    use Kind::*;
+    for (method, proxy, kinds) in [
+        ("forward", false, &[PathFail, PathRequest][..]),
+        ("forward", true, &[PathFail, PathReply, PathCheck]),
+        ("backward", false, &[PathRequest, PathReply, PathCheck]),
+        ("backward", true, &[PathRequest, PathReply, PathCheck]),
+        ("arp", false, &[PathReply, PathCheck]),
+    ] {
+        let mut topology = ring_with(Destination::Host(1), Action::Cut { link: 1 });
+        set(&mut topology.settings, "mesh", "method", method);
+        set(&mut topology.settings, "mesh", "proxy", proxy);
+        let outcome = run(&topology, None);
+        let flow = &outcome.flows[0];
+        assert_eq!(
+            (flow.lost, flow.duplicated, flow.reordered),
+            (0, 0, 0),
+            "{method}"
+        );
+        assert_eq!(
+            (outcome.repairs, outcome.returned, outcome.violations),
+            (1, 1, vec![]),
+            "{method}"
+        );
+        assert_eq!(
+            outcome.control_frames.into_keys().collect::<Vec<_>>(),
+            kinds,
+            "{method} {proxy}"
+        );
+        assert!(flow.longest_gap < millis(3), "{method}: {flow:?}");
+    }
+}
+
+#[test]
+fn a_broadcast_stream_does_not_notice_a_failure() {
+    for action in [
+        Action::Cut { link: 1 },
+        Action::Silence { link: 1 },
+        Action::Restart { switch: 1 },
+    ] {
+        let flow = &run(&ring_with(Destination::Broadcast, action), None).flows[0];
+        assert_eq!(
+            (flow.lost, flow.duplicated, flow.reordered),
+            (0, 0, 0),
+            "{action:?}"
+        );
+    }
+}
+
+#[test]
+fn a_link_that_dies_with_its_carrier_up_is_routed_round_within_400_ms() {
+    for action in [
+        Action::Silence { link: 1 },
+        Action::OneWay { link: 1, from: 1 },
+    ] {
+        let outcome = run(&ring_with(Destination::Host(1), action), None);
+        assert!(
+            (millis(200)..millis(330)).contains(&outcome.flows[0].longest_gap),
+            "{outcome:?}"
+        );
+        assert_eq!(outcome.violations, []);
+    }
+}
+
+#[test]
+fn a_cut_that_no_flow_crosses_costs_no_control_frame() {
+    let outcome = run(
+        &ring_with(Destination::Host(1), Action::Cut { link: 3 }),
+        None,
+    );
+    assert_eq!(
+        (outcome.control_frames.len(), outcome.flows[0].lost),
+        (0, 0)
+    );
+}
+
+#[test]
+fn frames_dropped_for_lack_of_a_queue_are_reported_as_a_broken_promise() {
+    let mut topology = ring_with(Destination::Host(1), Action::Cut { link: 1 });
+    set(&mut topology.settings, "mesh", "repair_queue", 0);
+    assert_eq!(run(&topology, None).violations[0].promise, Promise::M3);
+}
+
+#[test]
+fn a_proxy_saves_control_frames_in_a_fabric() {
+    let [without, with] = [false, true].map(|proxy| {
+        let outcome = Scenario::fabric(40, "forward", proxy, 1).run().unwrap();
+        assert!(
+            outcome.violations.is_empty() && outcome.repairs > 0,
+            "{outcome:?}"
+        );
+        outcome.control_frames.values().sum::<u64>() / outcome.repairs
+    });
+    assert!(with < without / 2, "{with} with a proxy, {without} without");
+}
