@@ -69,3 +69,15 @@ impl Hub {
         self.stopping.load(Ordering::Relaxed)
     }
 }
+
+impl Drop for Hub {
+    /// Closes the interfaces all at once, because the kernel sleeps over each packet socket.
+    fn drop(&mut self) {
+        std::thread::scope(|scope| {
+            for port in self.ports.drain(..).filter(Port::is_interface) {
+                // Without a thread, the port is closed here.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || drop(port));
+            }
+        });
+    }
+}
