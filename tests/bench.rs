@@ -133,3 +133,18 @@ fn what_is_wrong_is_said_before_anything_is_measured() {
     }
     assert_nothing_left(&scratch);
 }
+
+#[test]
+fn a_stream_survives_a_cut_through_swerve_and_through_rstp() {
+    let scratch = TempDir::new().unwrap();
+    let arguments = "failover/cut --seconds=0.05 --json";
+    let output = bench(&scratch, arguments).output().unwrap();
+    assert!(output.status.success(), "{}", errors(&output));
+
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let figures = report["cases"][0]["figures"].as_array().unwrap().iter();
+    let outages = figures.filter(|figure| figure["metric"] == "outage");
+    let subjects: Vec<_> = outages.map(|figure| &figure["subject"]).collect();
+    assert_eq!(subjects, ["swerve", "ovs"]);
+    assert_nothing_left(&scratch);
+}

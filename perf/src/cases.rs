@@ -1,6 +1,7 @@
 //! The catalogue of cases, and choosing from it by name. Names are for ever: scripts use them.
 
 use crate::error::{Error, Result};
+use crate::failover::Failure;
 use crate::measure::{Chore, Method};
 use crate::traffic::{Destination, Traffic};
 
@@ -64,6 +65,8 @@ pub const CASES: &[Case] = {
         extra("workers/10k", "10 thousand hosts, shared", Scaling(TEN_THOUSAND)),
         case("workers/1m", "1 million hosts, shared", Scaling(MILLION)),
         case("idle", "A default switch at rest", Idle),
+        case("failover/cut", "A link on the path is cut", Failover(Failure::Cut)),
+        extra("failover/silent", "It dies with its carrier up", Failover(Failure::Silent)),
     ]
 };
 

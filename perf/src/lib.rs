@@ -7,6 +7,7 @@ mod cases;
 mod chart;
 mod command;
 mod error;
+mod failover;
 mod generator;
 mod interrupt;
 mod machine;

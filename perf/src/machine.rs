@@ -67,6 +67,13 @@ pub fn pin(core: usize) -> Result<()> {
     sched_setaffinity(None, &core_set(&[core])).attempting(format_args!("move to core {core}"))
 }
 
+/// Lets `work`, and whatever it starts, use every allowed core.
+pub fn unpinned<T>(cores: &Cores, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    sched_setaffinity(None, &core_set(&cores.allowed)).attempting("use every core")?;
+    let outcome = work();
+    pin(cores.generator).and(outcome)
+}
+
 pub fn processor() -> Result<String> {
     let text = read_text("/proc/cpuinfo")?;
     Ok(field(&text, "model name").unwrap_or("unknown").to_owned())

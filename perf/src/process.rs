@@ -14,6 +14,7 @@ use tempfile::TempDir;
 
 use crate::error::{Attempt, Error, Result};
 use crate::interrupt;
+use crate::switches::ovs::DIRECTORY_VARIABLES;
 
 /// How long a program may take to start or to do a job.
 pub const PATIENCE: Duration = Duration::from_secs(60);
@@ -43,13 +44,7 @@ impl Scratch {
     /// A command that keeps DPDK's and Open vSwitch's files here, and dies if we are killed.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        for variable in [
-            "RUNTIME_DIRECTORY",
-            "OVS_RUNDIR",
-            "OVS_DBDIR",
-            "OVS_LOGDIR",
-            "OVS_SYSCONFDIR",
-        ] {
+        for variable in DIRECTORY_VARIABLES.into_iter().chain(["RUNTIME_DIRECTORY"]) {
             command.env(variable, self.directory.path());
         }
         // In a group of its own, the terminal's Ctrl-C leaves it for us to stop in good order.

@@ -36,6 +36,9 @@ pub enum Metric {
     IdleCpu,
     Resident,
     StartTime,
+    FramesLost,
+    FramesDuplicated,
+    Outage,
 }
 
 impl Metric {
@@ -49,7 +52,8 @@ impl Metric {
             Self::Ticks => "ticks/frame",
             Self::BytesPerAddress => "bytes",
             Self::Resident => "MiB",
-            Self::StartTime => "ms",
+            Self::StartTime | Self::Outage => "ms",
+            Self::FramesLost | Self::FramesDuplicated => "frames",
         }
     }
 
@@ -58,7 +62,7 @@ impl Metric {
         use Metric::*;
         matches!(
             self,
-            Throughput | ZeroLoss | PipelineRate | LatencyP50 | LatencyP99
+            Throughput | ZeroLoss | PipelineRate | LatencyP50 | LatencyP99 | Outage
         )
     }
 }

@@ -8,6 +8,7 @@ mod upkeep;
 pub use upkeep::Chore;
 
 use crate::error::Result;
+use crate::failover::{self, Failure};
 use crate::machine;
 use crate::plan::Plan;
 use crate::report::Sample;
@@ -25,6 +26,7 @@ pub enum Method {
     Pipeline(Traffic),
     Scaling(Traffic),
     Idle,
+    Failover(Failure),
 }
 
 /// One of the things that a case compares. A case's first subject is the one under study.
@@ -76,6 +78,19 @@ impl Method {
                 alone("two-workers", traffic, 2),
                 alone("one-worker", traffic, 1),
             ],
+            Self::Failover(failure) => {
+                let bridges = plan
+                    .switches
+                    .iter()
+                    .filter(|switch| **switch != Switch::Testpmd);
+                let sampled = |&switch: &Switch| {
+                    Ok(subject(
+                        switch.into(),
+                        failover::sampler(plan, switch, failure)?,
+                    ))
+                };
+                bridges.map(sampled).collect::<Result<_>>()?
+            }
             Self::Idle => {
                 idle::check()?;
                 vec![subject(swerve, || idle::footprint(plan))]
@@ -99,7 +114,7 @@ impl Method {
             | Self::Pipeline(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
             Self::TableSize => 0,
-            Self::Idle => return None,
+            Self::Idle | Self::Failover(_) => return None,
         };
         let table = swerve::capacity_for(hosts) as u64 * BYTES_PER_ADDRESS;
         Some(switches::MEGABYTES + (table >> 20))

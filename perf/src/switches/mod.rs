@@ -1,7 +1,7 @@
 //! The switches under test. Each serves the same three memif ports, with one polling thread on the
 //! worker's core, and keeps all its files in a scratch directory.
 
-mod ovs;
+pub mod ovs;
 pub mod swerve;
 mod testpmd;
 

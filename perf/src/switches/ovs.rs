@@ -16,6 +16,10 @@ pub const MAX_HOSTS: u32 = 100_000;
 /// One for the main thread, and one for the polling thread.
 pub const TRANSMIT_QUEUES: u16 = 2;
 
+/// Between them, these say where Open vSwitch keeps every file.
+pub const DIRECTORY_VARIABLES: [&str; 4] =
+    ["OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"];
+
 const PACKAGE: &str = "openvswitch-switch-dpdk";
 
 fn tool(name: &str) -> Result<PathBuf> {
@@ -23,7 +27,7 @@ fn tool(name: &str) -> Result<PathBuf> {
 }
 
 /// Debian keeps the build with DPDK apart; elsewhere there is only one.
-fn daemon() -> Result<PathBuf> {
+pub fn daemon() -> Result<PathBuf> {
     match std::fs::exists("/etc/debian_version") {
         Ok(true) => tool("/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk"),
         _ => tool("ovs-vswitchd"),
