@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+mod change;
+mod clear;
 mod json;
 mod logging;
 mod run;
@@ -53,20 +55,30 @@ pub enum Command {
     },
     /// Show the state of a running switch
     Show(show::Show),
+    /// Make a running switch forget something
+    #[command(subcommand)]
+    Clear(clear::Clear),
 }
 
 impl Command {
     pub fn run(self, options: &Options) -> Result<(), impl std::error::Error + use<>> {
         let out = &mut BufWriter::new(io::stdout());
-        let outcome = match self {
-            Self::Run(run) => run.run(options.socket.as_deref()),
-            Self::Check { file } => check(&file, out),
-            Self::Show(show) => show.run(&options.socket_to_ask(), out),
-        };
+        let outcome = self.run_to(options, out);
         match outcome.and(out.flush().map_err(Error::from)) {
             // The reader has seen enough, as `head` has.
             Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
             outcome => outcome,
+        }
+    }
+
+    /// Commands print on `out` alone, which the shell filters.
+    fn run_to(self, options: &Options, out: &mut impl Write) -> Result<(), Error> {
+        let socket = &options.socket_to_ask();
+        match self {
+            Self::Run(run) => run.run(options.socket.as_deref()),
+            Self::Check { file } => check(&file, out),
+            Self::Show(show) => show.run(socket, out),
+            Self::Clear(clear) => change::order(socket, &clear.request(), out),
         }
     }
 }

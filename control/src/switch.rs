@@ -70,6 +70,11 @@ impl Switch {
         self.sweeper.run(&self.bridge, now);
     }
 
+    /// Ends every learnt route.
+    pub(crate) fn forget_hosts(&mut self) {
+        PortId::all(self.bridge.settings().ports.len()).for_each(|port| self.bridge.flush(port));
+    }
+
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
         self.mesh.poll_transmit()
     }

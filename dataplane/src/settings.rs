@@ -53,6 +53,12 @@ pub struct PortSettings {
     pub storm_limit: Option<u32>,
 }
 
+impl PortSettings {
+    pub fn has_vlans_of(&self, other: &Self) -> bool {
+        self.vlans == other.vlans && self.untagged == other.untagged
+    }
+}
+
 impl Default for PortSettings {
     fn default() -> Self {
         Self {

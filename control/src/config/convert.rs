@@ -5,10 +5,19 @@ use swerve_dataplane::{
     HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
 };
 
-use super::{Config, ConfigError, Device, Port};
+use super::{Config, ConfigError, Device, Port, port};
 use crate::{PortSetup, SwitchSetup, mesh};
 
 impl Config {
+    pub(crate) fn ports_by_id(&self) -> impl Iterator<Item = (PortId, &Port)> {
+        PortId::all(self.ports.len()).zip(&self.ports)
+    }
+
+    /// The port that an operator means, or a refusal that lists the ports.
+    pub fn port_named(&self, name: &str) -> Result<PortId, String> {
+        port::named(&self.ports, name)
+    }
+
     /// What workers read. A port without an `mtu` has 1500, until its device tells better.
     pub fn settings(&self, address: MacAddress) -> Settings {
         Settings {

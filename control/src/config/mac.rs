@@ -10,7 +10,7 @@ use swerve_dataplane::{CAPACITY_RANGE, Host, MacAddress, PortId, Settings, Vlan}
 use super::error::{Checked, Fault, require, shortened, within};
 use super::reader::{FromToml, Node};
 use super::values::write_duration;
-use super::{Port, check_station};
+use super::{Port, check_station, port};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -70,11 +70,7 @@ impl Mac {
             let key = |name: &str| format!("mac.static[{index}].{name}");
             check_station(&key("mac"), entry.mac)?;
             let name = shortened(&entry.port);
-            let Some(id) = PortId::all(ports.len()).find(|id| ports[id.index()].name == entry.port) else {
-                let names: Vec<_> = ports.iter().map(|port| port.name.as_str()).collect();
-                let message = format!("there is no port {name:?}; use one of {}", names.join(", "));
-                return Err(Fault::new(&key("port"), message));
-            };
+            let id = port::named(ports, &entry.port).map_err(|why| Fault::new(&key("port"), why))?;
             let Some(vlan) = entry.vlan.or(ports[id.index()].untagged_vlan()) else {
                 let message = format!("port {name:?} has no untagged VLAN; give the entry a vlan");
                 return Err(Fault::new(&key("vlan"), message));

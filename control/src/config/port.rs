@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use serde::Serialize;
 use strum::VariantNames;
 use swerve_dataplane::engine::MTU_RANGE;
-use swerve_dataplane::{MAX_PORTS, Vlan, VlanSet};
+use swerve_dataplane::{MAX_PORTS, PortId, Vlan, VlanSet};
 
-use super::error::{Checked, require, within};
+use super::error::{Checked, require, shortened, within};
 use super::reader::{FromToml, Node};
 use super::{Device, VlanList, check_name, values};
 use crate::mesh::Role;
@@ -112,6 +112,15 @@ impl Port {
         }
         Ok(())
     }
+}
+
+pub(super) fn named(ports: &[Port], name: &str) -> Result<PortId, String> {
+    let found = PortId::all(ports.len()).find(|id| ports[id.index()].name == name);
+    found.ok_or_else(|| {
+        let names: Vec<_> = ports.iter().map(|port| port.name.as_str()).collect();
+        let (name, names) = (shortened(name), names.join(", "));
+        format!("there is no port {name:?}; use one of {names}")
+    })
 }
 
 pub(super) fn check_all(ports: &[Port]) -> Checked {

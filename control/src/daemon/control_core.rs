@@ -14,18 +14,18 @@ use swerve_dataplane::time::Clock;
 use super::{Cause, Signals};
 use crate::Switch;
 use crate::config::Dpdk;
-use crate::view::StatusDesk;
+use crate::view::Desk;
 
 const FRAMES_PER_TURN: usize = 256;
 const REPORTS_PER_TURN: usize = 32;
-const QUERIES_PER_TURN: usize = 2;
+const ORDERS_PER_TURN: usize = 2;
 
 pub(super) struct ControlCore {
     pub engine: Engine,
     pub switch: Switch,
     pub clock: Clock,
     pub signals: Signals,
-    pub desk: StatusDesk,
+    pub desk: Desk,
 }
 
 impl ControlCore {
@@ -63,10 +63,10 @@ impl ControlCore {
             core.switch.handle_report(now, report);
             Some(())
         });
-        let queries = self.repeat(QUERIES_PER_TURN, |core| {
-            core.desk.answer(|| core.switch.status(now))
+        let orders = self.repeat(ORDERS_PER_TURN, |core| {
+            core.desk.serve(&mut core.switch, now)
         });
-        frames.max(reports).max(queries)
+        frames.max(reports).max(orders)
     }
 
     /// Takes `step` until it has nothing to do, or `limit` times.

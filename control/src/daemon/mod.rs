@@ -23,7 +23,7 @@ use crate::config::{Config, ConfigError};
 use crate::management::{Answer, Management};
 use crate::metrics::Metrics;
 use crate::server::Server;
-use crate::view::{View, status_channel};
+use crate::view::{View, order_channel};
 use claim::{Claim, ClaimError};
 use control_core::ControlCore;
 use identity::Identity;
@@ -85,13 +85,13 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
     let setup = config.switch_setup(secret(), wall_clock_micros());
     let switch = Switch::new(bridge.clone(), setup, clock.now());
 
-    let (control, desk) = status_channel();
+    let (control, desk) = order_channel();
     let view = Arc::new(View {
         metrics: metrics_listener
             .as_ref()
             .map(TcpListener::local_addr)
             .transpose()?,
-        config,
+        config: Arc::new(config.clone()).into(),
         bridge,
         engine: engine.handle(),
         clock,
@@ -99,14 +99,14 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
     });
     let _servers = start_servers(&view, &claim, metrics_listener)?;
     // Last, since threads inherit the affinity of the one that starts them.
-    control_core::pin(&view.config.dpdk)?;
+    control_core::pin(&config.dpdk)?;
     identity.save()?;
     claim.keep_directories();
     tracing::info!(
-        name = ?view.config.name,
+        name = ?config.name,
         address = %identity.address,
-        ports = view.config.ports.len(),
-        socket = ?view.config.socket,
+        ports = config.ports.len(),
+        socket = ?config.socket,
         metrics = view.metrics.map(tracing::field::display),
         "the switch is up"
     );

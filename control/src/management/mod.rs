@@ -32,6 +32,7 @@ pub enum Request {
     ShowConfig,
     /// One string: the configuration as a file.
     ShowConfigFile,
+    ClearMac,
 }
 
 /// A request as it is sent.

@@ -29,6 +29,13 @@ impl<'a> Answer<'a> {
         self.send(Outcome::List, items)
     }
 
+    pub fn outcome(self, outcome: Result<impl Serialize, impl ToString>) -> io::Result<()> {
+        match outcome {
+            Ok(item) => self.one(item),
+            Err(refusal) => self.error(refusal),
+        }
+    }
+
     pub fn error(self, message: impl ToString) -> io::Result<()> {
         let message = message.to_string();
         self.send(Outcome::Error { message }, None::<()>)

@@ -105,10 +105,10 @@ fn difference(plus: u64, minus: u64) -> i64 {
 
 impl View {
     pub(super) fn counters(&self) -> CountersReport {
-        let counters = self.bridge.counters();
-        let ids: Vec<PortId> = self.configured_ports().map(|(id, _)| id).collect();
+        let (config, counters) = (self.config(), self.bridge.counters());
+        let ids: Vec<PortId> = config.ports_by_id().map(|(id, _)| id).collect();
         let total = Counts::of(counters, &ids);
-        let ports = self.configured_ports().map(|(id, port)| {
+        let ports = config.ports_by_id().map(|(id, port)| {
             let driver = self.engine.driver_stats(id);
             PortCounts {
                 name: port.name.clone(),

@@ -35,7 +35,7 @@ impl View {
         in_sorted_runs(entries.fuse()).map(|entry| HostReport {
             mac: entry.host.address(),
             vlan: entry.host.vlan(),
-            port: &self.config.ports[entry.port.index()].name,
+            port: &self.engine.ports()[entry.port.index()].name,
             is_static: entry.is_static,
             age_seconds: entry.age.as_secs(),
         })

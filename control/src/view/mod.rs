@@ -1,35 +1,38 @@
 //! A running switch as other threads see it, in the shapes that `show` and the metrics give.
 //!
-//! Counters and the table are read where they lie. Only the protocols' state has to be asked of
-//! the control core, which answers between two turns.
+//! Counters and the table are read where they lie. The protocols' state is read and changed by
+//! the control core, between two turns: see [`View::on_control`].
 
 mod counters;
 mod hosts;
+mod orders;
 mod ports;
-mod status;
 
+use std::fmt::Display;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use arc_swap::ArcSwap;
 use serde::Serialize;
 use swerve_dataplane::engine::EngineHandle;
 use swerve_dataplane::time::Clock;
-use swerve_dataplane::{Bridge, MacAddress, PortId, Time};
+use swerve_dataplane::{Bridge, MacAddress, Time};
 
-use crate::SwitchStatus;
-use crate::config::{Config, Port};
+use crate::config::Config;
 use crate::management::{Answer, Request};
+use crate::{Switch, SwitchStatus};
 pub(crate) use counters::*;
+pub(crate) use orders::*;
 pub(crate) use ports::*;
-pub(crate) use status::*;
 
 pub(crate) struct View {
-    pub config: Config,
+    /// The running configuration. Its ports keep their order and names.
+    pub config: ArcSwap<Config>,
     pub bridge: Arc<Bridge>,
     pub engine: EngineHandle,
     pub clock: Clock,
-    pub control: StatusAsker,
+    pub control: Orders,
     /// With the port that the system chose, if the configuration left that to it.
     pub metrics: Option<SocketAddr>,
 }
@@ -59,11 +62,15 @@ impl View {
             Request::ShowSwitch => answer.one(self.switch()),
             Request::ShowMac { address } => answer.list(self.hosts(address)),
             Request::ShowCounters => answer.one(self.counters()),
-            Request::ShowConfig => answer.one(&self.config),
-            Request::ShowConfigFile => match self.config.to_toml() {
+            Request::ShowConfig => answer.one(&*self.config()),
+            Request::ShowConfigFile => match self.config().to_toml() {
                 Ok(text) => answer.one(text),
                 Err(error) => answer.error(error),
             },
+            Request::ClearMac => self.order(answer, |switch, _| {
+                switch.forget_hosts();
+                Ok::<_, String>("")
+            }),
             Request::ShowPorts => {
                 self.with_status(answer, |answer, status| answer.list(self.ports(&status)))
             }
@@ -73,6 +80,30 @@ impl View {
             Request::ShowRepair => {
                 self.with_status(answer, |answer, status| answer.one(status.repair))
             }
+        }
+    }
+
+    pub fn config(&self) -> Arc<Config> {
+        self.config.load_full()
+    }
+
+    /// Has the control core run `order`, which must be short, and waits for what it returns.
+    pub fn on_control<T: Send + 'static>(
+        &self,
+        order: impl FnOnce(&mut Switch, Time) -> T + Send + 'static,
+    ) -> Result<T, ControlSilent> {
+        self.control.give(order, || self.engine.wake())
+    }
+
+    /// Answers with what `order` says that it did, which may be empty, or with why it refused.
+    fn order<T: Serialize + Send + 'static, E: Display + Send + 'static>(
+        &self,
+        answer: Answer,
+        order: impl FnOnce(&mut Switch, Time) -> Result<T, E> + Send + 'static,
+    ) -> io::Result<()> {
+        match self.on_control(order) {
+            Ok(outcome) => answer.outcome(outcome),
+            Err(silent) => answer.error(silent),
         }
     }
 
@@ -98,12 +129,12 @@ impl View {
     }
 
     fn status(&self) -> Result<SwitchStatus, ControlSilent> {
-        self.control.ask(|| self.engine.wake())
+        self.on_control(|switch, now| switch.status(now))
     }
 
     fn switch(&self) -> SwitchReport {
         SwitchReport {
-            name: self.config.name.clone(),
+            name: self.config().name.clone(),
             address: self.bridge.settings().address,
             version: env!("CARGO_PKG_VERSION"),
             process: std::process::id(),
@@ -111,9 +142,5 @@ impl View {
             hugepages: self.engine.uses_hugepages(),
             metrics: self.metrics,
         }
-    }
-
-    fn configured_ports(&self) -> impl Iterator<Item = (PortId, &Port)> {
-        PortId::all(self.config.ports.len()).zip(&self.config.ports)
     }
 }

@@ -51,7 +51,8 @@ pub(super) struct NeighbourReport<'a> {
 
 impl View {
     pub(super) fn ports(&self, status: &SwitchStatus) -> Vec<PortReport> {
-        let ports = self.configured_ports().zip(self.engine.ports());
+        let config = self.config();
+        let ports = config.ports_by_id().zip(self.engine.ports());
         let reports = ports.zip(&status.links).map(|(((id, port), info), mesh)| {
             let (link, megabits) = match self.engine.link(id) {
                 Link::Up { megabits } => (Carrier::Up, megabits),

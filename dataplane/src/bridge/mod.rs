@@ -93,6 +93,26 @@ impl Bridge {
         self.settings.load_full()
     }
 
+    /// Replaces the settings, which must have as many ports as before. For the control core alone.
+    ///
+    /// A port whose VLANs change is flushed. It is blocked meanwhile, so that no worker can pair
+    /// the old VLANs with the new generation or the reverse. Remove static entries that the new
+    /// VLANs rule out first. The pools have no room for a longer repair queue than at the start.
+    pub fn set_settings(&self, settings: Settings) {
+        let old = self.settings();
+        assert_eq!(old.ports.len(), settings.ports.len());
+        let paused: Vec<(PortId, PortMode)> = PortId::all(old.ports.len())
+            .filter(|id| !old.ports[id.index()].has_vlans_of(&settings.ports[id.index()]))
+            .filter_map(|id| Some((id, self.port(id).pause()?)))
+            .collect();
+        self.settings.store(Arc::new(settings));
+        for (id, mode) in &paused {
+            self.port(*id).resume(*mode);
+        }
+        self.flushes.fetch_add(paused.len() as u64, AcqRel);
+        self.version.fetch_add(1, AcqRel);
+    }
+
     pub fn counters(&self) -> &Counters {
         &self.counters
     }

@@ -136,6 +136,22 @@ impl PortState {
         old.map(|word| word.mode)
     }
 
+    /// Blocks and flushes a port that forwards, and returns the mode to resume.
+    pub fn pause(&self) -> Option<PortMode> {
+        let old = self.change(|word| {
+            word.mode.forwards().then(|| Word {
+                mode: PortMode::Blocked,
+                ..word.flushed()
+            })
+        });
+        old.map(|word| word.mode)
+    }
+
+    /// Does nothing if a worker has found the link down meanwhile.
+    pub fn resume(&self, mode: PortMode) {
+        self.change(|word| (word.mode == PortMode::Blocked).then_some(Word { mode, ..word }));
+    }
+
     pub fn flush(&self) {
         self.change(|word| Some(word.flushed()));
     }

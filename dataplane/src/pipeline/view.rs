@@ -75,6 +75,14 @@ impl View {
     }
 
     pub fn renew(&mut self, bridge: &Bridge) {
+        self.copy(bridge);
+        // Generations read after a change must not be used with the VLANs from before it.
+        while !Arc::ptr_eq(&self.settings, &bridge.settings()) {
+            self.copy(bridge);
+        }
+    }
+
+    fn copy(&mut self, bridge: &Bridge) {
         // Read first, so that a change made while we copy is picked up next time.
         self.version = bridge.version();
         self.settings = bridge.settings();
