@@ -8,6 +8,7 @@ mod bridge;
 pub mod buffer;
 pub mod counters;
 pub mod engine;
+pub mod flow;
 pub mod frame;
 mod limiter;
 mod pipeline;

@@ -1,0 +1,34 @@
+//! OpenFlow's tables. The control core owns [`FlowTables`]; workers read snapshots of it.
+
+#![allow(dead_code)]
+
+mod action;
+mod error;
+mod field;
+mod matching;
+mod records;
+mod tables;
+
+pub use action::{Action, Bucket, Group, GroupKind, Ingress, Instructions, Output};
+pub use error::FlowError;
+pub use field::{Field, VLAN_PRESENT};
+pub use matching::Match;
+pub use records::{
+    Counts, Flow, FlowStats, GroupStats, PacketIn, PacketInReason, PacketOut, PortConfig,
+    RemovalReason, Removed, Selector, TableStats,
+};
+pub use tables::FlowTables;
+
+/// Tables are numbered from 0.
+pub const TABLES: u8 = 64;
+/// In all tables together.
+pub const MAX_FLOWS: usize = 65_536;
+/// Different masks in one table. Each may cost a frame one more probe.
+pub const MAX_MASKS: usize = 1024;
+/// In one list.
+pub const MAX_ACTIONS: usize = 128;
+pub const MAX_GROUPS: usize = 1024;
+/// In one group.
+pub const MAX_BUCKETS: usize = 64;
+/// Groups that a frame may pass in a row.
+pub const MAX_CHAIN: usize = 4;
