@@ -1,7 +1,7 @@
 //! All protocols of one switch, without I/O or a clock. The daemon and the simulator both drive it.
 //!
-//! After each `handle_*` call, drain [`Switch::poll_transmit`], ask [`Switch::poll_wake_workers`],
-//! and call [`Switch::handle_timeout`] no later than [`Switch::next_deadline`].
+//! After each `handle_*` call, drain [`Switch::poll_transmit`] and [`Switch::poll_inject`], ask
+//! [`Switch::poll_wake_workers`], and call [`Switch::handle_timeout`] by [`Switch::next_deadline`].
 
 use std::sync::Arc;
 
@@ -26,6 +26,8 @@ pub struct SwitchSetup {
 pub struct PortSetup {
     pub name: String,
     pub role: mesh::Role,
+    /// False for a ring's ports, whose mode the ring sets.
+    pub in_mesh: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -77,6 +79,11 @@ impl Switch {
 
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
         self.mesh.poll_transmit()
+    }
+
+    /// A frame to be bridged as if the port had received it.
+    pub fn poll_inject(&mut self) -> Option<(PortId, Vec<u8>)> {
+        self.mesh.poll_inject()
     }
 
     /// Whether frames that workers hold may have a route now.

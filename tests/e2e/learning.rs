@@ -157,12 +157,7 @@ fn one_reply_even_to_the_switch_ends_the_flooding() {
         assert_dropped(&lab.switches[home], "for-switch", 1, || {
             wires.send(1, &data(own, station(2)))
         });
-        if home != 0 {
-            // The sender's switch has not seen that reply. Its next flood is what gets it a route.
-            wires.send(0, &to_silent(2));
-            wait_until_all_lead_to(&lab, station(2), 1);
-            (1..3).for_each(|host| drop(wires.drain(host)));
-        }
+        wait_until_all_lead_to(&lab, station(2), 1);
         wires.carry(0, &to_silent(2), &[1]);
     }
 }

@@ -57,6 +57,7 @@ impl Config {
         let port_setup = |port: &Port| PortSetup {
             name: port.name.clone(),
             role: port.role,
+            in_mesh: true,
         };
         SwitchSetup {
             name: self.name.clone(),

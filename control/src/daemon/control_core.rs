@@ -93,6 +93,9 @@ impl ControlCore {
             // The engine counts what it has no room for, and the protocols survive a loss.
             self.engine.send(port, &frame);
         }
+        while let Some((port, frame)) = self.switch.poll_inject() {
+            self.engine.inject(port, &frame);
+        }
         if self.switch.poll_wake_workers() {
             self.engine.wake_workers();
         }

@@ -11,6 +11,7 @@ use swerve_dataplane::{PortMode, Time};
 
 use super::wire::{Hello, LinkEnd};
 use super::{Config, Role};
+use crate::PortSetup;
 
 /// How long a port that has come up listens for a neighbour before it serves hosts.
 const LISTEN_TIME: Duration = Duration::from_millis(250);
@@ -39,6 +40,8 @@ pub enum LinkState {
     /// The neighbour hears us, and has yet to open its port.
     Joining,
     Core,
+    /// The port belongs to a ring, and not to the mesh.
+    Ring,
 }
 
 impl LinkState {
@@ -49,6 +52,7 @@ impl LinkState {
             Self::Edge => PortMode::Edge,
             Self::Joining => PortMode::Joining,
             Self::Core => PortMode::Core,
+            Self::Ring => PortMode::Ring,
         }
     }
 
@@ -88,12 +92,16 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(end: LinkEnd, role: Role) -> Self {
+    pub fn new(end: LinkEnd, setup: &PortSetup) -> Self {
         Self {
-            state: LinkState::Down,
+            state: if setup.in_mesh {
+                LinkState::Down
+            } else {
+                LinkState::Ring
+            },
             end,
             neighbour: None,
-            role,
+            role: setup.role,
             actions: Vec::new(),
             until: None,
             next_hello: Time::ZERO,
@@ -113,7 +121,8 @@ impl Link {
     }
 
     pub fn next_deadline(&self) -> Option<Time> {
-        let hello = (self.state != LinkState::Down).then_some(self.next_hello);
+        let hello =
+            (!matches!(self.state, LinkState::Down | LinkState::Ring)).then_some(self.next_hello);
         [hello, self.until, self.compare_at]
             .into_iter()
             .flatten()

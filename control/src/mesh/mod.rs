@@ -55,7 +55,7 @@ impl Mesh {
                         port,
                         session: random.u32(1..),
                     },
-                    setup.role,
+                    setup,
                 )
             })
             .collect();
@@ -153,6 +153,10 @@ impl Mesh {
         self.context.sender.queue.pop_front()
     }
 
+    pub fn poll_inject(&mut self) -> Option<(PortId, Vec<u8>)> {
+        self.context.sender.injected.pop_front()
+    }
+
     pub fn poll_routes_installed(&mut self) -> bool {
         std::mem::take(&mut self.context.routes_installed)
     }
@@ -216,7 +220,11 @@ impl Mesh {
 
     /// Gives a link an event, and does what it asks.
     fn on_link(&mut self, now: Time, port: PortId, event: impl FnOnce(&mut Link, &Config)) {
-        let Some(link) = self.links.get_mut(port.index()) else {
+        let Some(link) = self
+            .links
+            .get_mut(port.index())
+            .filter(|link| link.state != LinkState::Ring)
+        else {
             return;
         };
         // A worker marks a port down by itself when a transmit fails.

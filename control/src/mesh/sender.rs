@@ -13,6 +13,8 @@ pub struct Sender {
     bridge: Arc<Bridge>,
     /// Emptied after every event, each of which adds at most a few frames for each port.
     pub queue: VecDeque<(PortId, Vec<u8>)>,
+    /// Data frames in a host's name, to be bridged as if it had sent them.
+    pub injected: VecDeque<(PortId, Vec<u8>)>,
     pub sent: FrameCounts,
 }
 
@@ -21,6 +23,7 @@ impl Sender {
         Self {
             bridge,
             queue: VecDeque::new(),
+            injected: VecDeque::new(),
             sent: FrameCounts::default(),
         }
     }

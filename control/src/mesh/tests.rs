@@ -60,6 +60,7 @@ impl Net {
         let ports = roles.iter().enumerate().map(|(at, role)| PortSetup {
             name: format!("p{at}"),
             role: *role,
+            in_mesh: true,
         });
         let setup = SwitchSetup {
             name: format!("s{index}"),

@@ -51,10 +51,7 @@ impl Bridge {
     pub(crate) fn see_on_edge(&self, old: Option<Record>, seen: Sighting, at: &Moment) -> Decision {
         let here = Lock::Port(seen.port);
         // Even unicast can be a flood of ours, coming back through a plain switch.
-        if old
-            .and_then(|old| old.lock(at))
-            .is_some_and(|lock| lock != here)
-        {
+        if old.is_some_and(|old| self.is_locked_against(old, seen.port, at)) {
             return (None, Err(DropReason::Guard));
         }
         let (record, lesson) = match old {
@@ -127,6 +124,18 @@ impl Bridge {
             record
         };
         (Some(record), Ok(lesson))
+    }
+
+    /// Whether the guard bars the host from an edge or ring port.
+    #[inline]
+    pub(crate) fn is_locked_against(&self, record: Record, port: PortId, at: &Moment) -> bool {
+        match record.lock(at) {
+            None => false,
+            Some(Lock::Fused) => true,
+            Some(Lock::Port(holder)) => {
+                holder != port && !(self.port(holder).faces_ring() && self.port(port).faces_ring())
+            }
+        }
     }
 
     fn is_locked_on_edge(&self, record: Record, lock: Option<Lock>) -> bool {

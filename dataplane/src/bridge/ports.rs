@@ -1,6 +1,6 @@
 //! Each port's mode and generation, which the control core sets and workers read.
 
-use std::sync::atomic::{AtomicU64, Ordering::*};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 
 use serde::Serialize;
 use strum::FromRepr;
@@ -23,6 +23,9 @@ pub enum PortMode {
     Joining,
     /// Faces another Swerve.
     Core,
+    /// Faces a ring, whose own protocol keeps it free of loops. As `Edge`, but no guard applies
+    /// between such ports, and unknown unicast from or for a ring is flooded without waiting.
+    Ring,
 }
 
 impl PortMode {
@@ -82,6 +85,8 @@ impl Word {
 #[repr(align(64))]
 pub(crate) struct PortState {
     word: AtomicU64,
+    /// Stays set while the port is down or blocked, as locks and lost routes outlast that.
+    faces_ring: AtomicBool,
     pub floods: Limiter,
     pub control_frames: Limiter,
     pub repairs: Limiter,
@@ -119,6 +124,11 @@ impl PortState {
         (word.mode, word.tag(port))
     }
 
+    #[inline]
+    pub fn faces_ring(&self) -> bool {
+        self.faces_ring.load(Relaxed)
+    }
+
     pub fn addresses(&self) -> u32 {
         // A removal can be counted just before the insertion that it undoes.
         self.load().addresses.max(0) as u32
@@ -126,6 +136,7 @@ impl PortState {
 
     /// Returns the old mode, if it was another. Routes survive only between the two core modes.
     pub fn set_mode(&self, mode: PortMode) -> Option<PortMode> {
+        self.faces_ring.fetch_or(mode == PortMode::Ring, Relaxed);
         let old = self.change(|word| {
             let keep = !word.mode.forwards() || word.mode.is_core() && mode.is_core();
             (word.mode != mode).then(|| Word {

@@ -71,12 +71,6 @@ impl Bridge {
         }
     }
 
-    /// Guards a flood that the control core sends in the name of a host on an edge port here.
-    pub fn lock_floods(&self, host: Host, now: Time) {
-        let at = self.moment(now);
-        self.amend(host, |old| Some(old.locked(Lock::Port(old.port()), &at)));
-    }
-
     /// Drops the host's floods for one guard time.
     pub fn fuse_floods(&self, host: Host, now: Time) {
         let at = self.moment(now);

@@ -20,7 +20,7 @@ use std::time::Duration;
 
 pub use crate::port::{DriverStats, MTU_RANGE, PortError, PortInfo, PortKind, PortSpec};
 pub use crate::worker::Idle;
-use crate::worker::{Bell, Outbound};
+use crate::worker::{Bell, Order, Outbound};
 use crate::{Buffer, PortId, Report};
 pub use config::{EngineConfig, Hugepages};
 pub use dpdk_ffi::Link;
@@ -81,8 +81,17 @@ impl Engine {
 
     /// Has a worker send the frame at once. False, and counted, if there is no buffer or no room.
     pub fn send(&mut self, port: PortId, frame: &[u8]) -> bool {
+        self.order(Order::Send(port), frame)
+    }
+
+    /// As [`Self::send`], but the frame is bridged as if `port` had received it.
+    pub fn inject(&mut self, port: PortId, frame: &[u8]) -> bool {
+        self.order(Order::Inject(port), frame)
+    }
+
+    fn order(&mut self, order: Order, frame: &[u8]) -> bool {
         let buffer = self.handle.buffer_for(frame);
-        let worker = buffer.and_then(|buffer| self.outbound.push(port, buffer));
+        let worker = buffer.and_then(|buffer| self.outbound.push(order, buffer));
         match worker {
             Some(worker) => self.handle.hub.workers[worker].bell.ring(),
             None => self.handle.count_unsent(),

@@ -62,15 +62,9 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
-        let mut bytes = 0;
         for frame in frames.iter() {
             prefetch(frame.bytes().as_ptr());
-            bytes += frame.bytes().len();
         }
-        self.counters[port.index()]
-            .rx_frames
-            .add(frames.len() as u64);
-        self.counters[port.index()].rx_bytes.add(bytes as u64);
 
         let bridge = self.bridge.clone();
         let ingress = self.view.ways[port.index()];

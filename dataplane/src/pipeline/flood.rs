@@ -53,14 +53,13 @@ impl<B: Buffer> Pipeline<B> {
     pub(super) fn flood_unfound(&mut self, mut data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (ingress, source) = (data.ingress, data.source());
         let local_port = self.local_port(source);
-        if let Err(reason) = self.check_storm(local_port.unwrap_or(ingress)) {
+        let port = local_port.unwrap_or(ingress);
+        if let Err(reason) = self.check_storm(port) {
             return self.discard(ingress, data.frame, reason);
         }
-        let lock = Lock::Port(local_port.unwrap_or(ingress));
         let locked = self.bridge.amend(source, |old| {
-            old.lock(&self.at)
-                .is_none_or(|held| held == lock)
-                .then(|| old.locked(lock, &self.at))
+            (!self.bridge.is_locked_against(old, port, &self.at))
+                .then(|| old.locked(Lock::Port(port), &self.at))
         });
         if !frame::set_flood_mark(&mut data.frame, true) {
             return self.discard(ingress, data.frame, DropReason::NoBuffer);

@@ -128,6 +128,14 @@ impl<B: Buffer> Pipeline<B> {
                 }
                 self.flood_unfound(data, io);
             }
+            // It may be passing through on the ring, which does not wait for a search.
+            None if self.bridge.port(data.ingress).faces_ring() => {
+                if self.ask_for_route(&data, io) {
+                    self.holding
+                        .track(host, Phase::Flooding, now + SEARCH_AGAIN, now);
+                }
+                self.flood_unfound(data, io);
+            }
             None => {
                 let until = now + self.view.settings.mesh.repair_time;
                 if self.ask_for_route(&data, io)

@@ -9,6 +9,7 @@ mod egress;
 mod fast;
 mod flood;
 mod hold;
+mod stages;
 #[cfg(test)]
 mod tests;
 mod unicast;
@@ -116,7 +117,13 @@ impl<B: Buffer> Pipeline<B> {
         if self.view.core.contains(port) {
             self.watch_for_loop(port, frames[0].bytes(), io);
         }
-        self.forward_burst(port, frames, io);
+        let bytes: usize = frames.iter().map(|frame| frame.bytes().len()).sum();
+        self.counters[port.index()].rx_frames.add(count as u64);
+        self.counters[port.index()].rx_bytes.add(bytes as u64);
+        match self.view.staged.contains(port) {
+            true => self.run_stages(port, frames, io),
+            false => self.forward_burst(port, frames, io),
+        }
         self.flush(io);
         self.watch.received(port, count);
     }
@@ -125,6 +132,15 @@ impl<B: Buffer> Pipeline<B> {
     pub fn originate(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
         self.count(port, Event::Originated);
         self.send_alone(port, frame, io);
+    }
+
+    /// Bridges a frame of the control core's as if `port` had received it, but past the stages.
+    pub fn inject(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        // The control core may have changed a port or a route for this very frame.
+        self.catch_up(self.at.now);
+        self.count(port, Event::Originated);
+        self.classify(port, frame, io);
+        self.flush(io);
     }
 
     #[inline]

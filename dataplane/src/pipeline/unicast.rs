@@ -18,7 +18,8 @@ impl<B: Buffer> Pipeline<B> {
         let route = record.filter(|record| self.bridge.is_route(*record, &self.at));
         let meshed = !(self.view.core & self.view.members(data.vlan).all).is_empty();
         let to_itself = destination == data.source();
-        if route.is_none() && !meshed && !for_switch && !to_itself {
+        let is_pinned = record.is_some_and(Record::is_pinned);
+        if route.is_none() && !is_pinned && !meshed && !for_switch && !to_itself {
             return self.flood_received(data, io);
         }
         if let Err(reason) = self.learn(&data, Cast::Unicast, io) {
@@ -42,6 +43,10 @@ impl<B: Buffer> Pipeline<B> {
                     (old.tag() == route.tag()).then(|| old.lost().noted())
                 });
                 self.pass_back(data, io);
+            }
+            None if is_pinned => self.discard(ingress, data.frame, DropReason::LinkDown),
+            None if record.is_some_and(|record| self.bridge.port(record.port()).faces_ring()) => {
+                self.flood_unfound(data, io)
             }
             None if !on_core => self.hold(data, false, io),
             None if self.core_route(data.source()) == Some(ingress) => {

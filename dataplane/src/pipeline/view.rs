@@ -38,11 +38,14 @@ pub(super) struct View {
     pub settings: Arc<Settings>,
     pub ports: Vec<PortView>,
     pub ways: [Way; 128],
+    /// Forwarding ports that are not core ports, ring ports among them.
     pub edge: PortSet,
     pub core: PortSet,
     /// Ports that floods leave by.
     pub flooding: PortSet,
     pub trunks: PortSet,
+    /// Ports whose frames go through the stages.
+    pub staged: PortSet,
     /// The smallest MTU of any port.
     pub least_mtu: u16,
     last_vlan: Option<(Vlan, Members)>,
@@ -67,6 +70,7 @@ impl View {
             core: PortSet::EMPTY,
             flooding: PortSet::EMPTY,
             trunks: PortSet::EMPTY,
+            staged: PortSet::EMPTY,
             least_mtu: 0,
             last_vlan: None,
         };
@@ -124,7 +128,7 @@ impl View {
                 false => Self::NO_WAY,
             };
         }
-        self.edge = self.ports_where(|port| port.mode == PortMode::Edge);
+        self.edge = self.ports_where(|port| matches!(port.mode, PortMode::Edge | PortMode::Ring));
         self.core = self.ports_where(|port| port.mode.is_core());
         self.flooding = self.edge | self.ports_where(|port| port.mode == PortMode::Core);
         self.trunks = self.ports_where(|port| port.is_trunk);

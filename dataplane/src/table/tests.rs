@@ -48,7 +48,7 @@ proptest! {
                 }
                 Step::RemoveMultiplesOf(divisor) => {
                     model.retain(|_, word| *word % divisor != 0);
-                    let keep = |record: Record| (record.0 % divisor != 0).then_some(record);
+                    let keep = |record: Record| (!record.0.is_multiple_of(divisor)).then_some(record);
                     table.revise(0..table.bucket_count(), keep, |_, _| {});
                 }
             }

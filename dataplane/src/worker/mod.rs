@@ -25,7 +25,7 @@ use handoff::Taker;
 pub(crate) use hub::{Hub, PUNT_QUEUE, WorkerState};
 use outlets::Outlets;
 pub use rest::Idle;
-pub(crate) use wiring::{OUTBOUND_QUEUE, Outbound, Share, deal};
+pub(crate) use wiring::{OUTBOUND_QUEUE, Order, Outbound, Share, deal};
 
 pub(crate) struct Worker {
     index: usize,
@@ -33,7 +33,7 @@ pub(crate) struct Worker {
     counters: Arc<[PortCounters]>,
     receivers: Vec<(PortId, Receiver)>,
     takers: Vec<(PortId, Taker<Mbuf>)>,
-    outbound: Consumer<(PortId, Mbuf)>,
+    outbound: Consumer<(Order, Mbuf)>,
     outlets: Outlets,
 }
 
@@ -112,8 +112,11 @@ impl Worker {
     #[inline]
     fn send_outbound(&mut self) -> bool {
         let worked = !self.outbound.is_empty();
-        for (port, frame) in std::iter::from_fn(|| self.outbound.pop().ok()).take(BURST) {
-            self.pipeline.originate(port, frame, &mut self.outlets);
+        for (order, frame) in std::iter::from_fn(|| self.outbound.pop().ok()).take(BURST) {
+            match order {
+                Order::Send(port) => self.pipeline.originate(port, frame, &mut self.outlets),
+                Order::Inject(port) => self.pipeline.inject(port, frame, &mut self.outlets),
+            }
         }
         worked
     }

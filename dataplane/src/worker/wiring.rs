@@ -14,28 +14,38 @@ use crate::port::{Queues, Receiver};
 /// The most frames of the control core's that wait for one worker.
 pub(crate) const OUTBOUND_QUEUE: usize = 1024;
 
+/// What a worker does with a frame of the control core's.
+#[derive(Clone, Copy)]
+pub(crate) enum Order {
+    /// Sends it by this port.
+    Send(PortId),
+    /// Bridges it as if it had come by this port.
+    Inject(PortId),
+}
+
 /// All that one worker alone may touch.
 pub(crate) struct Share {
     pub(super) receivers: Vec<(PortId, Receiver)>,
     pub(super) outlets: Vec<Outlet>,
     pub(super) takers: Vec<(PortId, Taker<Mbuf>)>,
-    pub(super) outbound: Consumer<(PortId, Mbuf)>,
+    pub(super) outbound: Consumer<(Order, Mbuf)>,
 }
 
 /// The control core's way out.
 pub(crate) struct Outbound {
     /// By worker.
-    queues: Vec<Producer<(PortId, Mbuf)>>,
+    queues: Vec<Producer<(Order, Mbuf)>>,
     /// By port: a worker with a transmit queue of its own there.
     senders: Vec<usize>,
 }
 
 impl Outbound {
     /// The worker that must now be woken, or `None` if its queue is full.
-    pub fn push(&mut self, port: PortId, frame: Mbuf) -> Option<usize> {
+    pub fn push(&mut self, order: Order, frame: Mbuf) -> Option<usize> {
+        let (Order::Send(port) | Order::Inject(port)) = order;
         let worker = *self.senders.get(port.index())?;
         self.queues[worker]
-            .push((port, frame))
+            .push((order, frame))
             .ok()
             .map(|()| worker)
     }

@@ -28,6 +28,7 @@ struct Worker {
     /// Ports with frames in their receive queues.
     ready: PortSet,
     outbound: VecDeque<(PortId, HeapBuffer)>,
+    injected: VecDeque<(PortId, HeapBuffer)>,
 }
 
 /// Everything that leaves a pipeline.
@@ -115,6 +116,7 @@ impl Node {
             pipeline: Pipeline::new(bridge.clone(), index),
             ready: PortSet::EMPTY,
             outbound: VecDeque::new(),
+            injected: VecDeque::new(),
         };
         Ok(Self {
             outlets: Outlets::default(),
@@ -162,12 +164,16 @@ impl Node {
                 pipeline,
                 ready,
                 outbound,
+                injected,
             },
             io,
         ) = (&mut self.workers[worker], &mut self.outlets);
         pipeline.tick(time, io);
         for (port, frame) in outbound.drain(..) {
             pipeline.originate(port, frame, io);
+        }
+        for (port, frame) in injected.drain(..) {
+            pipeline.inject(port, frame, io);
         }
         for port in std::mem::take(ready).iter() {
             let queue = &mut self.queues[port.index()];
@@ -205,6 +211,12 @@ impl Node {
                 .outbound
                 .push_back((port, HeapBuffer::new(&frame)));
         }
+        while let Some((port, frame)) = self.switch.poll_inject() {
+            let worker = port.index() % self.workers.len();
+            self.workers[worker]
+                .injected
+                .push_back((port, HeapBuffer::new(&frame)));
+        }
         (
             now + (self.switch.next_deadline() - time),
             self.switch.poll_wake_workers(),
@@ -212,7 +224,7 @@ impl Node {
     }
 
     pub fn has_outbound(&self, worker: usize) -> bool {
-        !self.workers[worker].outbound.is_empty()
+        !self.workers[worker].outbound.is_empty() || !self.workers[worker].injected.is_empty()
     }
 
     pub fn status(&self, now: Duration) -> SwitchStatus {

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::frame::{ETHER_TYPE_ARP, Header};
-use swerve_dataplane::{Host, MacAddress, Time};
+use swerve_dataplane::{Host, MacAddress, Route, Time};
 
 use super::Context;
 
@@ -27,15 +27,16 @@ pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) 
     ]
     .concat();
 
-    mesh.bridge.lock_floods(source, now);
-    let (settings, vlan) = (mesh.bridge.settings(), source.vlan());
-    for port in mesh.sender.core_ports(Some(vlan)).iter() {
-        let header = Header {
-            destination: MacAddress::BROADCAST,
-            source: source.address(),
-            tag: (settings.ports[port.index()].untagged != Some(vlan)).then_some(vlan.id()),
-            ether_type: ETHER_TYPE_ARP,
-        };
-        mesh.sender.queue.push_back((port, header.frame(&payload)));
-    }
+    let Route::Local(port) = mesh.bridge.route(source, now) else {
+        return;
+    };
+    let header = Header {
+        destination: MacAddress::BROADCAST,
+        source: source.address(),
+        tag: Some(source.vlan().id()),
+        ether_type: ETHER_TYPE_ARP,
+    };
+    mesh.sender
+        .injected
+        .push_back((port, header.frame(&payload)));
 }

@@ -32,6 +32,8 @@ pub struct Case {
     /// Until when a Path Fail that we sent stands for others about the same host.
     pub failing_until: Time,
     pub search: Option<Search>,
+    /// The last search found nobody, so frames for the host may be being flooded.
+    pub is_unfound: bool,
     /// For a host of our own: the earliest next Path Request, and whether one is owed.
     pub next_request: (Time, bool),
     pub repeat_notice_at: Option<Time>,
@@ -53,7 +55,7 @@ pub struct Alternative {
 /// A search that started here.
 #[derive(Clone, Copy)]
 pub struct Search {
-    /// `None` when following a move, for which no frames wait.
+    /// `None` when following a notice or a move, for which no frames wait.
     pub source: Option<MacAddress>,
     pub ipv4: Option<Ipv4Addr>,
     pub started: Time,
@@ -105,6 +107,10 @@ impl Cases {
         });
         case.expires = now + MEMORY;
         true
+    }
+
+    pub fn is_unfound(&self, host: Host) -> bool {
+        self.by_host.get(&host).is_some_and(|case| case.is_unfound)
     }
 
     pub fn with(&mut self, host: Host, act: impl FnOnce(&mut Case)) {

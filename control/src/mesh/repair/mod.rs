@@ -128,6 +128,8 @@ impl Repair {
                 mesh.sender.flood(Some(port), path);
                 if matches!(mesh.bridge.route(host, now), Route::Local(_) | Route::Left) {
                     self.turn(mesh, host, now, |turn| turn.on_notice());
+                } else if self.cases.is_unfound(host) {
+                    self.turn(mesh, host, now, |turn| turn.start_search(None, None));
                 }
             }
             Step::Probe { flood } => fuse::pass_probe(mesh, now, path, flood),

@@ -29,6 +29,7 @@ impl Turn<'_> {
     }
 
     pub fn start_search(&mut self, source: Option<MacAddress>, ipv4: Option<Ipv4Addr>) {
+        self.case.is_unfound = false;
         let (started, next_attempt) = (self.now, self.now);
         self.case.search = Some(Search {
             source,
@@ -70,6 +71,7 @@ impl Turn<'_> {
         let attempts = search.attempts + 1;
         let Some(eighths) = SCHEDULE.get(attempts) else {
             self.case.search = None;
+            self.case.is_unfound = search.source.is_some();
             self.mesh.status.pending -= u64::from(search.source.is_some());
             self.mesh.status.unanswered += u64::from(search.source.is_some());
             return tracing::debug!(host = %self.host, "nobody answered the search");

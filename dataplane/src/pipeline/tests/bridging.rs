@@ -251,3 +251,12 @@ fn refused_frames_are_counted() {
         assert_eq!(rig.drops(reason), 1);
     }
 }
+
+#[test]
+fn frames_for_a_static_entry_whose_port_is_down_are_not_flooded() {
+    let mut rig = Rig::new("eee");
+    rig.bridge.add_static(host(9), PortId(1)).unwrap();
+    rig.bridge.set_mode(PortId(1), PortMode::Down);
+    assert_eq!(rig.ports_for(0, &frame(1, mac(9), 0)), []);
+    assert_eq!(rig.drops(DropReason::LinkDown), 1);
+}

@@ -206,3 +206,21 @@ fn a_frame_that_keeps_coming_by_a_core_port_is_reported_once() {
         }]
     );
 }
+
+#[test]
+fn frames_from_or_for_a_ring_wait_for_no_guard_and_no_search() {
+    let mut rig = Rig::new("errc");
+    rig.introduce(&[(1, 0), (3, 3)]);
+    assert_eq!(rig.ports_for(1, &frame(2, ALL, 1)), [0, 2, 3]);
+    assert_eq!(rig.ports_for(2, &frame(2, ALL, 2)), [0, 1, 3]);
+    rig.bridge.flush(PortId(2));
+    let mut ports = |port, frame: Vec<u8>| -> Vec<u8> {
+        rig.feed(port, &[&frame])
+            .iter()
+            .map(|(port, _)| *port)
+            .collect()
+    };
+    assert_eq!(ports(0, frame(1, mac(2), 0)), [1, 2, 3]);
+    assert_eq!(ports(3, frame(3, mac(2), 0)), [0, 1, 2, 3]);
+    assert_eq!(ports(1, frame(2, mac(9), 0)), [0, 2, 3]);
+}

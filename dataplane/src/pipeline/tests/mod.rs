@@ -105,7 +105,7 @@ struct Rig {
 }
 
 impl Rig {
-    /// One letter for each port: `e` for an edge port, `c` for a core port.
+    /// One letter for each port: `e` for an edge port, `c` for a core port, `r` for a ring port.
     fn new(ports: &str) -> Self {
         Self::with(ports, 1024, |_| {})
     }
@@ -123,10 +123,10 @@ impl Rig {
         for (port, kind) in PortId::all(ports.len()).zip(ports.chars()) {
             bridge.set_mode(
                 port,
-                if kind == 'c' {
-                    PortMode::Core
-                } else {
-                    PortMode::Edge
+                match kind {
+                    'c' => PortMode::Core,
+                    'r' => PortMode::Ring,
+                    _ => PortMode::Edge,
                 },
             );
         }

@@ -1,0 +1,20 @@
+//! Work that must see every frame of some ports before the bridge does.
+//!
+//! A stage is given a whole burst. It may change frames, and takes out those that it drops, punts
+//! or sends itself, counting each. What it leaves goes on, in order, to the next stage and then to
+//! the bridge. Only ports in `View::staged` come here, so a feature that is off costs nothing.
+
+use super::{Io, Pipeline};
+use crate::{Buffer, Burst, PortId};
+
+impl<B: Buffer> Pipeline<B> {
+    #[inline(never)]
+    pub(super) fn run_stages(
+        &mut self,
+        port: PortId,
+        frames: &mut Burst<B>,
+        io: &mut impl Io<Buffer = B>,
+    ) {
+        self.forward_burst(port, frames, io);
+    }
+}
