@@ -1,7 +1,7 @@
 //! Forwarding while a million other hosts, on the silent port, are flushed, aged or listed.
 //! Each measurement ends by asking the switch whether the chore was really done.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use swerve_dataplane::MacAddress;
 
@@ -36,7 +36,16 @@ pub fn during(plan: &Plan, traffic: Traffic, chore: Option<Chore>) -> Result<Sam
         ageing,
     };
     let mut rig = Rig::start(plan, Switch::Swerve, duty)?;
-    let teaching = rig.drive(|generator| generator.teach(&[SILENT], BYSTANDERS))?;
+    let start = Instant::now();
+    let teaching = rig.drive(|generator| generator.teach(&[SILENT], BYSTANDERS));
+    if ageing.is_some_and(|ageing| start.elapsed() > ageing) {
+        let cause = "hosts aged out before the table was filled";
+        return Err(Error::setup(
+            cause,
+            "use a release build on a quiet machine",
+        ));
+    }
+    let teaching = teaching?;
     rig.teach()?;
     // With a short ageing time, the warm-up lasts until the first bystander is about to expire.
     let warm_up = ageing.map_or(plan.warm_up(), |ageing| ageing.saturating_sub(teaching));
