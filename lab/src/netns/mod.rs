@@ -181,7 +181,7 @@ impl Lab {
                 switch.check_running()?;
                 let state = switch.state_of(&port.name)?;
                 Ok(match joins_switches {
-                    true => state == "core",
+                    true => state == "core" || state == "ring",
                     false => state != "down" && state != "listening",
                 })
             },

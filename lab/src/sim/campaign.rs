@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::Serialize;
 
-use super::{Safeguard, Scenario, SimError, Violation};
+use super::{Family, Safeguard, SimError, Violation};
 
 /// A campaign stops after this many failing scenarios.
 const MAX_FAILURES: usize = 20;
@@ -30,14 +30,18 @@ pub struct Failure {
 }
 
 impl Campaign {
-    pub fn run(seeds: Range<u64>, without: Option<Safeguard>) -> Result<Self, SimError> {
+    pub fn run(
+        family: Family,
+        seeds: Range<u64>,
+        without: Option<Safeguard>,
+    ) -> Result<Self, SimError> {
         let (next, total) = (AtomicU64::new(seeds.start), Mutex::new(Self::default()));
         let run_some = || loop {
             let seed = next.fetch_add(1, Relaxed);
             if !seeds.contains(&seed) {
                 return Ok(());
             }
-            let mut scenario = Scenario::random(seed);
+            let mut scenario = family.scenario(seed);
             scenario.conditions.without = without;
             let outcome = scenario.run()?;
             let mut total = total

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use swerve_control::mesh::Method;
 
 use super::campaign::Campaign;
-use super::{Conditions, Outcome, Safeguard, Scenario};
+use super::{Conditions, Family, Outcome, Safeguard, Scenario};
 use crate::topology::{FlowOutcome, Topology};
 
 #[derive(Debug, clap::Args)]
@@ -23,6 +23,9 @@ pub struct SimArgs {
     /// Run the random scenario of this seed, and show what happens in it
     #[arg(long, group = "what", value_name = "SEED")]
     replay: Option<u64>,
+    /// The kind of network in random scenarios
+    #[arg(long, value_enum, default_value_t, conflicts_with_all = ["file", "fabric"])]
+    family: Family,
     /// Run a random fabric of this many switches, with ten hosts on each
     #[arg(long, group = "what", value_name = "SWITCHES", value_parser = clap::value_parser!(u16).range(2..=2000))]
     fabric: Option<u16>,
@@ -60,7 +63,11 @@ impl SimArgs {
     }
 
     fn run_campaign(&self, count: u64) -> Result<(String, bool), Box<dyn Error>> {
-        let campaign = Campaign::run(self.seed..self.seed.saturating_add(count), self.without)?;
+        let campaign = Campaign::run(
+            self.family,
+            self.seed..self.seed.saturating_add(count),
+            self.without,
+        )?;
         let Campaign {
             scenarios,
             frames,
@@ -76,8 +83,10 @@ impl SimArgs {
         for failure in failures {
             writeln!(
                 text,
-                "swerve sim --replay {}: {}",
-                failure.seed, failure.violation
+                "swerve sim {}--replay {}: {}",
+                self.family.option(),
+                failure.seed,
+                failure.violation
             )?;
         }
         if failures.is_empty() {
@@ -105,7 +114,7 @@ impl SimArgs {
                 self.proxy,
                 self.seed,
             ),
-            _ => Scenario::random(self.replay.unwrap_or_default()),
+            _ => self.family.scenario(self.replay.unwrap_or_default()),
         };
         scenario.conditions.without = self.without;
         let outcome = scenario.run()?;

@@ -36,7 +36,7 @@ impl Network<'_> {
                 self.check_counters(switch);
                 self.sites[switch].node = None;
                 self.history.restarts[switch].push(now..now + self.conditions.downtime);
-                self.observe_links(switch);
+                self.observe(switch);
                 self.schedule(now + self.conditions.downtime, Event::Boot { switch });
             }
             Action::Stall { switch, length } => {
@@ -98,7 +98,7 @@ impl Network<'_> {
     fn cable_changed(&mut self, link: usize) {
         for (switch, _) in self.cables[link].ends {
             self.carrier_changed(switch);
-            self.observe_links(switch);
+            self.observe(switch);
         }
     }
 

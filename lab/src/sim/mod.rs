@@ -7,6 +7,7 @@
 mod campaign;
 mod command;
 mod fabric;
+mod family;
 mod faults;
 mod history;
 mod hosts;
@@ -30,6 +31,7 @@ use swerve_dataplane::{TableError, TableFull};
 
 use crate::topology::{FlowOutcome, Topology};
 pub use command::SimArgs;
+pub use family::Family;
 use network::Network;
 pub use promises::{Promise, Violation};
 
@@ -54,6 +56,10 @@ pub struct Conditions {
     /// The longest that a change of carrier goes unnoticed.
     pub carrier_delay: Duration,
     pub workers: usize,
+    /// The switches start at random within this time, so in any order.
+    pub start_spread: Duration,
+    /// More time between the last start and time zero, for rings to settle.
+    pub warm_up: Duration,
     /// How long a restart takes.
     pub downtime: Duration,
     /// Whether a stall may hit only the control core or one worker, in place of the whole switch.
@@ -92,6 +98,8 @@ impl Conditions {
             control_delay: Duration::from_micros(100),
             carrier_delay: Duration::from_millis(1),
             workers: 1,
+            start_spread: Duration::from_millis(20),
+            warm_up: Duration::ZERO,
             downtime: Duration::from_millis(100),
             partial_stalls: false,
             old_port_stays_up: false,

@@ -15,11 +15,11 @@ use super::hosts::{self, FrameId};
 use super::ledger::Ledger;
 use super::node::Node;
 use super::promises::{ControlMeter, Verdict};
-use super::{Conditions, Scenario, SimError};
+use super::{Conditions, Family, Scenario, SimError};
 use crate::topology::{Action, Attachment, Topology};
 
-/// Ports are forwarding by this time, and hosts begin to announce themselves.
-const SETTLED: Duration = Duration::from_millis(320);
+/// Ports are forwarding this long after the last start, and hosts begin to announce themselves.
+const SETTLED: Duration = Duration::from_millis(300);
 const BETWEEN_ANNOUNCEMENTS: Duration = Duration::from_micros(200);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,6 +75,7 @@ pub struct Site {
 pub struct Network<'a> {
     pub topology: &'a Topology,
     pub conditions: &'a Conditions,
+    pub family: Family,
     pub random: fastrand::Rng,
     pub now: Duration,
     /// The topology's time zero.
@@ -138,9 +139,11 @@ impl<'a> Network<'a> {
             .map(|cable| cable.delay)
             .max()
             .unwrap_or_default();
-        let announced = SETTLED + 6 * slowest + BETWEEN_ANNOUNCEMENTS * topology.hosts.len() as u32;
+        let settled = conditions.start_spread + SETTLED + conditions.warm_up;
+        let announced = settled + 6 * slowest + BETWEEN_ANNOUNCEMENTS * topology.hosts.len() as u32;
         let history = History::new(topology, conditions, &sites, slowest);
         Ok(Self {
+            family: Family::of(&sites),
             random: fastrand::Rng::with_seed(conditions.seed),
             now: Duration::ZERO,
             zero: announced + history.crossing,
@@ -161,7 +164,7 @@ impl<'a> Network<'a> {
 
     pub fn run(&mut self) -> Result<(), SimError> {
         for switch in 0..self.sites.len() {
-            let at = self.up_to(Duration::from_millis(20));
+            let at = self.up_to(self.conditions.start_spread);
             self.schedule(at, Event::Boot { switch });
         }
         let first =
@@ -289,7 +292,7 @@ impl<'a> Network<'a> {
             thread,
             next.max(self.now + Duration::from_micros(1)),
         );
-        self.observe_links(switch);
+        self.observe(switch);
         if routes_changed {
             self.check_routes(switch);
         }

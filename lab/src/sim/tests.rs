@@ -45,7 +45,7 @@ fn ring_with(to: Destination, action: Action) -> Topology {
 
 #[test]
 fn a_share_of_the_random_scenarios_breaks_no_promise() {
-    let campaign = Campaign::run(0..600, None).unwrap();
+    let campaign = Campaign::run(Family::Mesh, 0..600, None).unwrap();
     assert!(campaign.failures.is_empty(), "{:?}", campaign.failures);
     assert!(
         campaign.repairs > 300 && campaign.returned > 50,

@@ -41,6 +41,10 @@ pub enum Promise {
     Links,
     /// Every frame is accounted for.
     Counters,
+    /// A ring's open links never close a loop.
+    Loop,
+    /// A ring joins all that its working links and its operator allow.
+    Reconnect,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -70,7 +74,10 @@ impl Verdict {
     /// Frames may be multiplying, so that the run would never end.
     pub fn is_hopeless(&self) -> bool {
         self.violations.len() >= MAX_VIOLATIONS
-            || self.violations.iter().any(|it| it.promise == Promise::M1)
+            || self
+                .violations
+                .iter()
+                .any(|it| matches!(it.promise, Promise::M1 | Promise::Loop))
     }
 }
 
@@ -179,16 +186,20 @@ impl Network<'_> {
         }
     }
 
+    pub fn check_mesh(&mut self) {
+        self.check_links();
+        for flow in
+            (0..self.topology.flows.len()).filter(|flow| !self.conditions.scans.contains(flow))
+        {
+            self.check_delivery(flow);
+            self.check_order(flow);
+        }
+    }
+
     pub fn conclude(mut self) -> Outcome {
         if !self.verdict.is_hopeless() {
             (0..self.sites.len()).for_each(|switch| self.check_counters(switch));
-            self.check_links();
-            for flow in
-                (0..self.topology.flows.len()).filter(|flow| !self.conditions.scans.contains(flow))
-            {
-                self.check_delivery(flow);
-                self.check_order(flow);
-            }
+            self.check_family();
         }
         let (topology, name) = (self.topology, |host: usize| {
             self.topology.hosts[host].name.as_str()

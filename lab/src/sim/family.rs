@@ -1,0 +1,50 @@
+//! The kinds of network that the simulator knows: each has random scenarios, and checks of its own.
+//!
+//! The checks on single frames and on counters hold for all of them.
+
+use super::Scenario;
+use super::network::{Network, Site};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Family {
+    /// Meshes of any shape
+    #[default]
+    Mesh,
+}
+
+impl Family {
+    /// The family whose checks apply to these switches.
+    pub(super) fn of(_sites: &[Site]) -> Self {
+        Self::Mesh
+    }
+
+    pub fn scenario(self, seed: u64) -> Scenario {
+        match self {
+            Self::Mesh => Scenario::random(seed),
+        }
+    }
+
+    /// What `swerve sim` must be told to choose it.
+    pub(super) fn option(self) -> &'static str {
+        match self {
+            Self::Mesh => "",
+        }
+    }
+}
+
+impl Network<'_> {
+    /// After one of a switch's threads has run, or one of its cables has changed.
+    pub fn observe(&mut self, switch: usize) {
+        match self.family {
+            Family::Mesh => self.observe_links(switch),
+        }
+    }
+
+    /// At the end of the run.
+    pub fn check_family(&mut self) {
+        match self.family {
+            Family::Mesh => self.check_mesh(),
+        }
+    }
+}
