@@ -56,6 +56,14 @@ pub enum DropReason {
     RxOverflow,
     /// No free buffer
     NoBuffer,
+    /// An OpenFlow flow or group gave it no output
+    Flow,
+    /// Its TTL ran out in an OpenFlow action
+    TtlExpired,
+    /// A copy past the most that OpenFlow actions may make of one frame
+    TooManyCopies,
+    /// A Packet-In above the rate, or with no room in its queue
+    PacketInOverload,
 }
 
 /// Something that the pipeline did. The name and the doc comment are shown to operators.
@@ -72,7 +80,7 @@ pub enum Event {
     Flooded,
     /// Unicast frames flooded because their destination is unknown
     FloodedUnknown,
-    /// Copies made by flooding, beyond the first
+    /// Copies made by flooding or by flows, beyond the first
     Copied,
     /// Frames sent back towards their source for lack of a route
     Returned,
@@ -140,6 +148,10 @@ impl Counters {
         Self {
             workers: (0..workers).map(of_worker).collect(),
         }
+    }
+
+    pub(crate) fn workers(&self) -> usize {
+        self.workers.len()
     }
 
     /// The counters that only `worker` may add to, by port index.

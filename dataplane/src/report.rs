@@ -25,6 +25,8 @@ pub enum Report {
     Sought { host: Host },
     /// One frame keeps coming by a core port: unicast for `host`, or a flood from it.
     Repeating { host: Host, flood: bool },
+    /// Packet-Ins are waiting in the flow tables.
+    PacketIn,
     /// Data came by a blocked port.
     Unexpected { port: PortId },
     /// A transmit found the link dead, and the port has been marked down.

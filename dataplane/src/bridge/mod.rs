@@ -14,9 +14,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
 
 use crate::counters::Counters;
+use crate::flow;
 use crate::table::{Moment, Record, Table, TableError, TableFull, Tag};
 use crate::{Host, MAX_PORTS, PortId, Settings, Time};
 pub(crate) use floods::Arrival;
@@ -52,6 +53,7 @@ pub struct Bridge {
     pub(crate) table: Table,
     pub(crate) floods: Floods,
     pub(crate) seed: u64,
+    pub(crate) flows: ArcSwapOption<flow::Shared>,
     ports: Box<[PortState]>,
     settings: ArcSwap<Settings>,
     counters: Counters,
@@ -74,6 +76,7 @@ impl Bridge {
             table: Table::new(size.capacity, size.seed, size.hugepages)?,
             floods: Floods::new(size.capacity),
             seed: size.seed,
+            flows: ArcSwapOption::empty(),
             ports: settings
                 .ports
                 .iter()
@@ -167,6 +170,12 @@ impl Bridge {
     /// How many learnt routes lead by `port`. One that has aged out counts until it is swept.
     pub fn addresses_on(&self, port: PortId) -> u32 {
         self.port(port).addresses()
+    }
+
+    /// Has the workers take a new look at the flow tables.
+    pub(crate) fn set_flows(&self, flows: Arc<flow::Shared>) {
+        self.flows.store(Some(flows));
+        self.version.fetch_add(1, AcqRel);
     }
 
     #[inline]

@@ -95,7 +95,7 @@ impl OpenEngine {
         let hub = Arc::new(Hub::new(self.ports, &self.cores)?);
         links::refresh(&hub);
         let (shares, outbound) = deal(self.queues, self.cores.len());
-        let (eal, idle) = (self.memory.eal, self.idle);
+        let (eal, idle, pools) = (self.memory.eal, self.idle, self.memory.pools.clone());
         let mut engine = Engine {
             handle: EngineHandle::new(hub.clone(), self.infos, self.memory),
             outbound,
@@ -103,7 +103,7 @@ impl OpenEngine {
             threads: Vec::new(),
         };
         for (index, (share, core)) in shares.into_iter().zip(self.cores).enumerate() {
-            let (hub, bridge) = (hub.clone(), bridge.clone());
+            let (hub, bridge, pools) = (hub.clone(), bridge.clone(), pools.clone());
             engine
                 .threads
                 .push(spawn(format!("worker-{index}"), move || {
@@ -114,7 +114,7 @@ impl OpenEngine {
                         .register_thread()
                         .inspect_err(|error| tracing::warn!("{error}"));
                     // Made here, so that its memory is on the worker's own node.
-                    Worker::new(index, share, hub, bridge).run(clock, idle);
+                    Worker::new(index, share, hub, bridge, pools).run(clock, idle);
                 })?);
         }
         let bell = engine.watcher.clone();

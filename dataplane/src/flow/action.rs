@@ -1,5 +1,8 @@
 //! What flows and groups do to a frame.
 
+use arrayvec::ArrayVec;
+use strum::EnumCount;
+
 use super::Field;
 use crate::PortId;
 
@@ -91,4 +94,63 @@ pub struct Bucket {
 pub struct Group {
     pub kind: GroupKind,
     pub buckets: Vec<Bucket>,
+}
+
+impl Instructions {
+    pub(super) fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.apply.iter().chain(&self.write)
+    }
+}
+
+/// At most one action of each kind, in the order in which a set runs (OpenFlow 1.3, section 5.10).
+#[derive(Default)]
+pub(crate) struct ActionSet<'a>(ArrayVec<&'a Action, { Field::COUNT + 6 }>);
+
+impl<'a> ActionSet<'a> {
+    fn rank(action: &Action) -> u8 {
+        match action {
+            Action::PopVlan => 0,
+            Action::PushVlan(_) => 1,
+            Action::DecrementIpTtl => 2,
+            Action::SetIpTtl(_) => 3,
+            Action::SetField(field, _) => 4 + *field as u8,
+            Action::Group(_) => u8::MAX - 1,
+            Action::Output(_) => u8::MAX,
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn write(&mut self, actions: &'a [Action]) {
+        for action in actions {
+            match self
+                .0
+                .binary_search_by_key(&Self::rank(action), |held| Self::rank(held))
+            {
+                Ok(at) => self.0[at] = action,
+                Err(at) => self.0.insert(at, action),
+            }
+        }
+    }
+
+    /// A group takes the place of an output.
+    pub fn actions(&self) -> impl Iterator<Item = &'a Action> {
+        let has_both = matches!(self.0[..], [.., Action::Group(_), Action::Output(_)]);
+        self.0[..self.0.len() - usize::from(has_both)]
+            .iter()
+            .copied()
+    }
+}
+
+impl Output {
+    /// Whether both have the same port number.
+    pub(super) fn is_port(self, other: Self) -> bool {
+        self == other
+            || matches!(
+                (self, other),
+                (Self::Controller { .. }, Self::Controller { .. })
+            )
+    }
 }

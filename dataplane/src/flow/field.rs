@@ -1,8 +1,9 @@
 //! The fields that flows match and set, and where each lies in a [`Key`].
 
-use strum::{EnumIter, FromRepr};
+use strum::{EnumCount, EnumIter, FromRepr};
 
 use crate::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4};
+use crate::table::{GOLDEN, mix};
 
 pub(super) const ETHER_TYPE_IPV6: u16 = 0x86dd;
 pub(super) const ICMPV4: u8 = 1;
@@ -13,7 +14,7 @@ pub(super) const ICMPV6: u8 = 58;
 pub const VLAN_PRESENT: u16 = 0x1000;
 
 /// Numbered, and valued, as OpenFlow 1.3's basic match fields (section 7.2.3.7).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, EnumIter, FromRepr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, EnumCount, EnumIter, FromRepr)]
 #[repr(u8)]
 pub enum Field {
     /// See [`Ingress::number`](super::Ingress::number).
@@ -157,6 +158,23 @@ impl Key {
                 self.0[word] |= (value as u64) << shift;
             }
         }
+    }
+
+    /// A hash that is the same for all frames between two addresses and ports.
+    pub fn conversation(&self, seed: u64) -> u64 {
+        let mut key = *self;
+        for field in [
+            Field::InPort,
+            Field::Metadata,
+            Field::VlanPcp,
+            Field::IpDscp,
+            Field::IpEcn,
+        ] {
+            key.set(field, 0u8);
+        }
+        key.0
+            .iter()
+            .fold(seed, |hash, word| mix(hash ^ word, GOLDEN))
     }
 
     #[inline(always)]

@@ -1,13 +1,28 @@
-//! OpenFlow's tables. The control core owns [`FlowTables`]; workers read snapshots of it.
-
-#![allow(dead_code)]
+//! OpenFlow's tables. One thread owns [`FlowTables`]; workers read snapshots of it.
+//!
+//! `tables` keeps flows in a `store` and publishes a `classifier` for each table through `shared`.
+//! The pipeline's flow stage reads frames with `extract` and changes them with `rewrite`.
 
 mod action;
+mod check;
+mod classifier;
 mod error;
+mod extract;
 mod field;
+mod groups;
 mod matching;
 mod records;
+mod rewrite;
+mod shared;
+mod store;
 mod tables;
+#[cfg(test)]
+pub(crate) mod tests;
+
+pub(crate) use action::ActionSet;
+pub(crate) use classifier::Rule;
+pub(crate) use extract::Headers;
+pub(crate) use shared::{Shared, Snapshot, Tallies};
 
 pub use action::{Action, Bucket, Group, GroupKind, Ingress, Instructions, Output};
 pub use error::FlowError;
@@ -32,3 +47,5 @@ pub const MAX_GROUPS: usize = 1024;
 pub const MAX_BUCKETS: usize = 64;
 /// Groups that a frame may pass in a row.
 pub const MAX_CHAIN: usize = 4;
+/// Copies that outputs and groups may make of one frame, not counting `FLOOD` and `ALL`.
+pub const MAX_COPIES: u32 = 1024;

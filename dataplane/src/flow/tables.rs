@@ -1,73 +1,385 @@
-//! The control core's side of the tables. So far it refuses every change.
-#![allow(unused_variables, dead_code)]
+//! The owner of the tables, on any one thread. It does no I/O and is told the time.
+//!
+//! Changes reach the workers together, at [`FlowTables::commit`]. Call [`FlowTables::expire`] by
+//! [`FlowTables::next_deadline`].
 
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use super::check::Targets;
+use super::groups::Groups;
+use super::shared::{FLOW_IDS, MAX_FRAME, QUEUE, Shared, Snapshot, Tally};
+use super::store::{Entry, Identity, Store};
 use super::*;
-use crate::{Bridge, PortId, Time};
+use crate::frame::Header;
+use crate::{Bridge, PortId, PortSet, Time};
 
-pub struct FlowTables(Arc<Bridge>);
+/// Flows whose timeouts one call looks at. The rest stay due.
+const EXPIRY_BATCH: usize = 1024;
+
+/// A flow's table, and its identity there.
+type Place = (u8, Identity);
+
+pub struct FlowTables {
+    bridge: Arc<Bridge>,
+    shared: Arc<Shared>,
+    stores: Vec<Store>,
+    groups: Groups,
+    timers: BTreeMap<(Time, u32), Place>,
+    /// Oldest first.
+    free_ids: VecDeque<u32>,
+    /// The next snapshot, but for its tables.
+    draft: Snapshot,
+    is_changed: bool,
+    /// Snapshots that a burst may still be using. They are freed here, never by a worker.
+    retired: Vec<Arc<Snapshot>>,
+    packet_outs: usize,
+    must_wake_workers: bool,
+}
 
 impl FlowTables {
+    /// Empty tables for the bridge's workers, which may send `packet_in_rate` Packet-Ins a second.
     pub fn new(bridge: Arc<Bridge>, packet_in_rate: u32) -> Self {
-        Self(bridge)
+        let workers = bridge.counters().workers();
+        let shared = Arc::new(Shared::new(workers, packet_in_rate));
+        bridge.set_flows(shared.clone());
+        Self {
+            shared,
+            stores: (0..TABLES).map(|_| Store::default()).collect(),
+            groups: Groups::new(workers, bridge.settings().ports.len()),
+            timers: BTreeMap::new(),
+            free_ids: (0..FLOW_IDS as u32).collect(),
+            draft: Snapshot::empty(),
+            is_changed: false,
+            retired: Vec::new(),
+            packet_outs: 0,
+            must_wake_workers: false,
+            bridge,
+        }
     }
+
+    /// Replaces a flow with the same match and priority, whose counts go on unless reset.
     pub fn add(&mut self, now: Time, flow: Flow) -> Result<(), FlowError> {
-        Err(FlowError::TableFull)
+        self.check(false, |targets| {
+            targets.check_flow(flow.table, &flow.matches, &flow.instructions)
+        })?;
+        let (store, place) = (
+            &self.stores[usize::from(flow.table)],
+            (flow.table, (flow.matches, flow.priority)),
+        );
+        if flow.flags & Flow::CHECK_OVERLAP != 0 && store.overlaps(&flow.matches, flow.priority) {
+            return Err(FlowError::Overlap);
+        }
+        let (id, base) = match store.get(&place.1) {
+            Some(old) => {
+                old.due.and_then(|due| self.timers.remove(&(due, old.id)));
+                (
+                    old.id,
+                    (flow.flags & Flow::RESET_COUNTS == 0).then_some(old.base),
+                )
+            }
+            None if FLOW_IDS - self.free_ids.len() < MAX_FLOWS
+                && store.has_room_for(&flow.matches) =>
+            {
+                (self.free_ids.pop_front().ok_or(FlowError::TableFull)?, None)
+            }
+            None => return Err(FlowError::TableFull),
+        };
+        let base = base.unwrap_or_else(|| Tally::sum(self.shared.tallies(id)));
+        let mut entry = Entry {
+            flow,
+            id,
+            added: now,
+            base,
+            due: None,
+        };
+        entry.due = entry.expiry(now).map(|(due, _)| due);
+        self.timers.extend(entry.due.map(|due| ((due, id), place)));
+        self.stores[usize::from(place.0)].insert(entry, self.bridge.seed);
+        self.is_changed = true;
+        Ok(())
     }
+
+    /// Gives the selected flows of one table new instructions. Selecting none is no error.
     pub fn modify(
         &mut self,
         selector: &Selector,
         instructions: &Instructions,
         reset_counts: bool,
     ) -> Result<(), FlowError> {
+        let table = selector.table.ok_or(FlowError::BadTable)?;
+        self.check(false, |targets| {
+            targets.check_flow(table, &selector.matches, instructions)
+        })?;
+        for (_, identity) in self.places(selector)? {
+            let store = &mut self.stores[usize::from(table)];
+            if let Some(entry) = store.get_mut(&identity) {
+                entry.flow.instructions = instructions.clone();
+                if reset_counts {
+                    entry.base = Tally::sum(self.shared.tallies(entry.id));
+                }
+            }
+            store.compile(identity.0, self.bridge.seed);
+            self.is_changed = true;
+        }
         Ok(())
     }
+
     pub fn delete(&mut self, now: Time, selector: &Selector) -> Result<Vec<Removed>, FlowError> {
-        Ok(Vec::new())
+        let places = self.places(selector)?.into_iter();
+        Ok(places
+            .filter_map(|place| self.remove(now, place, RemovalReason::Delete))
+            .collect())
     }
+
+    /// Removes flows that have timed out.
     pub fn expire(&mut self, now: Time) -> Vec<Removed> {
-        Vec::new()
+        let mut removed = Vec::new();
+        for _ in 0..EXPIRY_BATCH {
+            let Some(timer) = self
+                .timers
+                .first_entry()
+                .filter(|timer| timer.key().0 <= now)
+            else {
+                break;
+            };
+            let ((_, id), place) = timer.remove_entry();
+            let last_used = self.shared.tallies(id).map(Tally::last_used).max();
+            let Some(entry) = self.stores[usize::from(place.0)].get_mut(&place.1) else {
+                continue;
+            };
+            match entry.expiry(last_used.unwrap_or_default()) {
+                Some((due, reason)) if due <= now => {
+                    removed.extend(self.remove(now, place, reason))
+                }
+                later => {
+                    entry.due = later.map(|(due, _)| due);
+                    self.timers.extend(entry.due.map(|due| ((due, id), place)));
+                }
+            }
+        }
+        removed
     }
+
     pub fn next_deadline(&self) -> Option<Time> {
-        None
+        self.timers.keys().next().map(|(due, _)| *due)
     }
+
     pub fn flows(&self, now: Time, selector: &Selector) -> Result<Vec<FlowStats>, FlowError> {
-        Ok(Vec::new())
+        Ok(self
+            .select(selector)?
+            .map(|entry| self.stats(now, entry))
+            .collect())
     }
+
+    /// One for each table, in order.
     pub fn table_stats(&self) -> Vec<TableStats> {
-        vec![TableStats::default(); TABLES.into()]
+        let workers = || self.shared.workers.iter();
+        let stats = |(table, store): (usize, &Store)| TableStats {
+            flows: store.len(),
+            lookups: workers().map(|worker| worker.lookups[table].get()).sum(),
+            matches: workers().map(|worker| worker.matches[table].get()).sum(),
+        };
+        self.stores.iter().enumerate().map(stats).collect()
     }
+
     pub fn add_group(&mut self, now: Time, id: u32, group: Group) -> Result<(), FlowError> {
-        Err(FlowError::OutOfGroups)
+        self.change_groups(|groups| groups.add(now, id, group))
     }
+
     pub fn modify_group(&mut self, id: u32, group: Group) -> Result<(), FlowError> {
-        Err(FlowError::UnknownGroup)
+        self.change_groups(|groups| groups.modify(id, group))
     }
+
+    /// Deletes one group or all, and the flows that lead there.
     pub fn delete_group(&mut self, now: Time, id: Option<u32>) -> Result<Vec<Removed>, FlowError> {
-        Ok(Vec::new())
+        self.change_groups(|groups| groups.delete(id))?;
+        let orphans: Vec<_> = self
+            .select(&Selector::default())?
+            .filter(|entry| entry.groups().any(|id| !self.groups.contains(id)))
+            .map(|entry| (entry.flow.table, entry.identity()))
+            .collect();
+        let remove = |place| self.remove(now, place, RemovalReason::GroupDelete);
+        Ok(orphans.into_iter().filter_map(remove).collect())
     }
+
+    /// One group or all, by number.
     pub fn groups(&self, now: Time, id: Option<u32>) -> Vec<GroupStats> {
-        Vec::new()
+        let (mut groups, all) = (self.groups.stats(now, id), Selector::default());
+        for entry in self.stores.iter().flat_map(|store| store.select(&all)) {
+            for id in entry.groups().collect::<BTreeSet<_>>() {
+                if let Ok(at) = groups.binary_search_by_key(&id, |stats| stats.id) {
+                    groups[at].references += 1;
+                }
+            }
+        }
+        groups
     }
+
     pub fn port_config(&self, port: PortId) -> PortConfig {
-        PortConfig::default()
+        PortConfig {
+            no_receive: self.draft.no_receive.contains(port),
+            no_forward: self.draft.no_forward.contains(port),
+            no_packet_in: self.draft.no_packet_in.contains(port),
+        }
     }
-    pub fn set_port_config(&mut self, port: PortId, config: PortConfig) {}
-    pub fn commit(&mut self) {}
+
+    pub fn set_port_config(&mut self, port: PortId, config: PortConfig) {
+        for (ports, is_in) in [
+            (&mut self.draft.no_receive, config.no_receive),
+            (&mut self.draft.no_forward, config.no_forward),
+            (&mut self.draft.no_packet_in, config.no_packet_in),
+        ] {
+            *ports = ports.without(port) | PortSet::from_iter(is_in.then_some(port));
+        }
+        self.is_changed = true;
+    }
+
+    /// Whether a frame that matches no flow in a table is dropped, in place of being bridged.
+    pub fn set_miss_drops(&mut self, drops: bool) {
+        self.is_changed |= std::mem::replace(&mut self.draft.miss_drops, drops) != drops;
+    }
+
+    /// Whether a frame whose only output is the controller is bridged, as no controller is there.
+    pub fn set_standalone(&mut self, standalone: bool) {
+        self.is_changed |=
+            std::mem::replace(&mut self.draft.is_standalone, standalone) != standalone;
+    }
+
+    /// Whether a frame whose TTL runs out becomes a Packet-In, in place of being dropped.
+    pub fn set_reports_invalid_ttl(&mut self, reports: bool) {
+        self.is_changed |=
+            std::mem::replace(&mut self.draft.reports_invalid_ttl, reports) != reports;
+    }
+
+    /// Every frame that is received after this call meets all changes made before it.
+    pub fn commit(&mut self) {
+        if std::mem::take(&mut self.is_changed) {
+            let new = Snapshot {
+                tables: std::array::from_fn(|table| self.stores[table].classifier.clone()),
+                ..self.draft.clone()
+            };
+            let in_views = (new.needs_stage(), new.no_forward);
+            let old = self.shared.snapshot.swap(Arc::new(new));
+            if in_views != (old.needs_stage(), old.no_forward) {
+                self.bridge.set_flows(self.shared.clone());
+            }
+            self.retired.push(old);
+        }
+        self.reclaim();
+    }
+
+    /// Whether no burst still uses tables from before the last commit, and all Packet-Outs have run.
     pub fn is_settled(&mut self) -> bool {
-        true
+        self.reclaim();
+        self.retired.is_empty() && self.packet_outs == 0
     }
+
     pub fn has_room_for_packet_out(&self) -> bool {
-        true
+        self.packet_outs - self.shared.spent.len() < QUEUE
     }
+
+    /// Commits, and queues the frame for a worker.
     pub fn packet_out(&mut self, packet: PacketOut) -> Result<(), FlowError> {
-        Err(FlowError::Busy)
+        let ports = self.bridge.settings().ports.len();
+        if matches!(packet.ingress, Ingress::Port(port) if port.index() >= ports) {
+            return Err(FlowError::BadPort);
+        }
+        self.check(true, |targets| targets.check_actions(&packet.actions))?;
+        if Header::parse(&packet.frame).is_none() || packet.frame.len() > MAX_FRAME {
+            return Err(FlowError::BadPacket);
+        }
+        self.commit();
+        if self.packet_outs >= QUEUE || self.shared.packet_outs.push(packet).is_err() {
+            return Err(FlowError::Busy);
+        }
+        self.packet_outs += 1;
+        self.must_wake_workers = true;
+        Ok(())
     }
+
+    /// Whether workers have been given something to do since the last call.
     pub fn poll_wake_workers(&mut self) -> bool {
-        false
+        std::mem::take(&mut self.must_wake_workers)
     }
+
+    /// After this has returned `None`, the next Packet-In comes with a [`Report::PacketIn`](crate::Report).
     pub fn poll_packet_in(&mut self) -> Option<PacketIn> {
-        None
+        self.shared.take_packet_in()
+    }
+
+    fn reclaim(&mut self) {
+        self.retired.retain(|old| Arc::strong_count(old) > 1);
+        self.packet_outs -= std::iter::from_fn(|| self.shared.spent.pop()).count();
+    }
+
+    fn check(
+        &self,
+        table: bool,
+        check: impl FnOnce(Targets) -> Result<(), FlowError>,
+    ) -> Result<(), FlowError> {
+        check(Targets {
+            ports: self.bridge.settings().ports.len(),
+            has_group: &|id| self.groups.contains(id),
+            table,
+        })
+    }
+
+    fn change_groups(
+        &mut self,
+        change: impl FnOnce(&mut Groups) -> Result<(), FlowError>,
+    ) -> Result<(), FlowError> {
+        change(&mut self.groups)?;
+        self.draft.groups = Arc::new(self.groups.rules.clone());
+        self.is_changed = true;
+        Ok(())
+    }
+
+    fn select<'a>(
+        &'a self,
+        selector: &'a Selector,
+    ) -> Result<impl Iterator<Item = &'a Entry>, FlowError> {
+        let stores = match selector.table.map(usize::from) {
+            Some(table) => self.stores.get(table..=table).ok_or(FlowError::BadTable)?,
+            None => &self.stores,
+        };
+        Ok(stores.iter().flat_map(|store| store.select(selector)))
+    }
+
+    fn places(&self, selector: &Selector) -> Result<Vec<Place>, FlowError> {
+        Ok(self
+            .select(selector)?
+            .map(|entry| (entry.flow.table, entry.identity()))
+            .collect())
+    }
+
+    fn remove(
+        &mut self,
+        now: Time,
+        (table, identity): Place,
+        reason: RemovalReason,
+    ) -> Option<Removed> {
+        let entry = self.stores[usize::from(table)].remove(&identity, self.bridge.seed)?;
+        entry
+            .due
+            .and_then(|due| self.timers.remove(&(due, entry.id)));
+        self.free_ids.push_back(entry.id);
+        self.is_changed = true;
+        Some(Removed {
+            reason,
+            stats: self.stats(now, &entry),
+        })
+    }
+
+    fn stats(&self, now: Time, entry: &Entry) -> FlowStats {
+        let total = Tally::sum(self.shared.tallies(entry.id));
+        FlowStats {
+            flow: entry.flow.clone(),
+            age: now - entry.added,
+            counts: Counts {
+                packets: total.packets - entry.base.packets,
+                bytes: total.bytes - entry.base.bytes,
+            },
+        }
     }
 }

@@ -85,7 +85,11 @@ impl<B: Buffer> Pipeline<B> {
 
     #[inline(never)]
     fn transmit(&mut self, port: PortId, io: &mut impl Io<Buffer = B>) {
-        if let Err(refusal) = self.offer(port, io) {
+        if self.view.muted.contains(port) {
+            for frame in self.outbox.bursts[port.index()].take() {
+                self.discard(port, frame, DropReason::PortBlocked);
+            }
+        } else if let Err(refusal) = self.offer(port, io) {
             self.refused(port, refusal, true, io);
         }
     }

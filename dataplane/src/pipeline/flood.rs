@@ -97,7 +97,7 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     /// The flooding ports of the frame's VLAN, less its source's if a marked flood comes back there.
-    fn other_ports(&mut self, data: &Accepted<B>) -> PortSet {
+    pub(super) fn other_ports(&mut self, data: &Accepted<B>) -> PortSet {
         let ports = self.view.members(data.vlan).all & self.view.flooding;
         let source_port = data
             .marked
@@ -106,7 +106,12 @@ impl<B: Buffer> Pipeline<B> {
         source_port.map_or(ports, |port| ports.without(port))
     }
 
-    fn replicate(&mut self, data: Accepted<B>, ports: PortSet, io: &mut impl Io<Buffer = B>) {
+    pub(super) fn replicate(
+        &mut self,
+        data: Accepted<B>,
+        ports: PortSet,
+        io: &mut impl Io<Buffer = B>,
+    ) {
         let ingress = data.ingress;
         if ports.is_empty() {
             return self.discard(ingress, data.frame, DropReason::NoEgress);

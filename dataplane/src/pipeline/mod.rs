@@ -8,6 +8,7 @@ mod classify;
 mod egress;
 mod fast;
 mod flood;
+mod flows;
 mod hold;
 mod stages;
 #[cfg(test)]
@@ -52,6 +53,7 @@ pub trait Io {
 
 pub struct Pipeline<B> {
     bridge: Arc<Bridge>,
+    worker: usize,
     counters: Arc<[PortCounters]>,
     view: View,
     at: Moment,
@@ -71,6 +73,7 @@ impl<B: Buffer> Pipeline<B> {
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),
             view,
+            worker,
             bridge,
         }
     }

@@ -15,6 +15,7 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        self.match_flows(port, frames, io);
         self.forward_burst(port, frames, io);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::flow;
 use crate::table::{Moment, Tag};
 use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
 
@@ -46,6 +47,11 @@ pub(super) struct View {
     pub trunks: PortSet,
     /// Ports whose frames go through the stages.
     pub staged: PortSet,
+    /// OpenFlow's tables, and whether frames need to be looked up in them.
+    pub flows: Option<Arc<flow::Shared>>,
+    pub has_flows: bool,
+    /// Ports that OpenFlow has told to send no data.
+    pub muted: PortSet,
     /// The smallest MTU of any port.
     pub least_mtu: u16,
     last_vlan: Option<(Vlan, Members)>,
@@ -71,6 +77,9 @@ impl View {
             flooding: PortSet::EMPTY,
             trunks: PortSet::EMPTY,
             staged: PortSet::EMPTY,
+            flows: None,
+            has_flows: false,
+            muted: PortSet::EMPTY,
             least_mtu: 0,
             last_vlan: None,
         };
@@ -91,6 +100,7 @@ impl View {
         self.version = bridge.version();
         self.settings = bridge.settings();
         self.last_vlan = None;
+        self.staged = PortSet::EMPTY;
         let limits = Moment::new(Time::ZERO, &self.settings);
         self.ports.clear();
         for (id, settings) in PortId::all(self.settings.ports.len()).zip(&self.settings.ports) {
@@ -133,6 +143,17 @@ impl View {
         self.flooding = self.edge | self.ports_where(|port| port.mode == PortMode::Core);
         self.trunks = self.ports_where(|port| port.is_trunk);
         self.least_mtu = self.ports.iter().map(|port| port.mtu).min().unwrap_or(0);
+        self.copy_flows(bridge);
+    }
+
+    fn copy_flows(&mut self, bridge: &Bridge) {
+        self.flows = bridge.flows.load_full();
+        if let Some(snapshot) = self.flows.as_ref().map(|flows| flows.snapshot.load()) {
+            (self.has_flows, self.muted) = (snapshot.needs_stage(), snapshot.no_forward);
+        }
+        if self.has_flows {
+            self.staged = PortId::all(self.ports.len()).collect();
+        }
     }
 
     #[inline]

@@ -12,7 +12,7 @@ mod wiring;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dpdk_ffi::Mbuf;
+use dpdk_ffi::{Mbuf, Pool};
 use rtrb::Consumer;
 
 use crate::counters::PortCounters;
@@ -29,6 +29,7 @@ pub(crate) use wiring::{OUTBOUND_QUEUE, Order, Outbound, Share, deal};
 
 pub(crate) struct Worker {
     index: usize,
+    pools: Vec<Pool>,
     pipeline: Pipeline<Mbuf>,
     counters: Arc<[PortCounters]>,
     receivers: Vec<(PortId, Receiver)>,
@@ -38,9 +39,16 @@ pub(crate) struct Worker {
 }
 
 impl Worker {
-    pub fn new(index: usize, share: Share, hub: Arc<Hub>, bridge: Arc<Bridge>) -> Self {
+    pub fn new(
+        index: usize,
+        share: Share,
+        hub: Arc<Hub>,
+        bridge: Arc<Bridge>,
+        pools: Vec<Pool>,
+    ) -> Self {
         Self {
             index,
+            pools,
             counters: bridge.counters().of_worker(index),
             pipeline: Pipeline::new(bridge, index),
             receivers: share.receivers,
@@ -68,7 +76,7 @@ impl Worker {
         while !hub.is_stopping() {
             let started = now;
             let deadline = self.pipeline.tick(now, &mut self.outlets);
-            let had_orders = self.send_outbound();
+            let had_orders = self.send_outbound() | self.run_packet_outs();
             let had_traffic = self.receive(clock, &mut now, &mut frames) | self.relay(now);
             if std::mem::take(&mut self.outlets.has_news) {
                 hub.control.ring();
@@ -119,6 +127,12 @@ impl Worker {
             }
         }
         worked
+    }
+
+    #[inline]
+    fn run_packet_outs(&mut self) -> bool {
+        let allocate = |frame: &[u8]| self.pools.iter().find_map(|pool| pool.copy_of(frame));
+        self.index == 0 && self.pipeline.run_packet_outs(allocate, &mut self.outlets)
     }
 
     /// Sends what other workers have handed over.

@@ -162,7 +162,7 @@ impl Repair {
                 };
                 fuse::pass_probe(mesh, now, probe, flood);
             }
-            Report::Unexpected { .. } | Report::LinkDown { .. } => {}
+            Report::PacketIn | Report::Unexpected { .. } | Report::LinkDown { .. } => {}
         }
     }
 

@@ -1,6 +1,7 @@
 //! One pipeline on heap buffers. Whole networks are tested in the simulator.
 
 mod bridging;
+mod flows;
 mod mesh;
 mod model;
 
@@ -173,6 +174,7 @@ impl Rig {
         let counters = self.bridge.counters();
         let came = counters.total(|port| &port.rx_frames)
             + self.events(Event::Copied)
+            + self.events(Event::Originated)
             + self.events(Event::Released);
         let dropped: u64 = DropReason::iter().map(|reason| self.drops(reason)).sum();
         let went = counters.total(|port| &port.tx_frames)
