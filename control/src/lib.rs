@@ -1,6 +1,7 @@
 //! Protocols, configuration, the control core, management and metrics.
 
 pub mod config;
+pub mod controller;
 pub mod daemon;
 pub mod management;
 pub mod mesh;

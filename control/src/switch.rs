@@ -66,6 +66,22 @@ impl Switch {
         self.mesh.handle_report(now, report);
     }
 
+    /// Says whether a controller can be reached, on a switch that has any. Each call with `true`
+    /// reports all hosts again. From the first call on, drain [`Switch::poll_controller_frame`] too.
+    pub fn handle_controller(&mut self, now: Time, connected: bool) {
+        self.mesh.handle_controller(now, connected);
+    }
+
+    /// The frame of a Packet-Out for which [`mesh::is_control_frame`] holds.
+    pub fn handle_controller_frame(&mut self, now: Time, frame: &[u8]) {
+        self.mesh.handle_controller_frame(now, frame);
+    }
+
+    /// A frame for a Packet-In from the switch's own port.
+    pub fn poll_controller_frame(&mut self) -> Option<Vec<u8>> {
+        self.mesh.poll_controller_frame()
+    }
+
     /// Does a bounded amount of what is due. It may be called early.
     pub fn handle_timeout(&mut self, now: Time) {
         self.mesh.handle_timeout(now);

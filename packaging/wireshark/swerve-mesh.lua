@@ -5,10 +5,11 @@ local mesh = Proto("swerve", "Swerve mesh")
 
 local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
-local HELLO, SEGMENT = 2, 10
+local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
 
 ---@type table<integer, string>
 local kinds = {
+    [PATH_RECOVERY] = "Path Recovery",
     [HELLO] = "Hello",
     [3] = "Path Fail",
     [4] = "Path Request",
@@ -18,6 +19,9 @@ local kinds = {
     [8] = "Host Notice",
     [9] = "Loop Probe",
     [SEGMENT] = "Segment",
+    [11] = "Repair Request",
+    [12] = "Repair Decline",
+    [HOST_REPORT] = "Host Report",
 }
 
 --- The names of each kind's flags, lowest bit first.
@@ -29,11 +33,12 @@ local flags_of = {
     [6] = { "routed" },
     [7] = { "moved" },
     [9] = { "flood" },
+    [HOST_REPORT] = { "afresh", "gone" },
 }
 
 --- What the second address means, in the kinds that have one.
 ---@type table<integer, string>
-local second_address_of = { [3] = "source", [4] = "wanted" }
+local second_address_of = { [3] = "source", [4] = "wanted", [11] = "source" }
 
 local fields = {
     kind = ProtoField.uint16("swerve.kind", "Kind", base.DEC, kinds),
@@ -45,6 +50,9 @@ local fields = {
     routed = ProtoField.bool("swerve.routed", "Sender routes this way", 8, nil, 1),
     moved = ProtoField.bool("swerve.moved", "Host has moved", 8, nil, 1),
     flood = ProtoField.bool("swerve.flood", "Follows floods", 8, nil, 1),
+    afresh = ProtoField.bool("swerve.afresh", "Replaces earlier reports", 8, nil, 1),
+    gone = ProtoField.bool("swerve.gone", "Hosts have gone", 8, nil, 2),
+    count = ProtoField.uint16("swerve.count", "Hosts"),
     switch = ProtoField.ether("swerve.switch", "Switch"),
     port = ProtoField.uint16("swerve.port", "Port"),
     session = ProtoField.uint32("swerve.session", "Session", base.HEX),
@@ -91,6 +99,14 @@ local function body(take, kind)
         take("port_name", take(nil, 1):uint())
         return ""
     end
+    if kind == HOST_REPORT then
+        local count = take("count", 2):uint()
+        for _ = 1, count do
+            take("vlan", 2)
+            take("host", 6)
+        end
+        return string.format(" of %d", count)
+    end
     take("stamp", 8)
     take("origin", 6)
     if kind == SEGMENT then
@@ -120,7 +136,12 @@ function mesh.dissector(buffer, packet, root)
 
     packet.cols.protocol = "Swerve"
     local whole = pcall(function()
-        local kind, version = take("kind", 2):uint(), take("version", 1):uint()
+        local kind = take("kind", 2):uint()
+        if kind == PATH_RECOVERY and (buffer:len() == offset or buffer(offset, 1):uint() == 0) then
+            packet.cols.info = "Path Recovery, bare"
+            return
+        end
+        local version = take("version", 1):uint()
         if version ~= VERSION or not kinds[kind] then
             tree:add_proto_expert_info(unknown)
             return

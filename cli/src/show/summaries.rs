@@ -135,6 +135,7 @@ pub(super) fn repair(repair: &Value, out: &mut impl Write) -> io::Result<()> {
         [
             ("Method", &repair["method"]),
             ("Proxy", &repair["proxy"]),
+            ("Controller", &repair["controller"]),
             ("Started", &repair["started"]),
             (
                 "Completed, distributed",
@@ -144,6 +145,12 @@ pub(super) fn repair(repair: &Value, out: &mut impl Write) -> io::Result<()> {
                 "Completed, cooperative",
                 &repair["completed"]["cooperative"],
             ),
+            (
+                "Fell back, no controller",
+                &repair["fallbacks"]["no_controller"],
+            ),
+            ("Fell back, no answer", &repair["fallbacks"]["no_answer"]),
+            ("Fell back, declined", &repair["fallbacks"]["declined"]),
             ("Unanswered", &repair["unanswered"]),
             ("Pending", &repair["pending"]),
             ("Answered as a proxy", &repair["proxied"]),

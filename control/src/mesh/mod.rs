@@ -8,7 +8,7 @@ mod sender;
 mod status;
 #[cfg(test)]
 mod tests;
-mod wire;
+pub(crate) mod wire;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,8 +25,8 @@ use link::{Action, Link};
 use repair::{Context, Repair};
 use sender::Sender;
 pub use status::*;
-use wire::{Hello, LinkEnd, Message, Segment, WireError};
-pub use wire::{Kind, subject_of};
+use wire::{Hello, LinkEnd, Message, Segment};
+pub use wire::{Kind, is_control_frame, subject_of};
 
 /// After a larger jump of the clock, neighbours are told at once, or their messages would seem old.
 const CLOCK_JUMP: Duration = Duration::from_millis(200);
@@ -93,9 +93,7 @@ impl Mesh {
         };
         let message = match Message::parse(&frame[header.size()..]) {
             Ok(message) => message,
-            Err(WireError::Malformed) => return ignored.malformed += 1,
-            Err(WireError::UnknownVersion) => return ignored.unknown_version += 1,
-            Err(WireError::UnknownKind) => return ignored.unknown_kind += 1,
+            Err(error) => return ignored.count(error),
         };
         self.context.status.received.add(message.kind(), 1);
         let (stamp, vlan) = match message {
@@ -104,6 +102,7 @@ impl Mesh {
             }
             Message::Path(path) => (path.stamp, Some(path.host.vlan())),
             Message::Segment(segment) => (segment.stamp, None),
+            Message::Hosts(_) => return self.context.status.ignored.unknown_kind += 1,
         };
 
         let context = &mut self.context;
@@ -122,6 +121,27 @@ impl Mesh {
             }
             _ => {}
         }
+    }
+
+    pub fn handle_controller(&mut self, now: Time, connected: bool) {
+        self.repair
+            .handle_controller(&mut self.context, now, connected);
+    }
+
+    pub fn handle_controller_frame(&mut self, now: Time, frame: &[u8]) {
+        match Header::parse(frame) {
+            Some(header) => self.repair.handle_controller_frame(
+                &mut self.context,
+                now,
+                header,
+                &frame[header.size()..],
+            ),
+            None => self.context.status.ignored.malformed += 1,
+        }
+    }
+
+    pub fn poll_controller_frame(&mut self) -> Option<Vec<u8>> {
+        self.context.sender.for_controller.pop_front()
     }
 
     pub fn handle_report(&mut self, now: Time, report: Report) {

@@ -15,6 +15,7 @@ pub struct Sender {
     pub queue: VecDeque<(PortId, Vec<u8>)>,
     /// Data frames in a host's name, to be bridged as if it had sent them.
     pub injected: VecDeque<(PortId, Vec<u8>)>,
+    pub for_controller: VecDeque<Vec<u8>>,
     pub sent: FrameCounts,
 }
 
@@ -23,6 +24,7 @@ impl Sender {
         Self {
             bridge,
             queue: VecDeque::new(),
+            for_controller: VecDeque::new(),
             injected: VecDeque::new(),
             sent: FrameCounts::default(),
         }
@@ -44,11 +46,23 @@ impl Sender {
 
     /// `direct`: addressed to its own source, so that no plain switch passes it on.
     pub fn send_to(&mut self, ports: PortSet, message: &Message, direct: bool) {
+        let frame = self.frame(message, direct);
+        self.queue
+            .extend(ports.iter().map(|port| (port, frame.clone())));
+        self.sent.add(message.kind(), ports.len() as u64);
+    }
+
+    pub fn tell_controller(&mut self, message: &Message) {
+        self.for_controller.push_back(self.frame(message, false));
+        self.sent.add(message.kind(), 1);
+    }
+
+    fn frame(&self, message: &Message, direct: bool) -> Vec<u8> {
         let settings = self.bridge.settings();
         let source = match message {
             Message::Path(Path {
                 host,
-                step: Step::Request | Step::Seek { .. },
+                step: Step::Request | Step::Recovery | Step::Seek { .. },
                 ..
             }) => host.address(),
             _ => settings.address,
@@ -60,10 +74,7 @@ impl Sender {
             tag: None,
             ether_type: settings.mesh.ether_type,
         };
-        let frame = header.frame(&message.emit());
-        self.queue
-            .extend(ports.iter().map(|port| (port, frame.clone())));
-        self.sent.add(message.kind(), ports.len() as u64);
+        header.frame(&message.emit())
     }
 
     /// Sends a path message by those of `ports` that still lead to a neighbour.

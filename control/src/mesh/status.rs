@@ -8,7 +8,7 @@ use strum::IntoEnumIterator;
 use swerve_dataplane::MacAddress;
 
 use super::link::LinkState;
-use super::wire::Kind;
+use super::wire::{Kind, WireError};
 use super::{Method, Role};
 
 #[derive(Clone, Debug, Serialize)]
@@ -33,8 +33,10 @@ pub struct NeighbourStatus {
 pub struct RepairStatus {
     pub method: Method,
     pub proxy: bool,
+    pub controller: ControllerState,
     pub started: u64,
     pub completed: Completed,
+    pub fallbacks: Fallbacks,
     /// Searches that found nobody, after which frames are flooded.
     pub unanswered: u64,
     /// Destinations in the repair log now.
@@ -61,6 +63,26 @@ pub struct Completed {
     pub cooperative: u64,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ControllerState {
+    /// None is configured.
+    #[default]
+    None,
+    Connected,
+    Unreachable,
+}
+
+/// Repairs that were searched for although a controller is configured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Fallbacks {
+    pub no_controller: u64,
+    /// Nothing came in time.
+    pub no_answer: u64,
+    /// The controller does not know the host, or cannot reach its switch.
+    pub declined: u64,
+}
+
 /// Control frames that changed nothing.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Ignored {
@@ -74,6 +96,16 @@ pub struct Ignored {
     pub late_reply: u64,
     /// No room to remember it, or its route.
     pub no_room: u64,
+}
+
+impl Ignored {
+    pub(super) fn count(&mut self, error: WireError) {
+        match error {
+            WireError::Malformed | WireError::Bare => self.malformed += 1,
+            WireError::UnknownVersion => self.unknown_version += 1,
+            WireError::UnknownKind => self.unknown_kind += 1,
+        }
+    }
 }
 
 /// Control frames by kind.

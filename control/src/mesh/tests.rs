@@ -1,5 +1,7 @@
 //! Control cores joined without pipelines. Repair under faults is tested in the simulator.
 
+mod cooperative;
+
 use swerve_dataplane::{BridgeSize, Host, MacAddress, PortSettings, Route, Settings, Vlan};
 
 use super::clock::Stamp;
@@ -337,7 +339,7 @@ fn whatever_parses_is_written_back_the_same_and_nothing_panics() {
     let (mut random, mut net, mut parsed) = (fastrand::Rng::with_seed(1), Net::pair(), 0);
     for _ in 0..20_000 {
         let mut frame = REQUEST[..14].to_vec();
-        frame.extend([0, random.u8(..12), 1, random.u8(..4)]);
+        frame.extend([0, random.u8(..15), 1, random.u8(..4)]);
         frame.extend((0..random.usize(20..60)).map(|_| [0, 0, 0, 1, 2, 0xfe][random.usize(..6)]));
         if let Ok(message) = Message::parse(&frame[14..]) {
             assert_eq!(Message::parse(&message.emit()), Ok(message));
@@ -346,6 +348,7 @@ fn whatever_parses_is_written_back_the_same_and_nothing_panics() {
         net.switches[0]
             .0
             .handle_frame(net.now, port(random.usize(..2)), &frame);
+        net.switches[1].0.handle_controller_frame(net.now, &frame);
         net.run(u64::from(random.u8(..20) == 0));
     }
     assert!(parsed > 1000);

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 use strum::{EnumCount, EnumIter, FromRepr, IntoStaticStr};
-use swerve_dataplane::{Host, MacAddress, Vlan};
+use swerve_dataplane::frame::Header;
+use swerve_dataplane::{Host, MacAddress, Settings, Vlan};
 
 use super::clock::Stamp;
 
@@ -31,6 +32,7 @@ const MAX_NAME: usize = 64;
 #[strum(serialize_all = "kebab-case")]
 #[repr(u16)]
 pub enum Kind {
+    PathRecovery = 1,
     Hello = 2,
     PathFail = 3,
     PathRequest = 4,
@@ -40,6 +42,9 @@ pub enum Kind {
     HostNotice = 8,
     LoopProbe = 9,
     Segment = 10,
+    RepairRequest = 11,
+    RepairDecline = 12,
+    HostReport = 13,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,6 +52,7 @@ pub enum Message {
     Hello(Hello),
     Path(Path),
     Segment(Segment),
+    Hosts(HostReport),
 }
 
 /// One port of one switch, since it last lost a neighbour.
@@ -103,6 +109,26 @@ pub enum Step {
     Notice,
     /// Follows the host's route, or its floods' locks, to see whether they go round.
     Probe { flood: bool },
+    /// As `Request`, prompted by a controller. From a controller, it is that prompt.
+    Recovery,
+    /// Repair Request, to a controller. Its answer keeps the stamp.
+    Ask { source: MacAddress },
+    /// The controller cannot help the stamp's switch, or the switch that it prompted cannot.
+    Decline,
+}
+
+/// Tells a controller of hosts on the sender's edge ports.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct HostReport {
+    /// Earlier reports no longer hold.
+    pub afresh: bool,
+    pub gone: bool,
+    pub hosts: Vec<Host>,
+}
+
+impl HostReport {
+    /// So that a report fits an ordinary frame.
+    pub const MAX_HOSTS: usize = 128;
 }
 
 /// Two ports that hear each other through a plain switch, of which only one may forward.
@@ -118,6 +144,8 @@ pub enum WireError {
     Malformed,
     UnknownVersion,
     UnknownKind,
+    /// A Path Recovery with none of our fields.
+    Bare,
 }
 
 impl Message {
@@ -125,12 +153,16 @@ impl Message {
         match self {
             Self::Hello(_) => Kind::Hello,
             Self::Segment(_) => Kind::Segment,
+            Self::Hosts(_) => Kind::HostReport,
             Self::Path(path) => path.step.fields().0,
         }
     }
 
     /// Reads what follows the EtherType. Trailing bytes and unknown flags are for later releases.
     pub fn parse(payload: &[u8]) -> Result<Self, WireError> {
+        if matches!(payload, [0, 1] | [0, 1, 0, ..]) {
+            return Err(WireError::Bare);
+        }
         let mut reader = Reader(payload);
         let [kind_high, kind_low, version, flags] = reader.take().ok_or(WireError::Malformed)?;
         if version != VERSION {
@@ -141,6 +173,7 @@ impl Message {
         let message = match kind.ok_or(WireError::UnknownKind)? {
             Kind::Hello => reader.hello(flags).map(Self::Hello),
             Kind::Segment => reader.segment().map(Self::Segment),
+            Kind::HostReport => reader.hosts(flags).map(Self::Hosts),
             kind => reader.path(kind, flags).map(Self::Path),
         };
         message.ok_or(WireError::Malformed)
@@ -151,6 +184,7 @@ impl Message {
             Self::Hello(hello) => [hello.ready, hello.edge_only],
             Self::Path(path) => path.step.fields().1,
             Self::Segment(_) => [false; 2],
+            Self::Hosts(report) => [report.afresh, report.gone],
         };
         let mut out = Vec::with_capacity(48);
         out.extend((self.kind() as u16).to_be_bytes());
@@ -173,8 +207,15 @@ impl Message {
             }
             Self::Path(path) => {
                 put_stamp(&mut out, path.stamp);
-                out.extend(path.host.vlan().id().to_be_bytes());
-                out.extend(path.host.address().0.iter().chain(&path.step.fields().2.0));
+                put_host(&mut out, path.host);
+                out.extend(path.step.fields().2.0);
+            }
+            Self::Hosts(report) => {
+                out.extend((report.hosts.len() as u16).to_be_bytes());
+                report
+                    .hosts
+                    .iter()
+                    .for_each(|host| put_host(&mut out, *host));
             }
             Self::Segment(segment) => {
                 put_stamp(&mut out, segment.stamp);
@@ -187,6 +228,14 @@ impl Message {
 }
 
 impl Step {
+    pub fn offer_to_all(is_recovery: bool) -> Self {
+        if is_recovery {
+            Self::Recovery
+        } else {
+            Self::Request
+        }
+    }
+
     /// The kind, the two flags and the second address.
     fn fields(self) -> (Kind, [bool; 2], MacAddress) {
         let nobody = MacAddress::default();
@@ -203,8 +252,18 @@ impl Step {
             Self::Withdraw { moved } => (Kind::PathWithdraw, [moved, false], nobody),
             Self::Notice => (Kind::HostNotice, [false; 2], nobody),
             Self::Probe { flood } => (Kind::LoopProbe, [flood, false], nobody),
+            Self::Recovery => (Kind::PathRecovery, [false; 2], nobody),
+            Self::Ask { source } => (Kind::RepairRequest, [false; 2], source),
+            Self::Decline => (Kind::RepairDecline, [false; 2], nobody),
         }
     }
+}
+
+/// Whether a frame from a controller is for the mesh itself, and not to be forwarded.
+pub fn is_control_frame(settings: &Settings, frame: &[u8]) -> bool {
+    Header::parse(frame).is_some_and(|header| {
+        header.destination == settings.mesh.group && header.ether_type == settings.mesh.ether_type
+    })
 }
 
 /// The kind of the control frame whose payload this is, and the host that it asks for or offers.
@@ -220,6 +279,16 @@ pub fn subject_of(payload: &[u8]) -> Option<(Kind, Option<Host>)> {
         _ => None,
     };
     Some((message.kind(), host))
+}
+
+fn put_host(out: &mut Vec<u8>, host: Host) {
+    out.extend(
+        host.vlan()
+            .id()
+            .to_be_bytes()
+            .iter()
+            .chain(&host.address().0),
+    );
 }
 
 fn put_stamp(out: &mut Vec<u8>, stamp: Stamp) {
@@ -292,6 +361,23 @@ impl Reader<'_> {
         (!interval.is_zero()).then_some(hello)
     }
 
+    fn host(&mut self) -> Option<Host> {
+        Some(Host::new(
+            Vlan::new(u16::from_be_bytes(self.take()?))?,
+            self.station()?,
+        ))
+    }
+
+    fn hosts(&mut self, [afresh, gone]: [bool; 2]) -> Option<HostReport> {
+        let count = u16::from_be_bytes(self.take()?);
+        let hosts = (0..count).map(|_| self.host()).collect::<Option<_>>()?;
+        Some(HostReport {
+            afresh,
+            gone,
+            hosts,
+        })
+    }
+
     fn segment(&mut self) -> Option<Segment> {
         Some(Segment {
             stamp: self.stamp()?,
@@ -301,8 +387,7 @@ impl Reader<'_> {
     }
 
     fn path(&mut self, kind: Kind, [first, second]: [bool; 2]) -> Option<Path> {
-        let (stamp, vlan) = (self.stamp()?, Vlan::new(u16::from_be_bytes(self.take()?))?);
-        let (host, other) = (Host::new(vlan, self.station()?), MacAddress(self.take()?));
+        let (stamp, host, other) = (self.stamp()?, self.host()?, MacAddress(self.take()?));
         let step = match kind {
             _ if other.is_group() => return None,
             Kind::PathFail => Step::Fail {
@@ -320,7 +405,10 @@ impl Reader<'_> {
             Kind::PathWithdraw => Step::Withdraw { moved: first },
             Kind::HostNotice => Step::Notice,
             Kind::LoopProbe => Step::Probe { flood: first },
-            Kind::Hello | Kind::Segment => return None,
+            Kind::PathRecovery => Step::Recovery,
+            Kind::RepairRequest => Step::Ask { source: other },
+            Kind::RepairDecline => Step::Decline,
+            Kind::Hello | Kind::Segment | Kind::HostReport => return None,
         };
         Some(Path { host, stamp, step })
     }

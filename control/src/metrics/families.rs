@@ -203,6 +203,11 @@ fn repairs(out: &mut Families, repair: &RepairStatus) {
             Sample::each("kind", repair.completed),
         ),
         (
+            "repair_fallbacks_total",
+            "Repairs searched for although a controller is configured.",
+            Sample::each("reason", repair.fallbacks),
+        ),
+        (
             "mesh_frames_sent_total",
             "Mesh control frames sent.",
             Sample::each("kind", &repair.sent),

@@ -4,17 +4,19 @@
 //! a switch with no record of the host, through which nobody can be routing (`learning`). Every
 //! other change is made by the control core, which orders them (`routes`).
 
+mod edge_hosts;
 mod floods;
 mod learning;
 mod ports;
 mod routes;
 mod sweep;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
+use crossbeam::queue::ArrayQueue;
 
 use crate::counters::Counters;
 use crate::flow;
@@ -57,6 +59,7 @@ pub struct Bridge {
     ports: Box<[PortState]>,
     settings: ArcSwap<Settings>,
     counters: Counters,
+    edge_hosts: OnceLock<ArrayQueue<Host>>,
     /// Raised whenever a worker's view of settings and ports goes out of date.
     version: AtomicU64,
     flushes: AtomicU64,
@@ -77,6 +80,7 @@ impl Bridge {
             floods: Floods::new(size.capacity),
             seed: size.seed,
             flows: ArcSwapOption::empty(),
+            edge_hosts: OnceLock::new(),
             ports: settings
                 .ports
                 .iter()

@@ -162,6 +162,9 @@ impl<B: Buffer> Pipeline<B> {
                         Event::Learnt
                     },
                 );
+                if !on_core {
+                    self.bridge.note_edge_host(host);
+                }
                 if !on_core && cast == Cast::Unicast && !self.view.core.is_empty() {
                     self.hint(port, Report::Arrived { host }, io);
                 }

@@ -27,6 +27,8 @@ pub struct Case {
     pub alternative: Option<Alternative>,
     /// The latest Path Request that has come, and whether it has been relayed.
     pub request: Option<(Stamp, bool)>,
+    /// Whether that was a Path Recovery.
+    pub is_recovery: bool,
     /// A search that we hold back as a proxy, and the port that it came by.
     pub proxied: Option<(PortId, Path)>,
     /// Until when a Path Fail that we sent stands for others about the same host.
@@ -36,6 +38,8 @@ pub struct Case {
     pub is_unfound: bool,
     /// For a host of our own: the earliest next Path Request, and whether one is owed.
     pub next_request: (Time, bool),
+    /// Whether that is to be a Path Recovery.
+    pub owes_recovery: bool,
     pub repeat_notice_at: Option<Time>,
     expires: Time,
     scheduled: Time,
@@ -59,6 +63,7 @@ pub struct Search {
     pub source: Option<MacAddress>,
     pub ipv4: Option<Ipv4Addr>,
     pub started: Time,
+    pub awaits_controller: bool,
     pub attempts: usize,
     pub next_attempt: Time,
 }

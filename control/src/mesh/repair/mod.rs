@@ -6,12 +6,15 @@
 //! route away from the host, and no switch can take an offer from one that routes through it.
 //!
 //! `search` asks for offers, `offer` takes them, `moves` follows hosts, and `fuse` is the last resort.
+//! With a controller, `cooperative` asks it in place of a search, and `roster` tells it of hosts.
 
 mod arp;
 mod case;
+mod cooperative;
 mod fuse;
 mod moves;
 mod offer;
+mod roster;
 mod search;
 
 use std::sync::Arc;
@@ -25,6 +28,7 @@ use super::sender::Sender;
 use super::status::RepairStatus;
 use super::wire::{Path, Step};
 use case::{Case, Cases};
+use roster::Roster;
 
 /// What repair shares with the rest of the mesh.
 pub struct Context {
@@ -59,6 +63,7 @@ impl Context {
 
 pub struct Repair {
     cases: Cases,
+    roster: Roster,
 }
 
 /// The handling of one event about one host.
@@ -75,11 +80,16 @@ impl Repair {
     pub fn new(hasher: RandomState) -> Self {
         Self {
             cases: Cases::new(hasher),
+            roster: Roster::default(),
         }
     }
 
     pub fn next_deadline(&self) -> Option<Time> {
-        self.cases.next_deadline()
+        self.cases
+            .next_deadline()
+            .into_iter()
+            .chain(self.roster.next_round)
+            .min()
     }
 
     /// `path` has come by `port`, a core port of its VLAN, and is not too old.
@@ -116,7 +126,11 @@ impl Repair {
                 let wanted = Host::new(host.vlan(), wanted);
                 self.turn(mesh, wanted, now, |turn| turn.on_search(port, path));
             }
-            Step::Request => self.turn(mesh, host, now, |turn| turn.on_request(port, stamp)),
+            Step::Request | Step::Recovery => self.turn(mesh, host, now, |turn| {
+                turn.on_request(port, stamp, path.step == Step::Recovery)
+            }),
+            // These belong on a controller's channel.
+            Step::Ask { .. } | Step::Decline => mesh.status.ignored.unknown_kind += 1,
             Step::Reply => self.turn(mesh, host, now, |turn| turn.on_reply(port, stamp)),
             Step::Check { routed } => {
                 self.turn(mesh, host, now, |turn| turn.on_check(port, routed))
@@ -147,7 +161,7 @@ impl Repair {
                     turn.start_repair(source, ipv4)
                 });
             }
-            Report::Found { host } => self.turn(mesh, host, now, |turn| turn.finish_search()),
+            Report::Found { host } => self.turn(mesh, host, now, |turn| turn.finish_search(false)),
             Report::Alternative { host, port } => {
                 self.turn(mesh, host, now, |turn| turn.try_port(port))
             }
@@ -167,6 +181,7 @@ impl Repair {
     }
 
     pub fn handle_timeout(&mut self, mesh: &mut Context, now: Time) {
+        self.roster.handle_timeout(mesh, now);
         // Bounded, so that hellos are never kept waiting. The rest stay due.
         for _ in 0..256 {
             let Some(host) = self.cases.pop_due(now) else {

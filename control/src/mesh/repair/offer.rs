@@ -22,9 +22,10 @@ const LONGEST_WAIT: Duration = Duration::from_millis(300);
 const CHECK_TIME: Duration = Duration::from_millis(10);
 
 impl Turn<'_> {
-    pub fn on_request(&mut self, port: PortId, stamp: Stamp) {
+    pub fn on_request(&mut self, port: PortId, stamp: Stamp, is_recovery: bool) {
         if stamp.is_after(self.case.request.map(|(latest, _)| latest)) {
             self.case.request = Some((stamp, false));
+            self.case.is_recovery = is_recovery;
             if !self.mesh.choose_before_relaying {
                 self.relay_request(port);
             }
@@ -95,7 +96,7 @@ impl Turn<'_> {
         self.mesh.status.proxied += u64::from(self.case.proxied.take().is_some());
         (self.case.followers, self.case.checking) = (PortSet::EMPTY, None);
         self.case.failing_until = Time::ZERO;
-        self.finish_search();
+        self.finish_search(self.case.is_recovery && self.case.request == Some((stamp, true)));
     }
 
     fn relay_request(&mut self, came_by: PortId) {
@@ -104,7 +105,7 @@ impl Turn<'_> {
             let request = Path {
                 host: self.host,
                 stamp: *stamp,
-                step: Step::Request,
+                step: Step::offer_to_all(self.case.is_recovery),
             };
             self.mesh.sender.flood(Some(came_by), request);
         }

@@ -12,6 +12,8 @@ use crate::mesh::wire::{Path, Step};
 
 /// When each attempt is made, and when the search ends, in eighths of the repair time.
 const SCHEDULE: [u32; 4] = [0, 1, 4, 8];
+/// How long a controller is waited for, in the same eighths.
+const CONTROLLER_WAIT: u32 = 2;
 /// Floods about one host that start within this time are merged.
 const MERGE_TIME: Duration = Duration::from_millis(5);
 
@@ -30,28 +32,39 @@ impl Turn<'_> {
 
     pub fn start_search(&mut self, source: Option<MacAddress>, ipv4: Option<Ipv4Addr>) {
         self.case.is_unfound = false;
-        let (started, next_attempt) = (self.now, self.now);
+        let awaits_controller = source.is_some_and(|source| self.ask_controller(source));
+        let wait = self.eighth() * CONTROLLER_WAIT * u32::from(awaits_controller);
+        let (started, next_attempt) = (self.now, self.now + wait);
         self.case.search = Some(Search {
             source,
             ipv4,
             started,
+            awaits_controller,
             attempts: 0,
             next_attempt,
         });
         self.search_timeout();
     }
 
-    /// Ends the search, as the host has a route.
-    pub fn finish_search(&mut self) {
+    fn eighth(&self) -> Duration {
+        self.mesh.bridge.settings().mesh.repair_time / 8
+    }
+
+    /// Ends the search, as the host has a route. `recovered`: a Path Recovery has brought it.
+    pub fn finish_search(&mut self, recovered: bool) {
         if let Some(Search {
             source: Some(_),
             started,
+            awaits_controller,
             ..
         }) = self.case.search.take()
         {
             let (status, took) = (&mut self.mesh.status, self.now - started);
             status.pending -= 1;
-            status.completed.distributed += 1;
+            match recovered && awaits_controller {
+                true => status.completed.cooperative += 1,
+                false => status.completed.distributed += 1,
+            }
             status.time.observe(took);
             tracing::debug!(host = %self.host, ?took, "route repaired");
         }
@@ -66,8 +79,9 @@ impl Turn<'_> {
             return;
         };
         if !self.is_routeless() {
-            return self.finish_search();
+            return self.finish_search(false);
         }
+        self.mesh.status.fallbacks.no_answer += u64::from(search.awaits_controller);
         let attempts = search.attempts + 1;
         let Some(eighths) = SCHEDULE.get(attempts) else {
             self.case.search = None;
@@ -76,9 +90,11 @@ impl Turn<'_> {
             self.mesh.status.unanswered += u64::from(search.source.is_some());
             return tracing::debug!(host = %self.host, "nobody answered the search");
         };
+        // After a wait for the controller, the attempts follow each other more closely.
         let next_attempt =
-            search.started + self.mesh.bridge.settings().mesh.repair_time * *eighths / 8;
+            (search.started + self.eighth() * *eighths).max(self.now + self.eighth());
         self.case.search = Some(Search {
+            awaits_controller: false,
             attempts,
             next_attempt,
             ..search
@@ -135,6 +151,10 @@ impl Turn<'_> {
             Step::Fail { proxy, .. } => (true, proxy),
             step => (false, matches!(step, Step::Seek { proxy: true, .. })),
         };
+        if matches!(self.route(), Route::Local(_)) {
+            // If there is a controller, it may not have heard of the host.
+            self.mesh.bridge.note_edge_host(self.host);
+        }
         match self.route() {
             Route::Local(_) if answer_all => self.offer_to_all(),
             Route::Local(_) => self.offer_to(port),
@@ -172,7 +192,8 @@ impl Turn<'_> {
         let (earliest, owed) = self.case.next_request;
         if owed && earliest <= self.now {
             self.case.next_request = (self.now + MERGE_TIME, false);
-            if let Some(offer) = self.own_offer(Step::Request) {
+            let step = Step::offer_to_all(std::mem::take(&mut self.case.owes_recovery));
+            if let Some(offer) = self.own_offer(step) {
                 self.case.request = Some((offer.stamp, true));
                 self.mesh.sender.flood(None, offer);
             }

@@ -1,0 +1,5 @@
+//! The repair controller.
+
+mod logic;
+
+pub use logic::{Counts, Logic};
