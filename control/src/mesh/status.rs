@@ -83,6 +83,18 @@ pub struct Fallbacks {
     pub declined: u64,
 }
 
+impl std::ops::Add for Fallbacks {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            no_controller: self.no_controller + other.no_controller,
+            no_answer: self.no_answer + other.no_answer,
+            declined: self.declined + other.declined,
+        }
+    }
+}
+
 /// Control frames that changed nothing.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Ignored {

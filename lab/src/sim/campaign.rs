@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::Serialize;
+use swerve_control::mesh::Fallbacks;
 
 use super::{Family, Safeguard, SimError, Violation};
 
@@ -18,6 +19,8 @@ pub struct Campaign {
     pub frames: u64,
     pub lost: u64,
     pub repairs: u64,
+    pub cooperative: u64,
+    pub fallbacks: Fallbacks,
     pub returned: u64,
     pub failures: Vec<Failure>,
 }
@@ -53,6 +56,8 @@ impl Campaign {
                 total.lost += outcome.flows.iter().map(|flow| flow.lost).sum::<u64>();
             }
             total.repairs += outcome.repairs;
+            total.cooperative += outcome.cooperative;
+            total.fallbacks = total.fallbacks + outcome.fallbacks;
             total.returned += outcome.returned;
             total.failures.extend(
                 outcome

@@ -5,10 +5,11 @@ use std::fmt::Write as _;
 use std::io::Write as _;
 use std::path::PathBuf;
 
-use swerve_control::mesh::Method;
+use swerve_control::mesh::{Fallbacks, Method};
 
 use super::campaign::Campaign;
-use super::{Conditions, Family, Outcome, Safeguard, Scenario};
+use super::comparison::Comparison;
+use super::{Conditions, ControllerConditions, Family, Outcome, Safeguard, Scenario};
 use crate::topology::{FlowOutcome, Topology};
 
 #[derive(Debug, clap::Args)]
@@ -35,6 +36,12 @@ pub struct SimArgs {
     /// Switch on the fabric's path proxy
     #[arg(long, requires = "fabric")]
     proxy: bool,
+    /// Give the file's or the fabric's switches a controller, for cooperative repair
+    #[arg(long, conflicts_with_all = ["random", "replay"])]
+    controller: bool,
+    /// Show the fabric's control frames and time per repair, cooperative beside distributed
+    #[arg(long, requires = "fabric", conflicts_with_all = ["method", "proxy", "controller", "without"])]
+    compare: bool,
     /// Decides delays and all else that is random
     #[arg(long, default_value_t = 0, conflicts_with = "replay")]
     seed: u64,
@@ -49,9 +56,10 @@ pub struct SimArgs {
 impl SimArgs {
     /// Fails if a promise is broken.
     pub fn run(self) -> Result<(), Box<dyn Error>> {
-        let (text, broken) = match self.random {
-            Some(count) => self.run_campaign(count)?,
-            None => self.run_one()?,
+        let (text, broken) = match (self.random, self.fabric) {
+            (Some(count), _) => self.run_campaign(count)?,
+            (_, Some(switches)) if self.compare => self.run_comparison(switches)?,
+            _ => self.run_one()?,
         };
         // A reader that has gone away does not change the verdict.
         let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
@@ -73,6 +81,8 @@ impl SimArgs {
             frames,
             lost,
             repairs,
+            cooperative,
+            fallbacks,
             returned,
             failures,
         } = &campaign;
@@ -80,6 +90,7 @@ impl SimArgs {
             "{scenarios} scenarios: {repairs} repairs, {returned} frames returned, \
              {lost} of {frames} frames lost to faults\n"
         );
+        text += &cooperation(*cooperative, *fallbacks);
         for failure in failures {
             writeln!(
                 text,
@@ -102,6 +113,15 @@ impl SimArgs {
         ))
     }
 
+    fn run_comparison(&self, switches: u16) -> Result<(String, bool), Box<dyn Error>> {
+        let comparison = Comparison::run(switches.into(), self.seed)?;
+        let text = match self.json {
+            true => serde_json::to_string(&comparison)?,
+            false => comparison.to_string(),
+        };
+        Ok((text, comparison.breaks_a_promise()))
+    }
+
     fn run_one(&self) -> Result<(String, bool), Box<dyn Error>> {
         let mut scenario = match (&self.file, self.fabric) {
             (Some(file), _) => Scenario {
@@ -117,6 +137,9 @@ impl SimArgs {
             _ => self.family.scenario(self.replay.unwrap_or_default()),
         };
         scenario.conditions.without = self.without;
+        if self.controller {
+            scenario.conditions.controller = Some(ControllerConditions::calm());
+        }
         let outcome = scenario.run()?;
         let text = match self.json {
             true => serde_json::to_string(&outcome)?,
@@ -167,11 +190,30 @@ fn describe(
     Ok(text + "\n")
 }
 
+/// A line, unless no controller had a part.
+fn cooperation(cooperative: u64, fallbacks: Fallbacks) -> String {
+    let Fallbacks {
+        no_controller,
+        no_answer,
+        declined,
+    } = fallbacks;
+    match cooperative + no_controller + no_answer + declined {
+        0 => String::new(),
+        _ => format!(
+            "Cooperative repairs: {cooperative}. Fall-backs: {no_controller} with no controller, \
+             {no_answer} with no answer, {declined} declined.\n"
+        ),
+    }
+}
+
 fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
     let Outcome {
         flows,
         repairs,
         unanswered,
+        cooperative,
+        fallbacks,
+        seconds_per_repair,
         returned,
         control_frames,
         drops,
@@ -182,6 +224,14 @@ fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
         text,
         "\nRepairs: {repairs} completed, {unanswered} found nobody. Frames returned: {returned}."
     )?;
+    if *repairs > 0 {
+        writeln!(
+            text,
+            "A repair took {:.2} ms on average.",
+            seconds_per_repair * 1e3
+        )?;
+    }
+    text += &cooperation(*cooperative, *fallbacks);
     let total: u64 = control_frames.values().sum();
     write!(text, "Control frames: {total}")?;
     if let Some(each) = total.checked_div(*repairs) {

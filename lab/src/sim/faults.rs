@@ -82,6 +82,7 @@ impl Network<'_> {
         node.outlets.dead = self.dead_ports(switch);
         node.known_dead = node.outlets.dead;
         self.sites[switch].node = Some(node);
+        self.review_channel(switch, true);
         for thread in 0..=self.conditions.workers {
             self.wake_by(switch, thread, self.now);
         }

@@ -6,6 +6,8 @@
 
 mod campaign;
 mod command;
+mod comparison;
+mod controller;
 mod fabric;
 mod family;
 mod faults;
@@ -26,11 +28,12 @@ use std::time::Duration;
 
 use serde::Serialize;
 use swerve_control::config::ConfigError;
-use swerve_control::mesh::Kind;
+use swerve_control::mesh::{Fallbacks, Kind};
 use swerve_dataplane::{TableError, TableFull};
 
 use crate::topology::{FlowOutcome, Topology};
 pub use command::SimArgs;
+pub use controller::{ControllerConditions, ControllerOutage};
 pub use family::Family;
 use network::Network;
 pub use promises::{Promise, Violation};
@@ -67,6 +70,8 @@ pub struct Conditions {
     /// Whether the port that a host leaves keeps its carrier, as when a virtual machine migrates.
     pub old_port_stays_up: bool,
     pub control_loss: Vec<ControlLoss>,
+    /// With one, repair is cooperative.
+    pub controller: Option<ControllerConditions>,
     /// Flows whose every frame goes to another address that nobody has.
     pub scans: Vec<usize>,
     pub without: Option<Safeguard>,
@@ -104,6 +109,7 @@ impl Conditions {
             partial_stalls: false,
             old_port_stays_up: false,
             control_loss: Vec::new(),
+            controller: None,
             scans: Vec::new(),
             without: None,
         }
@@ -130,9 +136,14 @@ pub struct Outcome {
     /// Repairs that found their host, and searches that found nobody.
     pub repairs: u64,
     pub unanswered: u64,
+    /// Repairs that a controller brought about, and those that fell back to a search.
+    pub cooperative: u64,
+    pub fallbacks: Fallbacks,
+    /// The mean, from a switch's first word of a missing route until it has one.
+    pub seconds_per_repair: f64,
     /// Frames sent back towards their source.
     pub returned: u64,
-    /// Control frames sent on links after time zero, hellos aside.
+    /// Control frames sent on links and channels after time zero, hellos aside.
     pub control_frames: BTreeMap<Kind, u64>,
     /// Frames that the switches dropped since they last started, by reason.
     pub drops: BTreeMap<&'static str, u64>,

@@ -10,6 +10,7 @@ use swerve_dataplane::counters::Event as Counted;
 use swerve_dataplane::frame::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, MacAddress, PortId, PortMode};
 
+use super::controller::Controller;
 use super::history::History;
 use super::hosts::{self, FrameId};
 use super::ledger::Ledger;
@@ -51,6 +52,13 @@ pub enum Event {
     Fault {
         index: usize,
     },
+    /// The oldest frame on a controller's channel arrives.
+    Channel {
+        switch: usize,
+        to_switch: bool,
+    },
+    /// One begins or ends.
+    ControllerOutage,
 }
 
 pub struct Cable {
@@ -82,6 +90,7 @@ pub struct Network<'a> {
     pub zero: Duration,
     pub sites: Vec<Site>,
     pub cables: Vec<Cable>,
+    pub controller: Controller,
     /// The switch that each host is on.
     pub places: Vec<usize>,
     pub ledger: Ledger,
@@ -149,6 +158,7 @@ impl<'a> Network<'a> {
             zero: announced + history.crossing,
             places: topology.hosts.iter().map(|host| host.switch).collect(),
             ledger: Ledger::new(topology),
+            controller: Controller::new(sites.len()),
             verdict: Verdict::default(),
             meter: ControlMeter::default(),
             control_frames: BTreeMap::new(),
@@ -182,6 +192,8 @@ impl<'a> Network<'a> {
             self.schedule(self.zero + fault.at, Event::Fault { index });
         }
 
+        self.schedule_controller_outages();
+
         let end = self.zero + self.topology.duration + self.history.horizon;
         while let Some(Reverse((at, _, event))) = self.events.pop() {
             if at > end || self.verdict.is_hopeless() {
@@ -192,6 +204,10 @@ impl<'a> Network<'a> {
                 Event::Arrive { link, end, cuts } => self.arrive(link, end, cuts),
                 Event::Wake { switch, thread } => self.wake(switch, thread),
                 Event::Boot { switch } => self.boot(switch)?,
+                Event::Channel { switch, to_switch } => self.arrive_by_channel(switch, to_switch),
+                Event::ControllerOutage => {
+                    (0..self.sites.len()).for_each(|switch| self.review_channel(switch, false))
+                }
                 Event::Carrier { switch } => self.notice_carrier(switch),
                 Event::Emit { flow, number } => self.emit(FrameId { flow, number }),
                 Event::Announce { host } => self.send_from_host(host, hosts::announcement(host)),
@@ -277,6 +293,7 @@ impl<'a> Network<'a> {
         }
         let (next, routes_changed) = if thread == node.control_thread() {
             let (next, installed) = node.control(self.now);
+            self.drain_to_controller(switch);
             for worker in 0..thread {
                 let node = self.sites[switch].node.as_ref();
                 if installed || node.is_some_and(|node| node.has_outbound(worker)) {

@@ -64,6 +64,11 @@ impl Io for Outlets {
     }
 }
 
+pub enum FromController {
+    Connected(bool),
+    Frame(Vec<u8>),
+}
+
 pub struct Node {
     pub bridge: Arc<Bridge>,
     pub outlets: Outlets,
@@ -71,6 +76,7 @@ pub struct Node {
     pub threads: Vec<Thread>,
     /// Ports whose lack of carrier the control core knows of.
     pub known_dead: PortSet,
+    pub from_controller: VecDeque<FromController>,
     switch: Switch,
     workers: Vec<Worker>,
     queues: Vec<VecDeque<HeapBuffer>>,
@@ -122,6 +128,7 @@ impl Node {
             outlets: Outlets::default(),
             threads: vec![Thread::default(); workers + 1],
             known_dead: PortSet::EMPTY,
+            from_controller: VecDeque::new(),
             switch,
             workers: (0..workers).map(worker).collect(),
             queues: (0..ports).map(|_| VecDeque::new()).collect(),
@@ -201,6 +208,14 @@ impl Node {
         for (port, frame) in self.outlets.punted.drain(..) {
             self.switch.handle_frame(time, port, frame.bytes());
         }
+        for news in self.from_controller.drain(..) {
+            match news {
+                FromController::Connected(connected) => {
+                    self.switch.handle_controller(time, connected)
+                }
+                FromController::Frame(frame) => self.switch.handle_controller_frame(time, &frame),
+            }
+        }
         for report in self.outlets.reports.drain(..) {
             self.switch.handle_report(time, report);
         }
@@ -221,6 +236,10 @@ impl Node {
             now + (self.switch.next_deadline() - time),
             self.switch.poll_wake_workers(),
         )
+    }
+
+    pub fn poll_controller_frame(&mut self) -> Option<Vec<u8>> {
+        self.switch.poll_controller_frame()
     }
 
     pub fn has_outbound(&self, worker: usize) -> bool {

@@ -51,6 +51,14 @@ fn a_share_of_the_random_scenarios_breaks_no_promise() {
         campaign.repairs > 300 && campaign.returned > 50,
         "{campaign:?}"
     );
+    let fallbacks = campaign.fallbacks;
+    let ways = [
+        campaign.cooperative,
+        fallbacks.no_controller,
+        fallbacks.no_answer,
+        fallbacks.declined,
+    ];
+    assert!(ways.iter().all(|count| *count > 10), "{campaign:?}");
 }
 
 #[test]
@@ -174,4 +182,66 @@ fn a_proxy_saves_control_frames_in_a_fabric() {
         outcome.control_frames.values().sum::<u64>() / outcome.repairs
     });
     assert!(with < without / 2, "{with} with a proxy, {without} without");
+}
+
+#[test]
+fn a_cut_loses_nothing_whatever_becomes_of_the_controller() {
+    let outage = |switch, is_noticed| {
+        vec![ControllerOutage {
+            switch,
+            during: millis(50)..millis(900),
+            is_noticed,
+        }]
+    };
+    // Cooperative repairs, then fall-backs with no controller, with no answer, and declined.
+    for (outages, lost_reports, expected, gap) in [
+        (vec![], 0.0, [1, 0, 0, 0], 3),
+        (outage(None, true), 0.0, [0, 1, 0, 0], 3),
+        (outage(None, false), 0.0, [0, 0, 1, 0], 53),
+        (outage(Some(2), true), 0.0, [0, 0, 0, 1], 3),
+        (outage(Some(2), false), 0.0, [0, 0, 1, 0], 53),
+        (vec![], 1.0, [0, 0, 0, 1], 3),
+    ] {
+        let controller = Some(ControllerConditions {
+            outages,
+            lost_reports,
+            ..ControllerConditions::calm()
+        });
+        let scenario = Scenario {
+            topology: ring_with(Destination::Host(1), Action::Cut { link: 1 }),
+            conditions: Conditions {
+                controller,
+                ..Conditions::calm(1)
+            },
+        };
+        let outcome = scenario.run().unwrap();
+        let (flow, fallbacks) = (&outcome.flows[0], outcome.fallbacks);
+        assert_eq!(
+            [
+                outcome.cooperative,
+                fallbacks.no_controller,
+                fallbacks.no_answer,
+                fallbacks.declined
+            ],
+            expected
+        );
+        assert_eq!(
+            (outcome.repairs, flow.lost, flow.duplicated, flow.reordered),
+            (1, 0, 0, 0)
+        );
+        assert!(
+            flow.longest_gap < millis(gap) && outcome.violations.is_empty(),
+            "{outcome:?}"
+        );
+    }
+}
+
+#[test]
+fn a_controller_saves_the_search_in_a_fabric() {
+    let comparison = comparison::Comparison::run(20, 1).unwrap();
+    let [cooperative, forward] = [0, 1].map(|way| comparison.0[way].control_frames_per_repair);
+    assert!(
+        cooperative > 0.0 && cooperative < forward * 0.7 && !comparison.breaks_a_promise(),
+        "{comparison}"
+    );
 }

@@ -23,6 +23,7 @@ pub struct ControlMeter {
 }
 
 impl Network<'_> {
+    /// The switches' channels to a controller are numbered after the links.
     pub fn meter_control_frame(&mut self, link: usize, from: usize, payload: &[u8]) {
         let Some((kind, host)) = subject_of(payload) else {
             return;
@@ -56,7 +57,10 @@ impl Network<'_> {
             } else {
                 "unknown hosts".to_owned()
             };
-            let link = self.topology.link_name(link);
+            let link = match link.checked_sub(self.cables.len()) {
+                Some(switch) => format!("the channel of {}", self.topology.switches[switch].name),
+                None => self.topology.link_name(link),
+            };
             self.breach(
                 Promise::M7,
                 self.now,

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use strum::IntoEnumIterator;
+use swerve_control::mesh::Fallbacks;
 use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::{Host, Route, Vlan};
 
@@ -221,12 +222,21 @@ impl Network<'_> {
             .nodes()
             .map(|node| node.status(self.now).repair)
             .collect();
+        let completed: u64 = repairs.iter().map(|repair| repair.time.count).sum();
+        let seconds: f64 = repairs.iter().map(|repair| repair.time.sum_seconds).sum();
         Outcome {
             flows: flows.collect(),
-            repairs: repairs
+            repairs: completed,
+            cooperative: repairs
                 .iter()
-                .map(|repair| repair.completed.distributed)
+                .map(|repair| repair.completed.cooperative)
                 .sum(),
+            fallbacks: repairs
+                .iter()
+                .fold(Default::default(), |sum: Fallbacks, repair| {
+                    sum + repair.fallbacks
+                }),
+            seconds_per_repair: seconds / completed.max(1) as f64,
             unanswered: repairs.iter().map(|repair| repair.unanswered).sum(),
             returned: self.total(Event::Returned),
             drops: DropReason::iter()

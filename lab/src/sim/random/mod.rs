@@ -8,7 +8,7 @@ use fastrand::Rng;
 use swerve_dataplane::Vlan;
 use toml::{Table, Value};
 
-use super::{Conditions, Scenario};
+use super::{Conditions, ControllerConditions, Scenario};
 use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
 
 const fn millis(count: u64) -> Duration {
@@ -16,6 +16,7 @@ const fn millis(count: u64) -> Duration {
 }
 
 /// The method and the proxy cycle with the seed, so that any six seeds in a row cover them all.
+/// Two seeds in five have a controller.
 const METHODS: [&str; 3] = ["forward", "backward", "arp"];
 /// One seed in this many is the network in which relaying before choosing makes a lasting loop.
 const LOOPING_EVERY: u64 = 49;
@@ -38,6 +39,10 @@ impl Scenario {
             METHODS[(seed % 3) as usize],
         );
         set(&mut topology.settings, "mesh", "proxy", seed % 2 == 1);
+        if seed % 5 >= 3 {
+            maker.conditions.controller =
+                Some(ControllerConditions::random(&topology, &mut maker.random));
+        }
         Self {
             topology,
             conditions: maker.conditions,
