@@ -9,6 +9,7 @@ mod error;
 mod faults;
 mod host;
 mod namespace;
+mod office;
 mod panel;
 mod process;
 mod stream;
