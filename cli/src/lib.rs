@@ -4,6 +4,7 @@
 
 mod change;
 mod clear;
+mod controller;
 mod json;
 mod logging;
 mod run;
@@ -16,6 +17,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
 use swerve_control::config::{Config, ConfigError, DEFAULT_SOCKET};
+use swerve_control::controller::ControllerError;
 use swerve_control::daemon::RunError;
 use swerve_control::management::ClientError;
 use swerve_control::text::printable;
@@ -55,6 +57,8 @@ pub enum Command {
     },
     /// Show the state of a running switch
     Show(show::Show),
+    /// Run the controller for cooperative repair, or show its state
+    Controller(controller::Controller),
     /// Make a running switch forget something
     #[command(subcommand)]
     Clear(clear::Clear),
@@ -77,6 +81,7 @@ impl Command {
         match self {
             Self::Run(run) => run.run(options.socket.as_deref()),
             Self::Check { file } => check(&file, out),
+            Self::Controller(controller) => controller.run(options.socket.as_deref(), out),
             Self::Show(show) => show.run(socket, out),
             Self::Clear(clear) => change::order(socket, &clear.request(), out),
         }
@@ -99,6 +104,12 @@ enum Error {
     Config(#[from] ConfigError),
     #[error(transparent)]
     Run(#[from] RunError),
+    #[error(transparent)]
+    Controller(#[from] ControllerError),
+    #[error(
+        "no controller is running at {0:?}; start one with `swerve controller --listen`, or name its socket with --socket"
+    )]
+    NoController(PathBuf),
     #[error(transparent)]
     Client(#[from] ClientError),
     #[error("cannot start the log's thread: {0}; raise the limits that `ulimit -a` shows")]

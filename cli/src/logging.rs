@@ -14,6 +14,19 @@ const MAX_WAITING_LINES: usize = 1024;
 /// How long the last lines may delay the exit.
 const LAST_LINES_TIME: Duration = Duration::from_secs(2);
 
+#[derive(clap::Args)]
+pub(crate) struct LogOptions {
+    /// How much to log on standard error
+    #[arg(
+        long = "log",
+        env = "SWERVE_LOG",
+        value_name = "LEVEL",
+        default_value = "info",
+        ignore_case = true
+    )]
+    pub level: Level,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum Level {
     Error,

@@ -7,7 +7,7 @@ use swerve_control::config::{Config, Device, Port};
 use swerve_control::daemon;
 
 use crate::Error;
-use crate::logging::{Level, Log};
+use crate::logging::{Log, LogOptions};
 
 #[derive(Args)]
 #[command(
@@ -20,15 +20,8 @@ pub struct Run {
     /// Take the ports and all settings from this file
     #[arg(short, long, value_name = "FILE", conflicts_with = "devices")]
     config: Option<PathBuf>,
-    /// How much to log on standard error
-    #[arg(
-        long,
-        env = "SWERVE_LOG",
-        value_name = "LEVEL",
-        default_value = "info",
-        ignore_case = true
-    )]
-    log: Level,
+    #[command(flatten)]
+    log: LogOptions,
 }
 
 impl Run {
@@ -42,7 +35,7 @@ impl Run {
         if let Some(socket) = socket {
             socket.clone_into(&mut config.socket);
         }
-        let _log = Log::start(self.log).map_err(Error::Log)?;
+        let _log = Log::start(self.log.level).map_err(Error::Log)?;
         Ok(daemon::run(config)?)
     }
 }

@@ -6,6 +6,7 @@ pub mod daemon;
 pub mod management;
 pub mod mesh;
 mod metrics;
+pub mod openflow;
 mod server;
 mod switch;
 pub mod text;

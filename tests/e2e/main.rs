@@ -12,6 +12,7 @@ mod learning;
 mod limits;
 mod loops;
 mod metrics;
+mod openflow;
 mod repair;
 mod startup;
 mod support;

@@ -2,6 +2,7 @@
 
 mod cells;
 mod lists;
+mod openflow;
 mod summaries;
 
 use std::io::Write;
@@ -13,6 +14,7 @@ use swerve_dataplane::MacAddress;
 
 use crate::Error;
 use crate::json::{self, only_item};
+pub(crate) use openflow::ShowController;
 
 #[derive(Args)]
 pub struct Show {
@@ -39,6 +41,8 @@ enum Subject {
     Neighbours,
     /// Repairs of routes, and their control frames
     Repair,
+    /// Controllers, the mode in force, and how many flows there are
+    Openflow,
     /// The running configuration, with its defaults, as a file
     Config,
     /// The switch's name, address, version and uptime
@@ -53,6 +57,7 @@ impl Show {
             Subject::Counters => Request::ShowCounters,
             Subject::Neighbours => Request::ShowNeighbours,
             Subject::Repair => Request::ShowRepair,
+            Subject::Openflow => Request::ShowOpenflow,
             Subject::Config if self.json => Request::ShowConfig,
             Subject::Config => Request::ShowConfigFile,
             Subject::Switch => Request::ShowSwitch,
@@ -65,6 +70,7 @@ impl Show {
             Subject::Neighbours => lists::print(lists::NEIGHBOURS, reply, out)?,
             Subject::Counters => summaries::counters(&only_item(reply)?, out)?,
             Subject::Repair => summaries::repair(&only_item(reply)?, out)?,
+            Subject::Openflow => openflow::agent(&only_item(reply)?, out)?,
             Subject::Switch => summaries::switch(&only_item(reply)?, out)?,
             Subject::Config => json::write_escaped(&cells::text(&only_item(reply)?), out)?,
         }

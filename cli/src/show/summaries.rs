@@ -194,7 +194,7 @@ fn repair_times(histogram: &Value) -> Option<Table> {
     (histogram["count"] != 0).then_some(table)
 }
 
-fn facts<const COUNT: usize>(facts: [(&str, String); COUNT]) -> Table {
+pub(super) fn facts<const COUNT: usize>(facts: [(&str, String); COUNT]) -> Table {
     let mut table = Table::plain([Left, Left]);
     for (name, value) in facts {
         table.push([name, &value]);
@@ -203,7 +203,7 @@ fn facts<const COUNT: usize>(facts: [(&str, String); COUNT]) -> Table {
 }
 
 /// The counts above zero, if there are any.
-fn nonzero(heading: &str, counts: &Value) -> Option<Table> {
+pub(super) fn nonzero(heading: &str, counts: &Value) -> Option<Table> {
     let mut table = None;
     for (name, count) in fields(counts).filter(|(_, count)| **count != 0) {
         let table = table.get_or_insert_with(|| Table::new(&[(heading, Left), ("COUNT", Right)]));
@@ -212,7 +212,7 @@ fn nonzero(heading: &str, counts: &Value) -> Option<Table> {
     table
 }
 
-fn print_all(
+pub(super) fn print_all(
     tables: impl IntoIterator<Item = Option<Table>>,
     out: &mut impl Write,
 ) -> io::Result<()> {

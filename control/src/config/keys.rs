@@ -14,6 +14,7 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "dpdk",
             "mac",
             "mesh",
+            "openflow",
             "port",
         ],
     ),
@@ -44,6 +45,21 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "ether_type",
         ],
     ),
+    (
+        "openflow",
+        &[
+            "controllers",
+            "listen",
+            "fail_mode",
+            "datapath_id",
+            "probe",
+            "max_backoff",
+            "packet_in_rate",
+            "controller_name",
+            "tls",
+        ],
+    ),
+    ("openflow.tls", &["certificate", "private_key", "ca"]),
     (
         "port",
         &[

@@ -12,6 +12,7 @@ mod error;
 mod keys;
 mod mac;
 mod mesh;
+mod openflow;
 mod port;
 mod reader;
 #[cfg(test)]
@@ -33,6 +34,7 @@ pub use dpdk::Dpdk;
 pub use error::ConfigError;
 pub use mac::{Mac, StaticEntry};
 pub use mesh::Mesh;
+pub use openflow::OpenFlow;
 pub use port::Port;
 pub use vlans::VlanList;
 
@@ -62,6 +64,7 @@ pub struct Config {
     pub dpdk: Dpdk,
     pub mac: Mac,
     pub mesh: Mesh,
+    pub openflow: OpenFlow,
     #[serde(rename = "port")]
     pub ports: Vec<Port>,
 }
@@ -79,6 +82,7 @@ impl Config {
             dpdk: Dpdk::default(),
             mac: Mac::default(),
             mesh: Mesh::default(),
+            openflow: OpenFlow::default(),
             ports,
         }
     }
@@ -148,6 +152,7 @@ impl Config {
         table.set("dpdk", &mut config.dpdk)?;
         table.set("mac", &mut config.mac)?;
         table.set("mesh", &mut config.mesh)?;
+        table.set("openflow", &mut config.openflow)?;
         table.set("port", &mut config.ports)?;
         Ok(config)
     }
@@ -177,6 +182,7 @@ impl Config {
         }
         self.dpdk.check()?;
         self.mesh.check()?;
+        self.openflow.check()?;
         port::check_all(&self.ports)?;
         self.mac.check(&self.ports)
     }

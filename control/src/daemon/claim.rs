@@ -21,7 +21,7 @@ const OWNER_AND_GROUP: u32 = 0o660;
 const BACKLOG: i32 = 128;
 
 #[derive(Debug, thiserror::Error)]
-pub(super) enum ClaimError {
+pub(crate) enum ClaimError {
     #[error(
         "the {key} {path:?} is in use: another switch is already running on it; stop that one, or give this one its own {key}"
     )]
@@ -49,7 +49,7 @@ impl ClaimError {
     }
 }
 
-pub(super) struct Claim {
+pub(crate) struct Claim {
     socket: OwnedFd,
     traces: Traces,
 }

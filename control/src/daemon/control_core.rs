@@ -7,13 +7,14 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use core_affinity::CoreId;
-use swerve_dataplane::Buffer;
 use swerve_dataplane::engine::Engine;
 use swerve_dataplane::time::Clock;
+use swerve_dataplane::{Buffer, Report};
 
 use super::{Cause, Signals};
 use crate::Switch;
 use crate::config::Dpdk;
+use crate::openflow::Liaison;
 use crate::view::Desk;
 
 const FRAMES_PER_TURN: usize = 256;
@@ -26,6 +27,7 @@ pub(super) struct ControlCore {
     pub clock: Clock,
     pub signals: Signals,
     pub desk: Desk,
+    pub openflow: Option<Liaison>,
 }
 
 impl ControlCore {
@@ -60,13 +62,22 @@ impl ControlCore {
         }
         let reports = self.repeat(REPORTS_PER_TURN, |core| {
             let report = core.engine.next_report()?;
-            core.switch.handle_report(now, report);
+            match (report, &core.openflow) {
+                (Report::PacketIn, Some(openflow)) => openflow.wake(),
+                _ => core.switch.handle_report(now, report),
+            }
             Some(())
         });
         let orders = self.repeat(ORDERS_PER_TURN, |core| {
             core.desk.serve(&mut core.switch, now)
         });
-        frames.max(reports).max(orders)
+        let from_controllers = self.repeat(REPORTS_PER_TURN, |core| {
+            core.openflow.as_ref()?.deliver(&mut core.switch, now)
+        });
+        if let Some(openflow) = &mut self.openflow {
+            openflow.collect(&mut self.switch);
+        }
+        frames.max(reports).max(orders).max(from_controllers)
     }
 
     /// Takes `step` until it has nothing to do, or `limit` times.

@@ -22,9 +22,10 @@ use crate::Switch;
 use crate::config::{Config, ConfigError};
 use crate::management::{Answer, Management};
 use crate::metrics::Metrics;
+use crate::openflow::{self, OpenError};
 use crate::server::Server;
 use crate::view::{View, order_channel};
-use claim::{Claim, ClaimError};
+pub(crate) use claim::{Claim, ClaimError};
 use control_core::ControlCore;
 use identity::Identity;
 use signals::Signals;
@@ -42,6 +43,8 @@ enum Cause {
     Claim(#[from] ClaimError),
     #[error(transparent)]
     Engine(#[from] EngineError),
+    #[error(transparent)]
+    OpenFlow(#[from] OpenError),
     #[error(transparent)]
     Table(#[from] TableError),
     #[error("a static entry does not fit: {0}")]
@@ -76,6 +79,7 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
     let mut claim = Claim::take(&config.socket, config.state_dir.as_deref())?;
     let bind = |address| TcpListener::bind(address).map_err(|error| Cause::Metrics(address, error));
     let metrics_listener = config.metrics.map(bind).transpose()?;
+    let openflow = openflow::Sockets::open(&config.openflow)?;
 
     let engine = Engine::open(config.engine_config())?;
     let identity = Identity::of(&config, engine.ports().iter().map(|port| port.address));
@@ -84,6 +88,10 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
     let engine = engine.start(bridge.clone(), clock)?;
     let setup = config.switch_setup(secret(), wall_clock_micros());
     let switch = Switch::new(bridge.clone(), setup, clock.now());
+    let start = |sockets| {
+        openflow::Service::start(sockets, &config, bridge.clone(), engine.handle(), clock)
+    };
+    let openflow = openflow.map(start).transpose()?.map(Arc::new);
 
     let (control, desk) = order_channel();
     let view = Arc::new(View {
@@ -96,6 +104,7 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
         engine: engine.handle(),
         clock,
         control,
+        openflow: openflow.clone(),
     });
     let _servers = start_servers(&view, &claim, metrics_listener)?;
     // Last, since threads inherit the affinity of the one that starts them.
@@ -116,6 +125,7 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
         clock,
         signals,
         desk,
+        openflow: openflow.map(openflow::Liaison::new),
     }
     .run()
 }

@@ -29,6 +29,11 @@ pub enum Request {
     ShowCounters,
     ShowNeighbours,
     ShowRepair,
+    ShowOpenflow,
+    /// These three are for `swerve controller`.
+    ShowControllerSwitches,
+    ShowControllerHosts,
+    ShowControllerCounters,
     ShowConfig,
     /// One string: the configuration as a file.
     ShowConfigFile,

@@ -12,6 +12,7 @@ pub(super) fn of(snapshot: &Snapshot) -> Vec<MetricFamily> {
     ports(&mut out, &snapshot.ports);
     frames(&mut out, &snapshot.counters.ports);
     resources(&mut out, &snapshot.counters);
+    super::openflow::agent(&mut out, &snapshot.openflow);
     neighbours(&mut out, &snapshot.status.links);
     repairs(&mut out, &snapshot.status.repair);
     out.0

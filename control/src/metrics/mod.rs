@@ -2,12 +2,14 @@
 
 mod families;
 mod family;
+mod openflow;
 #[cfg(test)]
 mod tests;
 
 use std::io::{self, Write};
 use std::time::Duration;
 
+use prometheus::proto::MetricFamily;
 use prometheus::{TEXT_FORMAT, TextEncoder};
 
 use crate::server::{Connection, Limits, Service};
@@ -15,12 +17,23 @@ use crate::view::{ControlSilent, Snapshot};
 
 const MAX_HEADERS: usize = 64;
 
+/// A state that has metrics.
+pub(crate) trait Measured {
+    fn families(&self) -> Vec<MetricFamily>;
+}
+
+impl Measured for Snapshot {
+    fn families(&self) -> Vec<MetricFamily> {
+        families::of(self)
+    }
+}
+
 /// Serves the snapshots that a function takes.
 pub(crate) struct Metrics<F>(pub F);
 
-impl<F> Service for Metrics<F>
+impl<F, T: Measured> Service for Metrics<F>
 where
-    F: Fn() -> Result<Snapshot, ControlSilent> + Send + Sync + 'static,
+    F: Fn() -> Result<T, ControlSilent> + Send + Sync + 'static,
 {
     const NAME: &str = "metrics";
     const LIMITS: Limits = Limits {
@@ -61,8 +74,8 @@ where
 
 const UNAVAILABLE: &str = "503 Service Unavailable";
 
-fn encode(snapshot: &Snapshot) -> io::Result<String> {
-    let families = families::of(snapshot);
+fn encode(snapshot: &impl Measured) -> io::Result<String> {
+    let families = snapshot.families();
     TextEncoder
         .encode_to_string(&families)
         .map_err(io::Error::other)

@@ -84,6 +84,16 @@ fn snapshot() -> Snapshot {
                 driver: [("rx-missed", 0)].into(),
             }],
         },
+        openflow: crate::openflow::OpenFlowReport {
+            controllers: vec![crate::openflow::DialledReport {
+                address: ([127, 0, 0, 1], 6653).into(),
+                connected: false,
+                role: None,
+                failures: 1,
+                last_error: None,
+            }],
+            ..Default::default()
+        },
         status: SwitchStatus {
             links: vec![LinkStatus {
                 port: PORT.into(),

@@ -21,6 +21,7 @@ use swerve_dataplane::{Bridge, MacAddress, Time};
 
 use crate::config::Config;
 use crate::management::{Answer, Request};
+use crate::openflow::{self, OpenFlowReport};
 use crate::{Switch, SwitchStatus};
 pub(crate) use counters::*;
 pub(crate) use orders::*;
@@ -33,6 +34,7 @@ pub(crate) struct View {
     pub engine: EngineHandle,
     pub clock: Clock,
     pub control: Orders,
+    pub openflow: Option<Arc<openflow::Service>>,
     /// With the port that the system chose, if the configuration left that to it.
     pub metrics: Option<SocketAddr>,
 }
@@ -54,6 +56,7 @@ pub(crate) struct Snapshot {
     pub ports: Vec<PortReport>,
     pub counters: CountersReport,
     pub status: SwitchStatus,
+    pub openflow: OpenFlowReport,
 }
 
 impl View {
@@ -71,6 +74,12 @@ impl View {
                 switch.forget_hosts();
                 Ok::<_, String>("")
             }),
+            Request::ShowOpenflow => answer.outcome(self.openflow()),
+            Request::ShowControllerSwitches
+            | Request::ShowControllerHosts
+            | Request::ShowControllerCounters => {
+                answer.error("this socket is a switch's; name the controller's with --socket")
+            }
             Request::ShowPorts => {
                 self.with_status(answer, |answer, status| answer.list(self.ports(&status)))
             }
@@ -114,6 +123,7 @@ impl View {
             ports: self.ports(&status),
             counters: self.counters(),
             status,
+            openflow: self.openflow()?,
         })
     }
 
@@ -130,6 +140,11 @@ impl View {
 
     fn status(&self) -> Result<SwitchStatus, ControlSilent> {
         self.on_control(|switch, now| switch.status(now))
+    }
+
+    fn openflow(&self) -> Result<OpenFlowReport, ControlSilent> {
+        let report = self.openflow.as_ref().map(|service| service.report());
+        Ok(report.transpose()?.unwrap_or_default())
     }
 
     fn switch(&self) -> SwitchReport {

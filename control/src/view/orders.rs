@@ -52,7 +52,7 @@ pub(crate) fn order_channel<S>() -> (Orders<S>, Desk<S>) {
 
 impl<S> Orders<S> {
     /// `wake` must rouse the control core.
-    pub(super) fn give<T: Send + 'static>(
+    pub fn give<T: Send + 'static>(
         &self,
         order: impl FnOnce(&mut S, Time) -> T + Send + 'static,
         wake: impl FnOnce(),

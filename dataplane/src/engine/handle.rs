@@ -56,6 +56,11 @@ impl EngineHandle {
         self.hub.control.ring();
     }
 
+    /// Has every worker look for work that other threads have left for it.
+    pub fn wake_workers(&self) {
+        self.hub.wake_workers();
+    }
+
     pub fn ports(&self) -> &[PortInfo] {
         &self.facts.ports
     }

@@ -1,0 +1,88 @@
+//! The thread that serves an endpoint's channels, and how other threads reach it.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread::{self, JoinHandle};
+
+use rustix::event::{EventfdFlags, eventfd};
+use swerve_dataplane::time::Clock;
+
+use super::{Channels, Endpoint};
+use crate::view::{ControlSilent, Orders, order_channel};
+
+struct Bell {
+    event: OwnedFd,
+    /// Spares a system call for each ring after the first.
+    rung: AtomicBool,
+    stopping: AtomicBool,
+}
+
+/// Dropping it closes every channel.
+pub(crate) struct ChannelThread<E> {
+    orders: Orders<(E, Channels)>,
+    bell: Arc<Bell>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl<E: Endpoint + Send + 'static> ChannelThread<E> {
+    pub fn start(endpoint: E, channels: Channels, clock: Clock) -> io::Result<Self> {
+        let bell = Arc::new(Bell {
+            event: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+            rung: AtomicBool::new(false),
+            stopping: AtomicBool::new(false),
+        });
+        let (orders, desk) = order_channel();
+        let (mut state, heard) = ((endpoint, channels), bell.clone());
+        let serve = move || {
+            loop {
+                // It fails only if nobody has rung.
+                let _ = rustix::io::read(&heard.event, &mut [0; 8]);
+                heard.rung.swap(false, SeqCst);
+                if heard.stopping.load(SeqCst) {
+                    return;
+                }
+                let deadline = state.0.work(clock.now());
+                while desk.serve(&mut state, clock.now()).is_some() {}
+                let (endpoint, channels) = &mut state;
+                channels.exchange(endpoint, clock, deadline, heard.event.as_fd());
+            }
+        };
+        let thread = thread::Builder::new().name("openflow".to_owned());
+        Ok(Self {
+            orders,
+            bell,
+            thread: Some(thread.spawn(serve)?),
+        })
+    }
+
+    /// Has the thread look at its state between two turns.
+    pub fn ask<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&E, &Channels) -> T + Send + 'static,
+    ) -> Result<T, ControlSilent> {
+        let order = |(endpoint, channels): &mut (E, Channels), _| question(endpoint, channels);
+        self.orders.give(order, || self.wake())
+    }
+}
+
+impl<E> ChannelThread<E> {
+    /// Has the endpoint work again soon.
+    pub fn wake(&self) {
+        if !self.bell.rung.swap(true, SeqCst) {
+            // It fails only if the count is full, and then the thread wakes anyway.
+            let _ = rustix::io::write(&self.bell.event, &1u64.to_ne_bytes());
+        }
+    }
+}
+
+impl<E> Drop for ChannelThread<E> {
+    fn drop(&mut self) {
+        self.bell.stopping.store(true, SeqCst);
+        self.wake();
+        if let Some(Err(_)) = self.thread.take().map(JoinHandle::join) {
+            tracing::error!("the OpenFlow thread had panicked");
+        }
+    }
+}
