@@ -35,8 +35,9 @@ fn repair_by(method: &str, proxy: bool) {
             "mesh = {{ method = '{method}', proxy = {proxy}, repair_time = '2s' }}"
         ))
         .start();
+    // One ARP exchange gives both directions the same path, along which frames can be returned.
+    ping(&lab.hosts[0], lab.hosts[1].ip, "");
     pin_neighbours(&lab);
-    lab.hosts.iter().for_each(|host| host.announce().unwrap());
     let datagrams = Datagrams::open(&lab.hosts[0], &lab.hosts[1]);
     datagrams.carry(1, 100);
     let mut watchers = Wires::of(&lab);
