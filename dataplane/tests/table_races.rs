@@ -27,7 +27,7 @@ fn model(test: fn()) {
 fn map_with(keys: usize) -> Map {
     let map = Slots::new(vec![Bucket::default(), Bucket::default()]);
     for key in (100..).take(keys) {
-        assert_eq!(map.insert(0, key, key), Ok(0));
+        assert_eq!(map.insert([0, 0], key, key), Ok(0));
     }
     Arc::new(map)
 }
@@ -42,7 +42,7 @@ fn words_of(map: &Map, wanted: u64) -> Vec<u64> {
 
 fn spawn_insert(map: &Map, word: u64) -> thread::JoinHandle<Option<u64>> {
     let map = map.clone();
-    thread::spawn(move || match map.insert(0, KEY, word) {
+    thread::spawn(move || match map.insert([0, 0], KEY, word) {
         Ok(_) => Some(word),
         Err(reason) => {
             assert_eq!(reason, NotInserted::Raced);
@@ -59,7 +59,7 @@ fn assert_one_winner(map: &Map, writers: [thread::JoinHandle<Option<u64>>; 2]) {
         .filter_map(|end| end.expect("no panic"))
         .collect();
     if winners.is_empty() {
-        assert!(map.insert(0, KEY, 3).is_ok());
+        assert!(map.insert([0, 0], KEY, 3).is_ok());
         winners.push(3);
     }
     assert_eq!(winners.len(), 1);
@@ -96,11 +96,13 @@ fn a_reader_never_gets_the_word_of_a_slots_next_key() {
             move || {
                 let (slot, word) = map.find(0, 100).unwrap();
                 assert!(slot.remove(word));
-                assert_eq!(map.insert(0, KEY, 1), Ok(0));
+                assert_eq!(map.insert([0, 0], KEY, 1), Ok(0));
             }
         });
-        assert!(matches!(map.buckets()[0].peek(100), 0 | 100));
-        assert!(matches!(map.buckets()[0].peek(KEY), 0 | 1));
+        let bucket = &map.buckets()[0];
+        let peek = |key| bucket.word_at(bucket.way_of(key), key);
+        assert!(matches!(peek(100), None | Some(0 | 100)));
+        assert!(matches!(peek(KEY), None | Some(1)));
         assert!(matches!(
             map.find(0, 100).map(|(_, word)| word),
             None | Some(100)
@@ -126,5 +128,22 @@ fn a_refresh_and_a_removal_do_not_both_succeed() {
             words_of(&map, 100),
             if refreshed { vec![101] } else { vec![] }
         );
+    });
+}
+
+#[test]
+fn inserts_of_one_key_into_two_regions_have_one_winner() {
+    model(|| {
+        let map = map_with(0);
+        let writers = [([0, 1], 1), ([1, 0], 2)].map(|(homes, word)| {
+            let map = map.clone();
+            thread::spawn(move || map.insert(homes, KEY, word).ok().map(|_| word))
+        });
+        let winners: Vec<u64> = writers
+            .into_iter()
+            .filter_map(|writer| writer.join().unwrap())
+            .collect();
+        assert!(winners.len() <= 1);
+        assert_eq!(words_of(&map, KEY), winners);
     });
 }

@@ -63,6 +63,20 @@ impl<B: Buffer> Pipeline<B> {
         self.outbox.waiting.insert(port);
     }
 
+    #[inline]
+    pub(super) fn enqueue_burst(
+        &mut self,
+        port: PortId,
+        frames: &mut Burst<B>,
+        io: &mut impl Io<Buffer = B>,
+    ) {
+        if !self.outbox.bursts[port.index()].is_empty() {
+            self.transmit(port, io);
+        }
+        std::mem::swap(&mut self.outbox.bursts[port.index()], frames);
+        self.outbox.waiting.insert(port);
+    }
+
     /// Transmits everything. Each extra round means that another link has died.
     #[inline]
     pub(super) fn flush(&mut self, io: &mut impl Io<Buffer = B>) {

@@ -21,9 +21,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::counters::{DropReason, Event, PortCounters};
-use crate::table::Moment;
+use crate::table::{Moment, prefetch};
 use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
 use egress::Outbox;
+use fast::Scratch;
 use hold::Holding;
 use view::View;
 use watch::Watch;
@@ -57,6 +58,7 @@ pub struct Pipeline<B> {
     counters: Arc<[PortCounters]>,
     view: View,
     at: Moment,
+    scratch: Box<Scratch>,
     outbox: Outbox<B>,
     holding: Holding<B>,
     watch: Watch,
@@ -69,6 +71,7 @@ impl<B: Buffer> Pipeline<B> {
         Self {
             counters: bridge.counters().of_worker(worker),
             at: Moment::new(Time::ZERO, &view.settings),
+            scratch: Scratch::new(),
             outbox: Outbox::new(view.ports.len(), Self::max_held(&view.settings)),
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),
@@ -120,7 +123,13 @@ impl<B: Buffer> Pipeline<B> {
         if self.view.core.contains(port) {
             self.watch_for_loop(port, frames[0].bytes(), io);
         }
-        let bytes: usize = frames.iter().map(|frame| frame.bytes().len()).sum();
+        // A NIC leaves the headers in a far cache, or in memory.
+        let bytes: usize = frames
+            .iter()
+            .map(B::bytes)
+            .inspect(|frame| prefetch(frame.as_ptr()))
+            .map(<[u8]>::len)
+            .sum();
         self.counters[port.index()].rx_frames.add(count as u64);
         self.counters[port.index()].rx_bytes.add(bytes as u64);
         match self.view.staged.contains(port) {

@@ -1,12 +1,17 @@
 //! The MAC table: one [`Record`] per host, shared by all threads without a lock.
 //!
+//! The first addresses go to a small *near* region, and only later ones to the large *far* one. So
+//! a switch with few hosts touches few pages, which keeps its lookups within the caches and the TLB.
+//!
 //! This module stores records. What they mean is decided in [`crate::bridge`].
 
 mod memory;
+mod probe;
 mod record;
 mod slots;
 #[cfg(test)]
 mod tests;
+mod vector;
 
 mod sync {
     pub use std::sync::atomic::{AtomicU8, AtomicU64, fence};
@@ -15,21 +20,25 @@ mod sync {
 }
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 
 use crossbeam::utils::CachePadded;
 
 use crate::Host;
 use memory::Buckets;
 pub(crate) use memory::prefetch;
+use probe::Hasher;
+pub(crate) use probe::{Region, Regions};
 pub(crate) use record::{Lock, Moment, Record, Tag};
-pub(crate) use slots::Bucket;
-use slots::{MAX_REACH, NotInserted, Slots};
+use slots::{MAX_REACH, NotInserted, Slot, Slots};
+pub(crate) use vector::{Avx2, Baseline, Instructions};
 
 /// Table sizes that can be asked for.
 pub const CAPACITY_RANGE: std::ops::RangeInclusive<usize> = 1..=1 << 28;
-/// One hugepage of buckets. Scans pass over an empty shard without touching its memory.
-const SHARD: usize = 1 << 15;
+/// A megabyte of buckets. Scans pass over an empty shard without touching its memory.
+const SHARD: usize = 1 << 14;
+/// How many addresses go to the near region, which is the first shard.
+const NEAR_CAPACITY: usize = 20_000;
 /// Attempts at one update. Each failure means that another thread's update succeeded.
 const ATTEMPTS: usize = 16;
 
@@ -50,8 +59,11 @@ pub struct TableFull;
 
 pub(crate) struct Table {
     slots: Slots<Buckets>,
-    homes: u64,
-    seeds: [u64; 2],
+    /// How many homes each region has. A small table has no far ones.
+    homes: [usize; 2],
+    /// Set before the first key goes to the far region.
+    is_far_used: AtomicBool,
+    hasher: Hasher,
     capacity: usize,
     len: CachePadded<AtomicUsize>,
     shard_lens: Box<[CachePadded<AtomicUsize>]>,
@@ -79,17 +91,26 @@ impl Table {
             return Err(TableError::Capacity(capacity));
         }
         // At one and a half keys a bucket, under 2 in 100 keys of a full table are away from home.
-        let homes = (capacity * 2).div_ceil(3);
-        let buckets = Buckets::new(homes + MAX_REACH, hugepages)
+        let homes_for = |keys: usize| (keys * 2).div_ceil(3);
+        let (homes, count) = match capacity.saturating_sub(NEAR_CAPACITY) {
+            0 => ([homes_for(capacity), 0], homes_for(capacity)),
+            // Room for all, as the near region empties when its hosts go.
+            _ => (
+                [SHARD - MAX_REACH, homes_for(capacity)],
+                SHARD + homes_for(capacity),
+            ),
+        };
+        let buckets = Buckets::new(count + MAX_REACH, hugepages)
             .map_err(|source| TableError::Memory { capacity, source })?;
-        let first_seed = mix(seed ^ GOLDEN.rotate_left(17), GOLDEN);
+
         Ok(Self {
             shard_lens: (0..buckets.len().div_ceil(SHARD))
                 .map(|_| Default::default())
                 .collect(),
             slots: Slots::new(buckets),
-            homes: homes as u64,
-            seeds: [first_seed, mix(first_seed ^ GOLDEN, GOLDEN) | 1],
+            homes,
+            is_far_used: AtomicBool::new(false),
+            hasher: Hasher::new(seed),
             capacity,
             len: Default::default(),
         })
@@ -107,24 +128,61 @@ impl Table {
         self.slots.buckets().len()
     }
 
-    #[inline(always)]
-    fn home(&self, key: u64) -> usize {
-        spread(
-            mix(key ^ self.seeds[0], GOLDEN).wrapping_mul(self.seeds[1]),
-            self.homes,
-        )
+    /// The key's near home and its far one.
+    #[inline]
+    fn homes_of(&self, key: u64) -> [usize; 2] {
+        let [near, far] = self
+            .homes
+            .map(|homes| self.hasher.home(key, homes as u32) as usize);
+        [
+            near,
+            if self.homes[1] == 0 {
+                near
+            } else {
+                SHARD + far
+            },
+        ]
     }
 
-    /// Where `key` nearly always is, if it is in the table at all.
-    #[inline(always)]
-    pub fn home_bucket(&self, key: u64) -> &Bucket {
-        &self.slots.buckets()[self.home(key)]
+    /// The regions that are worth probing for a burst: all but one that has next to no keys.
+    #[inline]
+    pub fn regions(&self) -> Regions<'_> {
+        let region = |first: usize, homes: usize| Region {
+            buckets: &self.slots.buckets()[first..][..homes],
+            hasher: self.hasher,
+        };
+        let (near, far) = (region(0, self.homes[0]), || region(SHARD, self.homes[1]));
+        let in_near = self.shard_lens[0].load(Relaxed);
+        match self.len().saturating_sub(in_near) {
+            in_far if in_far <= in_near / 16 || self.homes[1] == 0 => Regions::One([near]),
+            in_far if in_near <= in_far / 16 => Regions::One([far()]),
+            _ => Regions::Both([near, far()]),
+        }
+    }
+
+    /// Starts fetching what a search for a host that is not at home will read, or its insertion.
+    #[inline]
+    pub fn prefetch(&self, host: Host) {
+        for home in self.homes_of(host.0) {
+            let (bucket, reach) = self.slots.home(home);
+            prefetch(bucket);
+            prefetch(std::ptr::from_ref(bucket).wrapping_add(1));
+            prefetch(reach);
+        }
+    }
+
+    #[inline]
+    fn find(&self, [near, far]: [usize; 2], host: Host) -> Option<(Slot<'_>, u64)> {
+        let in_far = self
+            .is_far_used
+            .load(SeqCst)
+            .then(|| self.slots.find(far, host.0));
+        in_far.flatten().or_else(|| self.slots.find(near, host.0))
     }
 
     #[inline]
     pub fn get(&self, host: Host) -> Option<Record> {
-        self.slots
-            .find(self.home(host.0), host.0)
+        self.find(self.homes_of(host.0), host)
             .map(|(_, word)| Record(word))
     }
 
@@ -136,14 +194,14 @@ impl Table {
         host: Host,
         mut change: impl FnMut(Option<Record>) -> (Option<Record>, T),
     ) -> Result<T, TableFull> {
-        let home = self.home(host.0);
+        let homes = self.homes_of(host.0);
         for _ in 0..ATTEMPTS {
-            let found = self.slots.find(home, host.0);
+            let found = self.find(homes, host);
             let (new, result) = change(found.map(|(_, word)| Record(word)));
             let done = match (found, new) {
                 (_, None) => true,
                 (Some((slot, old)), Some(new)) => old == new.0 || slot.replace(old, new.0),
-                (None, Some(new)) => self.insert(home, host, new)?,
+                (None, Some(new)) => self.insert(homes, host, new)?,
             };
             if done {
                 return Ok(result);
@@ -152,12 +210,22 @@ impl Table {
         Err(TableFull)
     }
 
-    fn insert(&self, home: usize, host: Host, record: Record) -> Result<bool, TableFull> {
+    fn insert(
+        &self,
+        [near, far]: [usize; 2],
+        host: Host,
+        record: Record,
+    ) -> Result<bool, TableFull> {
         let with_one_more = |len| (len < self.capacity).then_some(len + 1);
         self.len
             .fetch_update(Relaxed, Relaxed, with_one_more)
             .map_err(|_| TableFull)?;
-        match self.slots.insert(home, host.0, record.0) {
+        let goes_far = far != near && self.shard_lens[0].load(Relaxed) >= NEAR_CAPACITY;
+        if goes_far && !self.is_far_used.load(SeqCst) {
+            self.is_far_used.store(true, SeqCst);
+        }
+        let homes = if goes_far { [far, near] } else { [near, far] };
+        match self.slots.insert(homes, host.0, record.0) {
             Ok(bucket) => {
                 self.shard_lens[bucket / SHARD].fetch_add(1, Relaxed);
                 Ok(true)

@@ -6,6 +6,7 @@
 //!
 //! The race tests compile this file against loom's atomics, so it uses nothing else of the crate.
 
+use std::hint::select_unpredictable;
 use std::ops::Deref;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
@@ -29,21 +30,20 @@ pub struct Bucket {
 }
 
 impl Bucket {
-    /// The word of `key`, or zero if it is not in this bucket. Free of branches on the key's place.
+    /// Which slot has `key`, or a number past the last. No branch depends on the answer.
     #[inline(always)]
-    pub fn peek(&self, key: u64) -> u64 {
-        let mut way = 0;
-        for other in 1..WAYS {
-            way =
-                std::hint::select_unpredictable(self.keys[other].load(Acquire) == key, other, way);
-        }
-        let word = self.words[way % WAYS].load(Acquire);
-        // Read last, so that a slot reused meanwhile cannot lend its word to the old key.
-        if self.keys[way % WAYS].load(Acquire) == key {
-            word
-        } else {
-            0
-        }
+    pub fn way_of(&self, key: u64) -> usize {
+        (0..WAYS).fold(WAYS, |way, other| {
+            select_unpredictable(self.keys[other].load(Acquire) == key, other, way)
+        })
+    }
+
+    /// The word of `key`, which has just been seen at `way`. Zero while it is being removed.
+    #[inline(always)]
+    pub fn word_at(&self, way: usize, key: u64) -> Option<u64> {
+        let word = self.words.get(way)?.load(Acquire);
+        // The key is read before and after, so that a reused slot cannot lend its word to another.
+        (self.keys[way].load(Acquire) == key).then_some(word)
     }
 
     fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
@@ -111,6 +111,12 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
         &self.buckets
     }
 
+    /// What [`Self::find`] reads first.
+    #[inline]
+    pub fn home(&self, home: usize) -> (&Bucket, &AtomicU8) {
+        (&self.buckets[home], &self.reach[home])
+    }
+
     #[inline]
     pub fn find(&self, home: usize, key: u64) -> Option<(Slot<'_>, u64)> {
         let search = |bucket| {
@@ -121,13 +127,27 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
         search(&self.buckets[home]).or_else(|| self.reached(home)[1..].iter().find_map(search))
     }
 
-    /// Returns the bucket that took the key.
-    pub fn insert(&self, home: usize, key: u64, word: u64) -> Result<usize, NotInserted> {
+    /// Puts the key at `home`, unless it is there or at `other_home`. Returns the bucket that took it.
+    pub fn insert(
+        &self,
+        [home, other_home]: [usize; 2],
+        key: u64,
+        word: u64,
+    ) -> Result<usize, NotInserted> {
         let (bucket, slot) = self.claim(home, key)?;
         slot.word.store(word, Release);
         // Of two writers that have both claimed, at least one sees the other's claim.
         fence(SeqCst);
-        let mut others = self.reached(home).iter().flat_map(Bucket::slots);
+        let elsewhere = if other_home == home {
+            &[]
+        } else {
+            self.reached(other_home)
+        };
+        let mut others = self
+            .reached(home)
+            .iter()
+            .chain(elsewhere)
+            .flat_map(Bucket::slots);
         let alone = others.all(|other| std::ptr::eq(other.key, slot.key) || gives_way(other, key));
         if alone
             && slot

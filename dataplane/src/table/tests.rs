@@ -70,9 +70,12 @@ fn addresses_in_a_row_fill_the_table_and_nearly_all_stay_at_home() {
             assert_eq!(put(&table, host(number), 1), Ok(None));
         }
         assert_eq!(put(&table, host(CAPACITY), 1), Err(TableFull));
-        let away = (0..CAPACITY)
-            .map(host)
-            .filter(|host| table.home_bucket(host.0).peek(host.0) == 0);
+        let away = (0..CAPACITY).map(host).filter(|host| {
+            table
+                .homes_of(host.0)
+                .iter()
+                .all(|home| table.slots.buckets()[*home].way_of(host.0) >= slots::WAYS)
+        });
         assert!(away.count() < CAPACITY as usize / 40);
         assert_eq!(table.iter().count(), CAPACITY as usize);
     }

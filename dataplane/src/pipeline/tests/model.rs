@@ -123,3 +123,41 @@ fn arbitrary_bytes_on_any_port_are_all_accounted_for() {
     assert!(rig.events(Event::Held) > 0 && rig.events(Event::Flooded) > 0);
     assert_eq!(rig.events(Event::Held), rig.events(Event::Released));
 }
+
+#[test]
+fn every_instruction_set_finds_every_host_in_both_regions_of_a_large_table() {
+    const HOSTS: u32 = 30_000;
+    let address = |number: u32| {
+        let [a, b, c, d] = number.to_be_bytes();
+        MacAddress([2, 1, a, b, c, d])
+    };
+    let mut rig = Rig::with("eee", HOSTS as usize, |_| {});
+    let send_all = |rig: &mut Rig, to: &dyn Fn(u32) -> MacAddress| {
+        let mut sent = [0; 3];
+        for port in 0..3 {
+            let hosts = (port..HOSTS).step_by(3);
+            let frames: Vec<_> = hosts
+                .map(|from| tagged(address(from), to(from), None, &[]))
+                .collect();
+            for burst in frames.chunks(BURST) {
+                for (by, frame) in rig.feed(
+                    port as u8,
+                    &burst.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+                ) {
+                    let to = u32::from_be_bytes(frame[2..6].try_into().unwrap());
+                    assert_eq!(u32::from(by), to % 3);
+                    sent[usize::from(by)] += 1;
+                }
+            }
+        }
+        sent
+    };
+    assert_eq!(send_all(&mut rig, &|_| SWITCH), [0; 3]);
+    for avx2 in [None, rig.pipeline.scratch.avx2] {
+        rig.pipeline.scratch.avx2 = avx2;
+        let sent = send_all(&mut rig, &|from| {
+            address((from + 301 + from / 3 % 2) % HOSTS)
+        });
+        assert_eq!(sent, [HOSTS / 3; 3]);
+    }
+}
