@@ -3,16 +3,27 @@
 use clap::Subcommand;
 use swerve_control::management::Request;
 
+use crate::bindings::Which;
+
 #[derive(Subcommand)]
 pub enum Clear {
     /// Forget learnt addresses; static entries stay
     Mac,
+    /// End DHCP bindings; neither client nor server is told
+    Dhcp {
+        #[command(flatten)]
+        which: Which,
+        /// Every binding
+        #[arg(long, conflicts_with = "Which", required_unless_present = "Which")]
+        all: bool,
+    },
 }
 
 impl Clear {
     pub(crate) fn request(self) -> Request {
         match self {
             Self::Mac => Request::ClearMac,
+            Self::Dhcp { which, .. } => Request::ClearDhcp(which.into()),
         }
     }
 }

@@ -3,6 +3,7 @@
 pub mod config;
 pub mod controller;
 pub mod daemon;
+pub mod dhcp;
 pub mod management;
 pub mod mesh;
 mod metrics;

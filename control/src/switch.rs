@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use swerve_dataplane::{Bridge, PortId, Report, Sweeper, Time};
 
+use crate::dhcp::{self, AccessNode};
 use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
 
 #[derive(Clone, Debug)]
@@ -16,6 +17,7 @@ pub struct SwitchSetup {
     /// One for each port of the bridge, in order.
     pub ports: Vec<PortSetup>,
     pub mesh: mesh::Config,
+    pub dhcp: dhcp::Config,
     /// Different at each start.
     pub seed: u64,
     /// Since 1970. It need not be right.
@@ -35,17 +37,20 @@ pub struct SwitchStatus {
     /// One for each port, in order.
     pub links: Vec<LinkStatus>,
     pub repair: RepairStatus,
+    pub(crate) dhcp: Option<dhcp::Status>,
 }
 
 pub struct Switch {
     bridge: Arc<Bridge>,
     mesh: Mesh,
+    pub(crate) dhcp: AccessNode,
     sweeper: Sweeper,
 }
 
 impl Switch {
     pub fn new(bridge: Arc<Bridge>, setup: SwitchSetup, now: Time) -> Self {
         Self {
+            dhcp: AccessNode::new(bridge.clone(), &setup),
             mesh: Mesh::new(bridge.clone(), setup, now),
             bridge,
             sweeper: Sweeper::default(),
@@ -85,6 +90,7 @@ impl Switch {
     /// Does a bounded amount of what is due. It may be called early.
     pub fn handle_timeout(&mut self, now: Time) {
         self.mesh.handle_timeout(now);
+        self.dhcp.handle_timeout(now);
         self.sweeper.run(&self.bridge, now);
     }
 
@@ -94,12 +100,14 @@ impl Switch {
     }
 
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.mesh.poll_transmit()
+        self.mesh
+            .poll_transmit()
+            .or_else(|| self.dhcp.poll_transmit())
     }
 
     /// A frame to be bridged as if the port had received it.
     pub fn poll_inject(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.mesh.poll_inject()
+        self.mesh.poll_inject().or_else(|| self.dhcp.poll_inject())
     }
 
     /// Whether frames that workers hold may have a route now.
@@ -109,6 +117,10 @@ impl Switch {
 
     pub fn next_deadline(&self) -> Time {
         let sweep = self.sweeper.next_deadline();
+        let sweep = self
+            .dhcp
+            .next_deadline()
+            .map_or(sweep, |dhcp| dhcp.min(sweep));
         self.mesh
             .next_deadline()
             .map_or(sweep, |mesh| mesh.min(sweep))
@@ -118,6 +130,7 @@ impl Switch {
         SwitchStatus {
             links: self.mesh.link_status(now),
             repair: self.mesh.repair_status(),
+            dhcp: self.dhcp.status(),
         }
     }
 

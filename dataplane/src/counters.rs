@@ -48,6 +48,22 @@ pub enum DropReason {
     ForSwitch,
     /// A control frame above the port's rate, or with no room in the control core's queue
     ControlOverload,
+    /// A DHCP server's message or a mesh control frame from a subscriber port
+    Untrusted,
+    /// From an address that is bound to another port, or is the relay agent's
+    Spoofed,
+    /// From a subscriber without a binding, where only leases make entries
+    Unbound,
+    /// From a subscriber, with an IPv4 source that is not leased to it
+    SourceGuard,
+    /// ARP from a subscriber, for an address that it may not claim
+    ArpInspection,
+    /// From one subscriber port to another, under isolation
+    Isolated,
+    /// Unicast for an unknown address, with only subscriber ports to flood it to
+    UnknownDownstream,
+    /// DHCP above the port's rate, or with no room in the port's queue to the control core
+    DhcpOverload,
     /// The port's transmit queue is full
     TxFull,
     /// The link is down
@@ -121,19 +137,28 @@ pub struct PortCounters {
     pub rx_bytes: Counter,
     pub tx_frames: Counter,
     pub tx_bytes: Counter,
-    drops: [Counter; DropReason::COUNT],
-    events: [Counter; Event::COUNT],
+    drops: Counts<{ DropReason::COUNT }>,
+    events: Counts<{ Event::COUNT }>,
+}
+
+/// A bare array has a default only up to 32 items.
+struct Counts<const N: usize>([Counter; N]);
+
+impl<const N: usize> Default for Counts<N> {
+    fn default() -> Self {
+        Self(std::array::from_fn(|_| Counter::default()))
+    }
 }
 
 impl PortCounters {
     #[inline]
     pub fn dropped(&self, reason: DropReason) -> &Counter {
-        &self.drops[reason as usize]
+        &self.drops.0[reason as usize]
     }
 
     #[inline]
     pub fn event(&self, event: Event) -> &Counter {
-        &self.events[event as usize]
+        &self.events.0[event as usize]
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::net::Ipv4Addr;
 
+use crate::port::Sum;
 use crate::table::{GOLDEN, mix};
 use crate::{Buffer, MacAddress, Vlan};
 
@@ -97,6 +98,14 @@ impl Header {
             });
         mix(hash, GOLDEN)
     }
+}
+
+/// The Internet checksum (RFC 1071) of `parts`, of which only the last may have an odd length.
+pub fn checksum(parts: &[&[u8]]) -> [u8; 2] {
+    let sum = parts
+        .iter()
+        .fold(Sum::default(), |sum, part| sum.over(part));
+    sum.finish()
 }
 
 /// Makes a frame, now `tagged` or not, carry `wanted` as its tag or none. Priority bits stay.

@@ -3,6 +3,7 @@
 //! A [`Pipeline`] decides what happens to frames and does no I/O, so the simulator runs it too.
 //! [`Bridge`] is the state that pipelines share with each other and with the control core.
 
+pub mod access;
 pub mod address;
 mod bridge;
 pub mod buffer;
@@ -22,7 +23,7 @@ pub mod vlan;
 mod worker;
 
 pub use address::{Host, MacAddress};
-pub use bridge::{Bridge, BridgeSize, Entry, PortMode, Route, Sweeper};
+pub use bridge::{BindError, Bridge, BridgeSize, Entry, PortMode, Route, Sweeper};
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
 pub use limiter::Limiter;
 pub use pipeline::{Io, Pipeline, Refusal};

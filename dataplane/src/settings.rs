@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use crate::access::AccessSettings;
 use crate::{MacAddress, Vlan, VlanSet};
 
 /// Ageing times that an entry's clock can express.
@@ -21,6 +22,7 @@ pub struct Settings {
     pub ageing: Duration,
     pub guard: Duration,
     pub mesh: MeshSettings,
+    pub access: AccessSettings,
 }
 
 impl Settings {
@@ -35,6 +37,7 @@ impl Settings {
             ageing: Self::DEFAULT_AGEING,
             guard: Self::DEFAULT_GUARD,
             mesh: MeshSettings::default(),
+            access: AccessSettings::default(),
         }
     }
 }

@@ -32,6 +32,7 @@ pub(super) const MAC: &[Column] = &[
     ("PORT", Left, |entry| text(&entry["port"])),
     ("AGE", Right, |entry| match entry["static"] {
         Value::Bool(true) => "static".to_owned(),
+        _ if entry["bound"] == true => "bound".to_owned(),
         _ => time(&entry["age_seconds"]),
     }),
 ];

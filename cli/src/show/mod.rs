@@ -1,6 +1,7 @@
 //! `swerve show`. A new subject is a variant of [`Subject`], a request and a layout.
 
 mod cells;
+mod dhcp;
 mod lists;
 mod openflow;
 mod summaries;
@@ -13,6 +14,7 @@ use swerve_control::management::{Request, ask};
 use swerve_dataplane::MacAddress;
 
 use crate::Error;
+use crate::bindings::Which;
 use crate::json::{self, only_item};
 pub(crate) use openflow::ShowController;
 
@@ -25,7 +27,7 @@ pub struct Show {
     json: bool,
 }
 
-#[derive(Clone, Copy, Subcommand)]
+#[derive(Clone, Subcommand)]
 enum Subject {
     /// Each port's link, state, VLANs and traffic
     Ports,
@@ -43,6 +45,14 @@ enum Subject {
     Repair,
     /// Controllers, the mode in force, and how many flows there are
     Openflow,
+    /// Subscribers' DHCP bindings
+    Dhcp {
+        #[command(flatten)]
+        which: Which,
+        /// The access node's settings, storage and counters instead
+        #[arg(long, conflicts_with = "Which")]
+        summary: bool,
+    },
     /// The running configuration, with its defaults, as a file
     Config,
     /// The switch's name, address, version and uptime
@@ -51,13 +61,15 @@ enum Subject {
 
 impl Show {
     pub(crate) fn run(self, socket: &Path, out: &mut impl Write) -> Result<(), Error> {
-        let request = match self.subject {
+        let request = match self.subject.clone() {
             Subject::Ports => Request::ShowPorts,
             Subject::Mac { address } => Request::ShowMac { address },
             Subject::Counters => Request::ShowCounters,
             Subject::Neighbours => Request::ShowNeighbours,
             Subject::Repair => Request::ShowRepair,
             Subject::Openflow => Request::ShowOpenflow,
+            Subject::Dhcp { summary: true, .. } => Request::ShowDhcpSummary,
+            Subject::Dhcp { which, .. } => Request::ShowDhcp(which.into()),
             Subject::Config if self.json => Request::ShowConfig,
             Subject::Config => Request::ShowConfigFile,
             Subject::Switch => Request::ShowSwitch,
@@ -71,6 +83,8 @@ impl Show {
             Subject::Counters => summaries::counters(&only_item(reply)?, out)?,
             Subject::Repair => summaries::repair(&only_item(reply)?, out)?,
             Subject::Openflow => openflow::agent(&only_item(reply)?, out)?,
+            Subject::Dhcp { summary: true, .. } => dhcp::summary(&only_item(reply)?, out)?,
+            Subject::Dhcp { .. } => lists::print(dhcp::BINDINGS, reply, out)?,
             Subject::Switch => summaries::switch(&only_item(reply)?, out)?,
             Subject::Config => json::write_escaped(&cells::text(&only_item(reply)?), out)?,
         }

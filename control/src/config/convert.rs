@@ -25,6 +25,7 @@ impl Config {
             address,
             ageing: self.mac.ageing,
             guard: self.mac.guard,
+            access: self.access_settings(),
             mesh: MeshSettings {
                 group: self.mesh.group_address,
                 ether_type: self.mesh.ether_type,
@@ -49,14 +50,18 @@ impl Config {
             idle: self.dpdk.idle,
             eal_args: self.dpdk.eal_args.clone(),
             buffers: self.dpdk.buffers,
-            held: Pipeline::<HeapBuffer>::max_held(&settings),
+            held: Pipeline::<HeapBuffer>::max_held(&settings) + self.max_diverted(),
         }
     }
 
     pub fn switch_setup(&self, seed: u64, wall_clock_micros: u64) -> SwitchSetup {
         let port_setup = |port: &Port| PortSetup {
             name: port.name.clone(),
-            role: port.role,
+            role: if port.is_subscriber() {
+                mesh::Role::Edge
+            } else {
+                port.role
+            },
             in_mesh: true,
         };
         SwitchSetup {
@@ -68,6 +73,7 @@ impl Config {
                 method: self.mesh.method,
                 proxy: self.mesh.proxy,
             },
+            dhcp: self.dhcp.clone(),
             seed,
             wall_clock_micros,
         }

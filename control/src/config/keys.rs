@@ -15,6 +15,7 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "mac",
             "mesh",
             "openflow",
+            "dhcp",
             "port",
         ],
     ),
@@ -75,8 +76,26 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "queues",
             "address_limit",
             "storm_limit",
+            "dhcp_role",
+            "dhcp_rate_limit",
+            "dhcp_binding_limit",
         ],
     ),
+    (
+        "dhcp",
+        &[
+            "mode",
+            "binding",
+            "option_82",
+            "source_guard",
+            "arp_inspection",
+            "isolation",
+            "servers",
+            "max_hops",
+            "relay",
+        ],
+    ),
+    ("dhcp.relay", &["vlan", "address", "gateway"]),
 ];
 
 pub(super) fn of_section(section: &str) -> &'static [&'static str] {
@@ -93,7 +112,9 @@ pub(super) fn normal(key: &str) -> String {
 pub(super) fn advice(section: &str, key: &str) -> String {
     match SECTIONS.iter().find(|(_, keys)| keys.contains(&key)) {
         Some(("", _)) => return "move it to the top of the file, above every [section]".to_owned(),
-        Some((home @ ("port" | "mac.static"), _)) => return format!("move it under [[{home}]]"),
+        Some((home @ ("port" | "mac.static" | "dhcp.relay"), _)) => {
+            return format!("move it under [[{home}]]");
+        }
         Some((home, _)) => return format!("move it under [{home}]"),
         None => {}
     }

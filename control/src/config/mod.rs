@@ -6,6 +6,7 @@
 
 mod convert;
 mod device;
+mod dhcp;
 mod dpdk;
 mod encoding;
 mod error;
@@ -65,6 +66,7 @@ pub struct Config {
     pub mac: Mac,
     pub mesh: Mesh,
     pub openflow: OpenFlow,
+    pub dhcp: crate::dhcp::Config,
     #[serde(rename = "port")]
     pub ports: Vec<Port>,
 }
@@ -83,6 +85,7 @@ impl Config {
             mac: Mac::default(),
             mesh: Mesh::default(),
             openflow: OpenFlow::default(),
+            dhcp: Default::default(),
             ports,
         }
     }
@@ -153,6 +156,7 @@ impl Config {
         table.set("mac", &mut config.mac)?;
         table.set("mesh", &mut config.mesh)?;
         table.set("openflow", &mut config.openflow)?;
+        table.set("dhcp", &mut config.dhcp)?;
         table.set("port", &mut config.ports)?;
         Ok(config)
     }
@@ -184,6 +188,7 @@ impl Config {
         self.mesh.check()?;
         self.openflow.check()?;
         port::check_all(&self.ports)?;
+        self.check_dhcp()?;
         self.mac.check(&self.ports)
     }
 }

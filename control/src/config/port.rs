@@ -30,6 +30,10 @@ pub struct Port {
     pub queues: Option<u16>,
     pub address_limit: Option<u32>,
     pub storm_limit: Option<u32>,
+    /// Without one, a network port.
+    pub dhcp_role: Option<crate::dhcp::Role>,
+    pub dhcp_rate_limit: Option<u32>,
+    pub dhcp_binding_limit: Option<u32>,
 }
 
 impl Port {
@@ -46,6 +50,9 @@ impl Port {
             queues: None,
             address_limit: None,
             storm_limit: None,
+            dhcp_role: None,
+            dhcp_rate_limit: None,
+            dhcp_binding_limit: None,
         }
     }
 
@@ -159,6 +166,9 @@ impl FromToml for Port {
         table.set("queues", &mut port.queues)?;
         table.set("address_limit", &mut port.address_limit)?;
         table.set("storm_limit", &mut port.storm_limit)?;
+        table.set("dhcp_role", &mut port.dhcp_role)?;
+        table.set("dhcp_rate_limit", &mut port.dhcp_rate_limit)?;
+        table.set("dhcp_binding_limit", &mut port.dhcp_binding_limit)?;
         Ok(port)
     }
 }

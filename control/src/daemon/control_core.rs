@@ -9,16 +9,18 @@ use std::time::Duration;
 use core_affinity::CoreId;
 use swerve_dataplane::engine::Engine;
 use swerve_dataplane::time::Clock;
-use swerve_dataplane::{Buffer, Report};
+use swerve_dataplane::{Buffer, PortId, Report};
 
 use super::{Cause, Signals};
 use crate::Switch;
 use crate::config::Dpdk;
+use crate::dhcp::store::Store;
 use crate::openflow::Liaison;
 use crate::view::Desk;
 
 const FRAMES_PER_TURN: usize = 256;
 const REPORTS_PER_TURN: usize = 32;
+const DIVERTED_PER_TURN: usize = 32;
 const ORDERS_PER_TURN: usize = 2;
 
 pub(super) struct ControlCore {
@@ -28,6 +30,8 @@ pub(super) struct ControlCore {
     pub signals: Signals,
     pub desk: Desk,
     pub openflow: Option<Liaison>,
+    pub store: Store,
+    pub last_diverted: PortId,
 }
 
 impl ControlCore {
@@ -56,6 +60,8 @@ impl ControlCore {
             core.switch.handle_frame(now, port, frame.bytes());
             Some(())
         });
+        // Before the timers too, so that a write that has ended is never taken for a stuck one.
+        self.store.serve(&mut self.switch.dhcp);
         if now >= self.switch.next_deadline() {
             self.switch.handle_timeout(now);
             self.carry_out();
@@ -68,6 +74,12 @@ impl ControlCore {
             }
             Some(())
         });
+        let diverted = self.repeat(DIVERTED_PER_TURN, |core| {
+            let (port, frame) = core.engine.next_diverted(core.last_diverted)?;
+            core.last_diverted = port;
+            core.switch.dhcp.handle_frame(now, port, frame.bytes());
+            Some(())
+        });
         let orders = self.repeat(ORDERS_PER_TURN, |core| {
             core.desk.serve(&mut core.switch, now)
         });
@@ -77,7 +89,12 @@ impl ControlCore {
         if let Some(openflow) = &mut self.openflow {
             openflow.collect(&mut self.switch);
         }
-        frames.max(reports).max(orders).max(from_controllers)
+        self.store.serve(&mut self.switch.dhcp);
+        frames
+            .max(reports)
+            .max(diverted)
+            .max(orders)
+            .max(from_controllers)
     }
 
     /// Takes `step` until it has nothing to do, or `limit` times.

@@ -16,10 +16,11 @@ use std::time::SystemTime;
 
 use swerve_dataplane::engine::{Engine, EngineError, Hugepages, PortInfo};
 use swerve_dataplane::time::Clock;
-use swerve_dataplane::{Bridge, BridgeSize, MacAddress, TableError, TableFull};
+use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortId, TableError, TableFull};
 
 use crate::Switch;
 use crate::config::{Config, ConfigError};
+use crate::dhcp::store::Store;
 use crate::management::{Answer, Management};
 use crate::metrics::Metrics;
 use crate::openflow::{self, OpenError};
@@ -87,11 +88,18 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
     let clock = Clock::start();
     let engine = engine.start(bridge.clone(), clock)?;
     let setup = config.switch_setup(secret(), wall_clock_micros());
-    let switch = Switch::new(bridge.clone(), setup, clock.now());
+    let mut switch = Switch::new(bridge.clone(), setup, clock.now());
     let start = |sockets| {
         openflow::Service::start(sockets, &config, bridge.clone(), engine.handle(), clock)
     };
     let openflow = openflow.map(start).transpose()?.map(Arc::new);
+    let handle = engine.handle();
+    let store = Store::open(
+        config.state_dir.as_deref(),
+        &mut switch.dhcp,
+        clock,
+        move || handle.wake(),
+    )?;
 
     let (control, desk) = order_channel();
     let view = Arc::new(View {
@@ -126,6 +134,8 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
         signals,
         desk,
         openflow: openflow.map(openflow::Liaison::new),
+        store,
+        last_diverted: PortId::FIRST,
     }
     .run()
 }

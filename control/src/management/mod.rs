@@ -10,7 +10,7 @@ mod service;
 mod tests;
 
 use serde::{Deserialize, Serialize};
-use swerve_dataplane::MacAddress;
+use swerve_dataplane::{MacAddress, Vlan};
 
 pub use client::{ClientError, Reply, ask};
 pub(crate) use service::{Answer, Management};
@@ -38,6 +38,17 @@ pub enum Request {
     /// One string: the configuration as a file.
     ShowConfigFile,
     ClearMac,
+    ShowDhcp(Bindings),
+    ShowDhcpSummary,
+    ClearDhcp(Bindings),
+}
+
+/// The DHCP bindings that match all that is named here.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bindings {
+    pub address: Option<MacAddress>,
+    pub vlan: Option<Vlan>,
+    pub port: Option<String>,
 }
 
 /// A request as it is sent.

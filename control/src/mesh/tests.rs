@@ -65,6 +65,7 @@ impl Net {
             in_mesh: true,
         });
         let setup = SwitchSetup {
+            dhcp: Default::default(),
             name: format!("s{index}"),
             ports: ports.collect(),
             mesh: Config::default(),

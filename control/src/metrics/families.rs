@@ -13,6 +13,9 @@ pub(super) fn of(snapshot: &Snapshot) -> Vec<MetricFamily> {
     frames(&mut out, &snapshot.counters.ports);
     resources(&mut out, &snapshot.counters);
     super::openflow::agent(&mut out, &snapshot.openflow);
+    if let Some(status) = &snapshot.status.dhcp {
+        super::dhcp::add(&mut out, status);
+    }
     neighbours(&mut out, &snapshot.status.links);
     repairs(&mut out, &snapshot.status.repair);
     out.0

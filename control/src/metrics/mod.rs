@@ -1,5 +1,6 @@
 //! Prometheus metrics over HTTP: `GET /metrics`, one request to a connection.
 
+mod dhcp;
 mod families;
 mod family;
 mod openflow;

@@ -102,6 +102,7 @@ fn snapshot() -> Snapshot {
                 neighbour: Some(neighbour),
             }],
             repair,
+            dhcp: Some(crate::dhcp::tests::Rig::new("").node.status().unwrap()),
         },
     }
 }

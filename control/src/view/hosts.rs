@@ -15,6 +15,7 @@ pub(super) struct HostReport<'a> {
     port: &'a str,
     #[serde(rename = "static")]
     is_static: bool,
+    bound: bool,
     age_seconds: u64,
 }
 
@@ -37,6 +38,7 @@ impl View {
             vlan: entry.host.vlan(),
             port: &self.engine.ports()[entry.port.index()].name,
             is_static: entry.is_static,
+            bound: entry.is_bound,
             age_seconds: entry.age.as_secs(),
         })
     }
@@ -71,6 +73,7 @@ mod tests {
             port: PortId::new(0).unwrap(),
             age: Duration::ZERO,
             is_static: false,
+            is_bound: false,
         });
         let listed = in_sorted_runs(entries).map(|entry| entry.host.address());
         assert!(listed.eq((3..count).chain(0..3).map(address)));

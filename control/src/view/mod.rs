@@ -4,6 +4,7 @@
 //! the control core, between two turns: see [`View::on_control`].
 
 mod counters;
+mod dhcp;
 mod hosts;
 mod orders;
 mod ports;
@@ -80,6 +81,9 @@ impl View {
             | Request::ShowControllerCounters => {
                 answer.error("this socket is a switch's; name the controller's with --socket")
             }
+            Request::ShowDhcp(which) => self.show_dhcp(which, answer),
+            Request::ShowDhcpSummary => self.show_dhcp_summary(answer),
+            Request::ClearDhcp(which) => answer.outcome(self.clear_dhcp(which)),
             Request::ShowPorts => {
                 self.with_status(answer, |answer, status| answer.list(self.ports(&status)))
             }

@@ -4,7 +4,7 @@
 
 use std::sync::atomic::Ordering::Acquire;
 
-use super::{Arrival, Bridge};
+use super::{Arrival, Bridge, is_bound};
 use crate::PortId;
 use crate::counters::DropReason;
 use crate::table::{Lock, Moment, Record, Tag};
@@ -50,6 +50,9 @@ impl Bridge {
     #[inline]
     pub(crate) fn see_on_edge(&self, old: Option<Record>, seen: Sighting, at: &Moment) -> Decision {
         let here = Lock::Port(seen.port);
+        if old.is_some_and(|old| is_bound(old) && old.port() != seen.port) {
+            return (None, Err(DropReason::Spoofed));
+        }
         // Even unicast can be a flood of ours, coming back through a plain switch.
         if old.is_some_and(|old| self.is_locked_against(old, seen.port, at)) {
             return (None, Err(DropReason::Guard));
@@ -98,6 +101,17 @@ impl Bridge {
                 on_route.map(|old| old.refreshed(at)),
                 Err(DropReason::Guard),
             );
+        }
+
+        // The mesh returns a subscriber's own unicast, and may flood it from elsewhere.
+        match old.is_some_and(is_bound) {
+            true if seen.cast == Cast::Flood => return (None, Err(DropReason::Spoofed)),
+            true if seen.cast == Cast::Unicast || seen.arrival == Arrival::First => {
+                return (None, Ok(Lesson::Nothing));
+            }
+            // It would take the lock, and so shut the subscriber out.
+            true => return (None, Err(DropReason::Guard)),
+            false => {}
         }
 
         let (record, lesson) = match (on_route, old) {

@@ -4,6 +4,7 @@
 //! a switch with no record of the host, through which nobody can be routing (`learning`). Every
 //! other change is made by the control core, which orders them (`routes`).
 
+mod bindings;
 mod edge_hosts;
 mod floods;
 mod learning;
@@ -22,6 +23,9 @@ use crate::counters::Counters;
 use crate::flow;
 use crate::table::{Moment, Record, Table, TableError, TableFull, Tag};
 use crate::{Host, MAX_PORTS, PortId, Settings, Time};
+pub use bindings::BindError;
+use bindings::Leased;
+pub(crate) use bindings::{bound_tag, is_bound};
 pub(crate) use floods::Arrival;
 use floods::Floods;
 pub(crate) use learning::{Cast, Lesson, Sighting};
@@ -49,11 +53,14 @@ pub struct Entry {
     /// Since the last sign of life that was written down: at most 1/32 of the ageing time too high.
     pub age: Duration,
     pub is_static: bool,
+    /// Whether a DHCP lease keeps it.
+    pub is_bound: bool,
 }
 
 pub struct Bridge {
     pub(crate) table: Table,
     pub(crate) floods: Floods,
+    pub(crate) leased: Leased,
     pub(crate) seed: u64,
     pub(crate) flows: ArcSwapOption<flow::Shared>,
     ports: Box<[PortState]>,
@@ -78,6 +85,7 @@ impl Bridge {
         Ok(Self {
             table: Table::new(size.capacity, size.seed, size.hugepages)?,
             floods: Floods::new(size.capacity),
+            leased: Leased::new(&settings, size.capacity, size.seed),
             seed: size.seed,
             flows: ArcSwapOption::empty(),
             edge_hosts: OnceLock::new(),
@@ -259,8 +267,8 @@ impl Bridge {
     }
 
     fn entry_of(&self, host: Host, record: Record, at: &Moment) -> Option<Entry> {
-        let is_static = record.is_pinned();
-        let age = if is_static {
+        let is_pinned = record.is_pinned();
+        let age = if is_pinned {
             Duration::ZERO
         } else {
             record.time_since_seen(at)
@@ -269,8 +277,9 @@ impl Bridge {
             host,
             port: record.port(),
             age,
-            is_static,
+            is_static: is_pinned && !is_bound(record),
+            is_bound: is_bound(record),
         };
-        (is_static || self.is_route(record, at)).then_some(entry)
+        (is_pinned || self.is_route(record, at)).then_some(entry)
     }
 }

@@ -90,6 +90,7 @@ pub(crate) struct PortState {
     pub floods: Limiter,
     pub control_frames: Limiter,
     pub repairs: Limiter,
+    pub diverted: Limiter,
     /// Reports that no frame is waiting for.
     pub hints: Limiter,
 }

@@ -30,7 +30,7 @@ impl Bridge {
                 }
             }
             Some(record) if !record.is_core() && !record.is_pinned() => Route::Left,
-            _ => Route::None,
+            _ => self.relay_port(host).map_or(Route::None, Route::Local),
         }
     }
 

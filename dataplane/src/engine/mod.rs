@@ -64,6 +64,13 @@ impl Engine {
         self.handle.hub.punted.pop()
     }
 
+    /// The next frame for the access node. Ports take turns, starting with the one after `last`.
+    pub fn next_diverted(&self, last: PortId) -> Option<(PortId, impl Buffer + use<>)> {
+        let queues = &self.handle.hub.diverted;
+        let mut turns = (1..=queues.len()).map(|step| (last.index() + step) % queues.len());
+        turns.find_map(|index| Some((PortId::new(index)?, queues[index].pop()?)))
+    }
+
     pub fn next_report(&self) -> Option<Report> {
         self.handle.hub.reports.pop()
     }

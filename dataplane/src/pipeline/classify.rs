@@ -66,6 +66,9 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     fn consume(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        if self.view.subscribers.contains(port) {
+            return self.discard(port, frame, DropReason::Untrusted);
+        }
         let rate = if self.view.core.contains(port) {
             CORE_CONTROL_RATE
         } else {
@@ -85,7 +88,7 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     /// The frame's header with its true source, its VLAN, and whether it is a marked flood.
-    fn admit(
+    pub(super) fn admit(
         &self,
         port: PortId,
         mut header: Header,
@@ -124,6 +127,11 @@ impl<B: Buffer> Pipeline<B> {
         cast: Cast,
         io: &mut impl Io<Buffer = B>,
     ) -> Result<(), DropReason> {
+        if self.view.is_access_node()
+            && let Some(verdict) = self.instead_of_learning(data, cast)
+        {
+            return verdict;
+        }
         let (port, host, view) = (data.ingress, data.source(), self.view.port(data.ingress));
         let (bridge, settings, at) = (&*self.bridge, &*self.view.settings, &self.at);
         let on_core = view.mode.is_core();

@@ -34,6 +34,9 @@ impl<B: Buffer> Pipeline<B> {
         mut data: Accepted<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        if self.is_isolated_from(&data, port) {
+            return self.discard(data.ingress, data.frame, DropReason::Isolated);
+        }
         if data.payload_len() > self.view.port(port).mtu.into() {
             return self.discard(port, data.frame, DropReason::Oversize);
         }

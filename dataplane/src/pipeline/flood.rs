@@ -112,6 +112,11 @@ impl<B: Buffer> Pipeline<B> {
         ports: PortSet,
         io: &mut impl Io<Buffer = B>,
     ) {
+        let policed = match self.view.is_access_node() {
+            true => self.police_flood(data, ports, io),
+            false => Some((data, ports)),
+        };
+        let Some((data, ports)) = policed else { return };
         let ingress = data.ingress;
         if ports.is_empty() {
             return self.discard(ingress, data.frame, DropReason::NoEgress);

@@ -194,7 +194,7 @@ impl<B: Buffer> Pipeline<B> {
                 Phase::InDoubt => {
                     // The next frame that comes back is believed.
                     bridge.amend(*host, |old| {
-                        old.is_just_repaired().then(|| old.without_note())
+                        (old.is_just_repaired() && !old.is_pinned()).then(|| old.without_note())
                     });
                     None
                 }

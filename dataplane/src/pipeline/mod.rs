@@ -4,6 +4,7 @@
 //! there a frame goes to `flood`, or to `unicast`, which may return it or put it in `hold`. All
 //! ways end in `egress`.
 
+mod access;
 mod classify;
 mod egress;
 mod fast;
@@ -47,6 +48,12 @@ pub trait Io {
 
     /// Hands a protocol frame to the control core. False if there is no room.
     fn punt(&mut self, port: PortId, frame: Self::Buffer) -> bool;
+
+    /// Hands the control core a frame for the access node, which waits behind protocol frames.
+    /// False if there is no room, or nothing to take it.
+    fn divert(&mut self, _port: PortId, _frame: Self::Buffer) -> bool {
+        false
+    }
 
     /// False if there is no room.
     fn report(&mut self, report: Report) -> bool;
@@ -151,7 +158,9 @@ impl<B: Buffer> Pipeline<B> {
         // The control core may have changed a port or a route for this very frame.
         self.catch_up(self.at.now);
         self.count(port, Event::Originated);
-        self.classify(port, frame, io);
+        if let Some(frame) = self.send_if_own(port, frame, io) {
+            self.classify(port, frame, io);
+        }
         self.flush(io);
     }
 

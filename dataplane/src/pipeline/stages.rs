@@ -15,7 +15,12 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        if self.view.is_access_node() {
+            self.screen_access(port, frames, io);
+        }
+        self.toggle_isolation(port);
         self.match_flows(port, frames, io);
         self.forward_burst(port, frames, io);
+        self.toggle_isolation(port);
     }
 }

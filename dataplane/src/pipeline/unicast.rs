@@ -28,7 +28,7 @@ impl<B: Buffer> Pipeline<B> {
 
         let on_core = self.view.core.contains(ingress);
         match route {
-            _ if for_switch => self.discard(ingress, data.frame, DropReason::ForSwitch),
+            _ if for_switch => self.take_for_switch(data, io),
             _ if to_itself => self.discard(ingress, data.frame, DropReason::SamePort),
             Some(route) if route.port() != ingress => self.follow(route, data, io),
             Some(route) if !on_core || route.is_pinned() => {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::bridge::bound_tag;
 use crate::flow;
 use crate::table::{Moment, Tag};
 use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
@@ -52,6 +53,9 @@ pub(super) struct View {
     pub has_flows: bool,
     /// Ports that OpenFlow has told to send no data.
     pub muted: PortSet,
+    pub subscribers: PortSet,
+    /// Ports that may not send to each other.
+    pub isolated: PortSet,
     /// The smallest MTU of any port.
     pub least_mtu: u16,
     last_vlan: Option<(Vlan, Members)>,
@@ -80,6 +84,8 @@ impl View {
             flows: None,
             has_flows: false,
             muted: PortSet::EMPTY,
+            subscribers: PortSet::EMPTY,
+            isolated: PortSet::EMPTY,
             least_mtu: 0,
             last_vlan: None,
         };
@@ -102,6 +108,11 @@ impl View {
         self.last_vlan = None;
         self.staged = PortSet::EMPTY;
         let limits = Moment::new(Time::ZERO, &self.settings);
+        self.subscribers = self.settings.access.subscriber_ports();
+        self.isolated = match self.settings.access.isolation {
+            true => self.subscribers,
+            false => PortSet::EMPTY,
+        };
         self.ports.clear();
         for (id, settings) in PortId::all(self.settings.ports.len()).zip(&self.settings.ports) {
             let (mode, tag) = bridge.port(id).mode_and_tag(id);
@@ -127,7 +138,10 @@ impl View {
                 mtu,
                 max_age,
             };
-            let pinned = Tag::pinned(id);
+            let pinned = match self.subscribers.contains(id) {
+                true => bound_tag(id, &limits),
+                false => Tag::pinned(id),
+            };
             self.ways[id.index()] = way;
             self.ways[pinned.class()] = match mode.forwards() {
                 true => Way {
@@ -143,6 +157,9 @@ impl View {
         self.flooding = self.edge | self.ports_where(|port| port.mode == PortMode::Core);
         self.trunks = self.ports_where(|port| port.is_trunk);
         self.least_mtu = self.ports.iter().map(|port| port.mtu).min().unwrap_or(0);
+        if self.is_access_node() {
+            self.staged = PortId::all(self.ports.len()).collect();
+        }
         self.copy_flows(bridge);
     }
 
@@ -154,6 +171,11 @@ impl View {
         if self.has_flows {
             self.staged = PortId::all(self.ports.len()).collect();
         }
+    }
+
+    #[inline]
+    pub fn is_access_node(&self) -> bool {
+        !self.subscribers.is_empty()
     }
 
     #[inline]

@@ -26,6 +26,7 @@ pub(crate) use driver::{PlannedDriver, frame_room};
 pub use error::PortError;
 pub(crate) use interface::OpenInterface;
 use interface::{Interface, InterfaceReceiver, InterfaceTransmitter};
+pub(crate) use offload::Sum;
 pub use spec::{DriverStats, MTU_RANGE, PortInfo, PortKind, PortSpec};
 
 /// An Ethernet header, two tags and a checksum.

@@ -8,6 +8,7 @@ use crossbeam::utils::CachePadded;
 use dpdk_ffi::Mbuf;
 
 use super::Bell;
+use crate::access::DIVERTED_QUEUE;
 use crate::counters::Counter;
 use crate::port::Port;
 use crate::{PortId, Report};
@@ -22,6 +23,8 @@ pub(crate) struct Hub {
     pub workers: Vec<WorkerState>,
     pub punted: ArrayQueue<(PortId, Mbuf)>,
     pub reports: ArrayQueue<Report>,
+    /// The access node's frames, by port, so that no port can crowd out another.
+    pub diverted: Vec<ArrayQueue<Mbuf>>,
     pub control: Bell,
     pub links_changed: AtomicBool,
     pub stopping: CachePadded<AtomicBool>,
@@ -45,6 +48,10 @@ impl Hub {
             })
         };
         Ok(Self {
+            diverted: ports
+                .iter()
+                .map(|_| ArrayQueue::new(DIVERTED_QUEUE))
+                .collect(),
             ports,
             workers: cores.iter().map(worker).collect::<io::Result<_>>()?,
             punted: ArrayQueue::new(PUNT_QUEUE),

@@ -51,6 +51,11 @@ impl Io for Outlets {
         self.hub.punted.push((port, frame)).is_ok()
     }
 
+    fn divert(&mut self, port: PortId, frame: Mbuf) -> bool {
+        self.has_news = true;
+        self.hub.diverted[port.index()].push(frame).is_ok()
+    }
+
     fn report(&mut self, report: Report) -> bool {
         self.has_news = true;
         self.hub.reports.push(report).is_ok()

@@ -2,7 +2,7 @@
 
 /// A running one's-complement sum. Every part but the last must have an even length.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Sum(u64);
+pub(crate) struct Sum(u64);
 
 impl Sum {
     /// Sums in the machine's byte order, which gives the same bytes and vectorises.

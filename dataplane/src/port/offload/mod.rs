@@ -9,7 +9,8 @@ mod segment;
 #[cfg(test)]
 mod tests;
 
-use checksum::{Sum, crc32c};
+pub(crate) use checksum::Sum;
+use checksum::crc32c;
 pub(super) use segment::Segments;
 
 pub(super) const VIRTIO_HEADER_LEN: usize = 10;

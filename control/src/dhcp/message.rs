@@ -1,0 +1,200 @@
+//! DHCP messages (RFC 2131), read in place, so that what passes on keeps every byte that it may.
+//!
+//! Options may overflow into the `file` and `sname` fields (RFC 2132, 9.3), and one option may come
+//! in several parts (RFC 3396).
+
+use std::hash::Hasher;
+use std::net::Ipv4Addr;
+use std::num::NonZeroU64;
+use std::ops::Range;
+
+use serde::Serialize;
+use siphasher::sip::SipHasher13;
+use strum::{EnumIter, FromRepr};
+use swerve_dataplane::MacAddress;
+
+use super::packet::field;
+
+pub const HOPS: usize = 3;
+pub const XID: usize = 4;
+pub const FLAGS: usize = 10;
+pub const CIADDR: usize = 12;
+pub const YIADDR: usize = 16;
+pub const GIADDR: usize = 24;
+pub const CHADDR: usize = 28;
+const SNAME: Range<usize> = 44..108;
+const FILE: Range<usize> = 108..236;
+pub const COOKIE: [u8; 4] = [99, 130, 83, 99];
+pub const OPTIONS: usize = FILE.end + COOKIE.len();
+/// BOOTP's length, below which some agents and clients drop a message (RFC 1542, 2.1).
+pub const MIN_LEN: usize = 300;
+
+const PAD: u8 = 0;
+pub const LEASE_TIME: u8 = 51;
+const OVERLOAD: u8 = 52;
+pub const MESSAGE_TYPE: u8 = 53;
+const CLIENT_ID: u8 = 61;
+const AGENT_INFO: u8 = 82;
+pub const END: u8 = 255;
+
+/// Numbered as option 53 is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, EnumIter, FromRepr)]
+#[serde(rename_all = "kebab-case")]
+#[repr(u8)]
+pub enum Kind {
+    /// Has no message type.
+    Bootp,
+    Discover,
+    Offer,
+    Request,
+    Decline,
+    Ack,
+    Nak,
+    Release,
+    Inform,
+    ForceRenew,
+    Other,
+}
+
+/// One part of an option: its code, and where its value is.
+type Part = (u8, Range<usize>);
+
+#[derive(Debug)]
+pub struct Message<'a> {
+    bytes: &'a [u8],
+    parts: Vec<Part>,
+    /// Where the options field's last option ends. `None` if there is no such field.
+    options_end: Option<usize>,
+    pub is_request: bool,
+    pub kind: Kind,
+    pub hops: u8,
+    pub xid: u32,
+    pub wants_broadcast: bool,
+    pub ciaddr: Ipv4Addr,
+    pub yiaddr: Ipv4Addr,
+    pub giaddr: Ipv4Addr,
+    /// `None` unless it is an Ethernet station's.
+    pub chaddr: Option<MacAddress>,
+    pub lease_seconds: Option<u32>,
+}
+
+impl<'a> Message<'a> {
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let fixed = bytes.first_chunk::<{ FILE.end }>()?;
+        let chaddr = MacAddress(field(fixed, CHADDR));
+        let mut message = Self {
+            bytes,
+            parts: Vec::new(),
+            options_end: None,
+            is_request: matches!(fixed[0], 1 | 2).then_some(fixed[0] == 1)?,
+            kind: Kind::Bootp,
+            hops: fixed[HOPS],
+            xid: u32::from_be_bytes(field(fixed, XID)),
+            wants_broadcast: fixed[FLAGS] & 0x80 != 0,
+            ciaddr: field(fixed, CIADDR).into(),
+            yiaddr: field(fixed, YIADDR).into(),
+            giaddr: field(fixed, GIADDR).into(),
+            chaddr: (fixed[1..3] == [1, 6] && chaddr.is_station()).then_some(chaddr),
+            lease_seconds: None,
+        };
+        if bytes.get(FILE.end..OPTIONS) == Some(&COOKIE) {
+            message.read_options()?;
+        }
+        Some(message)
+    }
+
+    pub fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// A hash of option 61, by which servers know a client if it sends one. It is stored.
+    pub fn client_id(&self) -> Option<NonZeroU64> {
+        let mut hasher = SipHasher13::new();
+        hasher.write(&self.option(CLIENT_ID)?);
+        NonZeroU64::new(hasher.finish())
+    }
+
+    pub fn has_agent_info(&self) -> bool {
+        self.parts_of(AGENT_INFO).next().is_some()
+    }
+
+    /// The message with option 82 as its last option (RFC 3046, 2.1), if it has a place for options.
+    /// The two ids must fit in one option.
+    pub fn with_agent_info(&self, circuit: &[u8], remote: &[u8]) -> Option<Vec<u8>> {
+        let sub_option = |code: u8, value: &[u8]| [&[code, value.len() as u8], value].concat();
+        let info = [sub_option(1, circuit), sub_option(2, remote)].concat();
+        let before = &self.bytes[..self.options_end?];
+        Some(padded(
+            [before, &sub_option(AGENT_INFO, &info), &[END]].concat(),
+        ))
+    }
+
+    pub fn without_agent_info(&self) -> Vec<u8> {
+        let mut bytes = self.bytes.to_vec();
+        for value in self.parts_of(AGENT_INFO).rev() {
+            let part = value.start - 2..value.end;
+            match part.start >= OPTIONS {
+                true => drop(bytes.drain(part)),
+                false => bytes[part].fill(PAD),
+            }
+        }
+        padded(bytes)
+    }
+
+    fn read_options(&mut self) -> Option<()> {
+        self.options_end = Some(self.read_field(OPTIONS..self.bytes.len())?);
+        let fields: &[Range<usize>] = match self.option(OVERLOAD).as_deref() {
+            None => &[],
+            Some([1]) => &[FILE],
+            Some([2]) => &[SNAME],
+            Some([3]) => &[FILE, SNAME],
+            Some(_) => return None,
+        };
+        for field in fields {
+            self.read_field(field.clone())?;
+        }
+        self.kind = match self.option(MESSAGE_TYPE).as_deref() {
+            None => Kind::Bootp,
+            Some(&[number @ 1..=u8::MAX]) => Kind::from_repr(number).unwrap_or(Kind::Other),
+            Some(_) => return None,
+        };
+        if let Some(seconds) = self.option(LEASE_TIME) {
+            self.lease_seconds = Some(u32::from_be_bytes(seconds.try_into().ok()?));
+        }
+        Some(())
+    }
+
+    /// Notes a field's options, and says where the last one ends. The end mark may be missing.
+    fn read_field(&mut self, field: Range<usize>) -> Option<usize> {
+        let (bytes, mut at, mut end) = (&self.bytes[..field.end], field.start, field.start);
+        loop {
+            match bytes[at..] {
+                [] | [END, ..] => return Some(end),
+                [PAD, ..] => at += 1,
+                [code, length, ref rest @ ..] if rest.len() >= length.into() => {
+                    end = at + 2 + usize::from(length);
+                    self.parts.push((code, at + 2..end));
+                    at = end;
+                }
+                _ => return None,
+            }
+        }
+    }
+
+    fn parts_of(&self, code: u8) -> impl DoubleEndedIterator<Item = Range<usize>> {
+        let parts = self.parts.iter().filter(move |part| part.0 == code);
+        parts.map(|part| part.1.clone())
+    }
+
+    /// The option's parts, joined.
+    pub fn option(&self, code: u8) -> Option<Vec<u8>> {
+        let mut parts = self.parts_of(code).peekable();
+        parts.peek()?;
+        Some(parts.flat_map(|part| &self.bytes[part]).copied().collect())
+    }
+}
+
+pub fn padded(mut message: Vec<u8>) -> Vec<u8> {
+    message.resize(message.len().max(MIN_LEN), PAD);
+    message
+}

@@ -1,0 +1,62 @@
+//! Listing and clearing bindings for an operator, a page at a time, so that no turn takes long.
+
+use swerve_dataplane::{MacAddress, PortId, Time, Vlan};
+
+use super::bindings::{Binding, Key};
+use super::{AccessNode, BindingReport, Ending};
+
+const PAGE: usize = 512;
+
+/// Picks the bindings that match all that it names.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Selector {
+    pub address: Option<MacAddress>,
+    pub vlan: Option<Vlan>,
+    pub port: Option<PortId>,
+}
+
+/// Where a page starts. The default is the first.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Page(Option<Key>);
+
+impl AccessNode {
+    /// One page's bindings, and the next page.
+    pub fn list(
+        &self,
+        now: Time,
+        selector: Selector,
+        page: Page,
+    ) -> (Vec<BindingReport>, Option<Page>) {
+        let (picked, next) = self.pick(selector, page);
+        let reports = picked
+            .into_iter()
+            .map(|((vlan, mac), binding)| BindingReport {
+                mac,
+                ip: binding.ip,
+                vlan,
+                port: self.ports[binding.port.index()].name.clone(),
+                remaining_seconds: binding.expires.map(|at| (at - now).as_secs()),
+            });
+        (reports.collect(), next)
+    }
+
+    /// Ends one page's bindings. Gives their number, and the next page.
+    pub fn clear(&mut self, now: Time, selector: Selector, page: Page) -> (usize, Option<Page>) {
+        let (picked, next) = self.pick(selector, page);
+        for (key, _) in &picked {
+            self.bindings.end(now, *key, Ending::Cleared);
+        }
+        (picked.len(), next)
+    }
+
+    fn pick(&self, selector: Selector, page: Page) -> (Vec<(Key, Binding)>, Option<Page>) {
+        let mut bindings: Vec<_> = self.bindings.after(page.0).take(PAGE).collect();
+        let next = bindings.get(PAGE - 1).map(|(key, _)| Page(Some(*key)));
+        bindings.retain(|((vlan, address), binding)| {
+            selector.address.is_none_or(|wanted| wanted == *address)
+                && selector.vlan.is_none_or(|wanted| wanted == *vlan)
+                && selector.port.is_none_or(|wanted| wanted == binding.port)
+        });
+        (bindings, next)
+    }
+}
