@@ -8,6 +8,7 @@ mod clear;
 mod controller;
 mod json;
 mod logging;
+mod rpr;
 mod run;
 mod show;
 mod table;
@@ -63,6 +64,9 @@ pub enum Command {
     /// Make a running switch forget something
     #[command(subcommand)]
     Clear(clear::Clear),
+    /// Test a packet ring
+    #[command(subcommand)]
+    Rpr(rpr::Rpr),
 }
 
 impl Command {
@@ -84,6 +88,7 @@ impl Command {
             Self::Check { file } => check(&file, out),
             Self::Controller(controller) => controller.run(options.socket.as_deref(), out),
             Self::Show(show) => show.run(socket, out),
+            Self::Rpr(rpr) => rpr.run(socket, out),
             Self::Clear(clear) => change::order(socket, &clear.request(), out),
         }
     }

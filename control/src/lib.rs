@@ -8,6 +8,7 @@ pub mod management;
 pub mod mesh;
 mod metrics;
 pub mod openflow;
+pub mod rpr;
 mod server;
 mod switch;
 pub mod text;

@@ -10,6 +10,7 @@ use swerve_dataplane::{Bridge, PortId, Report, Sweeper, Time};
 
 use crate::dhcp::{self, AccessNode};
 use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
+use crate::rpr::{self, RingStatus};
 
 #[derive(Clone, Debug)]
 pub struct SwitchSetup {
@@ -18,6 +19,8 @@ pub struct SwitchSetup {
     pub ports: Vec<PortSetup>,
     pub mesh: mesh::Config,
     pub dhcp: dhcp::Config,
+    /// One for each packet ring of the bridge, in order.
+    pub rpr: Vec<rpr::Config>,
     /// Different at each start.
     pub seed: u64,
     /// Since 1970. It need not be right.
@@ -38,12 +41,14 @@ pub struct SwitchStatus {
     pub links: Vec<LinkStatus>,
     pub repair: RepairStatus,
     pub(crate) dhcp: Option<dhcp::Status>,
+    pub rpr: Vec<RingStatus>,
 }
 
 pub struct Switch {
     bridge: Arc<Bridge>,
     mesh: Mesh,
     pub(crate) dhcp: AccessNode,
+    pub(crate) rpr: rpr::Rings,
     sweeper: Sweeper,
 }
 
@@ -51,6 +56,7 @@ impl Switch {
     pub fn new(bridge: Arc<Bridge>, setup: SwitchSetup, now: Time) -> Self {
         Self {
             dhcp: AccessNode::new(bridge.clone(), &setup),
+            rpr: rpr::Rings::new(&bridge, &setup, now),
             mesh: Mesh::new(bridge.clone(), setup, now),
             bridge,
             sweeper: Sweeper::default(),
@@ -59,11 +65,20 @@ impl Switch {
 
     /// Says whether the port has carrier, changed or not.
     pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
+        self.rpr.handle_link(now, port, up);
         self.mesh.handle_link(now, port, up);
+    }
+
+    /// Says how fast the port's link is, if that is known.
+    pub fn handle_speed(&mut self, port: PortId, megabits: Option<u32>) {
+        self.rpr.handle_speed(port, megabits);
     }
 
     /// A frame that a pipeline has handed over. These come before reports.
     pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        if self.rpr.handle_frame(now, port, frame) {
+            return;
+        }
         self.mesh.handle_frame(now, port, frame);
     }
 
@@ -89,6 +104,7 @@ impl Switch {
 
     /// Does a bounded amount of what is due. It may be called early.
     pub fn handle_timeout(&mut self, now: Time) {
+        self.rpr.handle_timeout(now);
         self.mesh.handle_timeout(now);
         self.dhcp.handle_timeout(now);
         self.sweeper.run(&self.bridge, now);
@@ -100,8 +116,9 @@ impl Switch {
     }
 
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.mesh
+        self.rpr
             .poll_transmit()
+            .or_else(|| self.mesh.poll_transmit())
             .or_else(|| self.dhcp.poll_transmit())
     }
 
@@ -116,14 +133,13 @@ impl Switch {
     }
 
     pub fn next_deadline(&self) -> Time {
+        let deadlines = [
+            self.mesh.next_deadline(),
+            self.rpr.next_deadline(),
+            self.dhcp.next_deadline(),
+        ];
         let sweep = self.sweeper.next_deadline();
-        let sweep = self
-            .dhcp
-            .next_deadline()
-            .map_or(sweep, |dhcp| dhcp.min(sweep));
-        self.mesh
-            .next_deadline()
-            .map_or(sweep, |mesh| mesh.min(sweep))
+        deadlines.into_iter().flatten().fold(sweep, Time::min)
     }
 
     pub fn status(&self, now: Time) -> SwitchStatus {
@@ -131,6 +147,7 @@ impl Switch {
             links: self.mesh.link_status(now),
             repair: self.mesh.repair_status(),
             dhcp: self.dhcp.status(),
+            rpr: self.rpr.status(now),
         }
     }
 

@@ -39,7 +39,7 @@ pub struct HeapBuffer {
 }
 
 impl HeapBuffer {
-    const HEADROOM: usize = 16;
+    const HEADROOM: usize = 48;
 
     pub fn new(frame: &[u8]) -> Self {
         let memory = [&[0; Self::HEADROOM], frame].concat().into();

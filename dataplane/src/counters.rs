@@ -80,6 +80,14 @@ pub enum DropReason {
     TooManyCopies,
     /// A Packet-In above the rate, or with no room in its queue
     PacketInOverload,
+    /// On a packet ring's port, without a sound ring header
+    RingHeader,
+    /// A ring frame that has spent its TTL, or is back at its source
+    RingTtl,
+    /// A ring frame that came by the wrong ringlet
+    RingMiscabled,
+    /// Beyond this station's share of a packet ring's span
+    RingCongested,
 }
 
 /// Something that the pipeline did. The name and the doc comment are shown to operators.
@@ -100,9 +108,9 @@ pub enum Event {
     Copied,
     /// Frames sent back towards their source for lack of a route
     Returned,
-    /// Frames that waited for a repair
+    /// Frames that waited for a repair, or for their turn on a packet ring
     Held,
-    /// Frames that have left the repair queue
+    /// Frames that have stopped waiting
     Released,
     /// Frames handed to the control core
     Consumed,
@@ -110,6 +118,18 @@ pub enum Event {
     Originated,
     /// Reports to the control core left out, above the port's rate or for lack of room
     ReportSkipped,
+    /// Ring frames passed on to the next station
+    RingTransit,
+    /// Frames put on a packet ring for one station
+    RingDirected,
+    /// Frames put on a packet ring for every station
+    RingFlooded,
+    /// Of those, the ones whose station was known: flood next transmission
+    RingFnt,
+    /// Ring frames turned back at a dead link
+    RingWrapped,
+    /// Frames that showed a ring's client to have moved
+    RingContradicted,
 }
 
 /// A count that one thread adds to and any thread reads.

@@ -16,6 +16,7 @@ mod pipeline;
 mod port;
 pub mod port_id;
 mod report;
+pub mod rpr;
 pub mod settings;
 mod table;
 pub mod time;

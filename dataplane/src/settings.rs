@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::access::AccessSettings;
-use crate::{MacAddress, Vlan, VlanSet};
+use crate::rpr::{MTU_OVERHEAD, RingSettings};
+use crate::{MacAddress, PortId, Vlan, VlanSet};
 
 /// Ageing times that an entry's clock can express.
 pub const AGEING_RANGE: RangeInclusive<Duration> =
@@ -23,6 +24,8 @@ pub struct Settings {
     pub guard: Duration,
     pub mesh: MeshSettings,
     pub access: AccessSettings,
+    /// The packet rings, which cannot change while the bridge lives.
+    pub rings: Vec<RingSettings>,
 }
 
 impl Settings {
@@ -38,6 +41,16 @@ impl Settings {
             guard: Self::DEFAULT_GUARD,
             mesh: MeshSettings::default(),
             access: AccessSettings::default(),
+            rings: Vec::new(),
+        }
+    }
+
+    /// The port's MTU for bridged frames. A packet ring keeps some of its ports' for its header.
+    pub(crate) fn client_mtu(&self, port: PortId) -> u16 {
+        let mtu = |port: PortId| self.ports[port.index()].mtu;
+        match self.rings.iter().find(|ring| ring.west == port) {
+            Some(ring) => mtu(port).min(mtu(ring.east)).saturating_sub(MTU_OVERHEAD),
+            None => mtu(port),
         }
     }
 }

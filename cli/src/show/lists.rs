@@ -64,12 +64,16 @@ fn vlans(port: &Value) -> String {
     }
 }
 
-pub(super) fn print(columns: &[Column], reply: Reply, out: &mut impl Write) -> Result<(), Error> {
+pub(super) fn table_of(columns: &[Column]) -> Table {
     let headings: Vec<_> = columns
         .iter()
         .map(|(heading, align, _)| (*heading, *align))
         .collect();
-    let mut table = Table::new(&headings);
+    Table::new(&headings)
+}
+
+pub(super) fn print(columns: &[Column], reply: Reply, out: &mut impl Write) -> Result<(), Error> {
+    let mut table = table_of(columns);
     for item in reply {
         let item = json::parse(item)?;
         table.push(columns.iter().map(|(_, _, cell)| cell(&item)));

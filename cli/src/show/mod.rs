@@ -4,6 +4,7 @@ mod cells;
 mod dhcp;
 mod lists;
 mod openflow;
+mod rpr;
 mod summaries;
 
 use std::io::Write;
@@ -53,6 +54,8 @@ enum Subject {
         #[arg(long, conflicts_with = "Which")]
         summary: bool,
     },
+    /// Each packet ring's spans, stations and clients
+    Rpr,
     /// The running configuration, with its defaults, as a file
     Config,
     /// The switch's name, address, version and uptime
@@ -70,6 +73,7 @@ impl Show {
             Subject::Openflow => Request::ShowOpenflow,
             Subject::Dhcp { summary: true, .. } => Request::ShowDhcpSummary,
             Subject::Dhcp { which, .. } => Request::ShowDhcp(which.into()),
+            Subject::Rpr => Request::ShowRpr,
             Subject::Config if self.json => Request::ShowConfig,
             Subject::Config => Request::ShowConfigFile,
             Subject::Switch => Request::ShowSwitch,
@@ -80,6 +84,7 @@ impl Show {
             Subject::Ports => lists::print(lists::PORTS, reply, out)?,
             Subject::Mac { .. } => lists::print(lists::MAC, reply, out)?,
             Subject::Neighbours => lists::print(lists::NEIGHBOURS, reply, out)?,
+            Subject::Rpr => rpr::print(reply, out)?,
             Subject::Counters => summaries::counters(&only_item(reply)?, out)?,
             Subject::Repair => summaries::repair(&only_item(reply)?, out)?,
             Subject::Openflow => openflow::agent(&only_item(reply)?, out)?,

@@ -5,7 +5,7 @@ use swerve_dataplane::{
     HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
 };
 
-use super::{Config, ConfigError, Device, Port, port};
+use super::{Config, ConfigError, Device, Port, Rpr, port};
 use crate::{PortSetup, SwitchSetup, mesh};
 
 impl Config {
@@ -21,7 +21,10 @@ impl Config {
     /// What workers read. A port without an `mtu` has 1500, until its device tells better.
     pub fn settings(&self, address: MacAddress) -> Settings {
         Settings {
-            ports: self.ports.iter().map(port_settings).collect(),
+            ports: self
+                .ports_by_id()
+                .map(|(id, port)| port_settings(port, self.ring_port_mtu(id)))
+                .collect(),
             address,
             ageing: self.mac.ageing,
             guard: self.mac.guard,
@@ -33,6 +36,11 @@ impl Config {
                 repair_time: self.mesh.repair_time,
                 repair_rate: self.mesh.repair_rate,
             },
+            rings: self
+                .rpr
+                .iter()
+                .filter_map(|ring| ring.settings(&self.ports))
+                .collect(),
         }
     }
 
@@ -44,7 +52,10 @@ impl Config {
     pub fn engine_config(&self) -> EngineConfig {
         let settings = self.settings(MacAddress::default());
         EngineConfig {
-            ports: self.ports.iter().map(port_spec).collect(),
+            ports: self
+                .ports_by_id()
+                .map(|(id, port)| port_spec(port, self.ring_port_mtu(id)))
+                .collect(),
             workers: self.dpdk.workers.clone(),
             hugepages: self.dpdk.hugepages,
             idle: self.dpdk.idle,
@@ -55,18 +66,18 @@ impl Config {
     }
 
     pub fn switch_setup(&self, seed: u64, wall_clock_micros: u64) -> SwitchSetup {
-        let port_setup = |port: &Port| PortSetup {
+        let port_setup = |(id, port): (PortId, &Port)| PortSetup {
             name: port.name.clone(),
             role: if port.is_subscriber() {
                 mesh::Role::Edge
             } else {
                 port.role
             },
-            in_mesh: true,
+            in_mesh: self.packet_ring_of(id).is_none(),
         };
         SwitchSetup {
             name: self.name.clone(),
-            ports: self.ports.iter().map(port_setup).collect(),
+            ports: self.ports_by_id().map(port_setup).collect(),
             mesh: mesh::Config {
                 hello: self.mesh.hello,
                 edge_hello: self.mesh.edge_hello,
@@ -74,23 +85,25 @@ impl Config {
                 proxy: self.mesh.proxy,
             },
             dhcp: self.dhcp.clone(),
+            rpr: self.rpr.iter().map(Rpr::protocol).collect(),
             seed,
             wall_clock_micros,
         }
     }
 }
 
-fn port_settings(port: &Port) -> PortSettings {
+fn port_settings(port: &Port, ring_mtu: Option<u16>) -> PortSettings {
     PortSettings {
         vlans: port.vlans(),
         untagged: port.untagged_vlan(),
-        mtu: port.mtu.unwrap_or(PortSettings::default().mtu),
+        mtu: port.mtu.or(ring_mtu).unwrap_or(PortSettings::default().mtu),
         address_limit: port.address_limit,
         storm_limit: port.storm_limit,
     }
 }
 
-fn port_spec(port: &Port) -> PortSpec {
+/// An interface keeps its own MTU. Other devices are given the one that their packet ring needs.
+fn port_spec(port: &Port, ring_mtu: Option<u16>) -> PortSpec {
     PortSpec {
         name: port.name.clone(),
         kind: match port.device.clone() {
@@ -98,7 +111,9 @@ fn port_spec(port: &Port) -> PortSpec {
             Device::Pci(address) => PortKind::Pci(address),
             Device::Vdev(arguments) => PortKind::Vdev(arguments),
         },
-        mtu: port.mtu,
+        mtu: port
+            .mtu
+            .or(ring_mtu.filter(|_| !matches!(port.device, Device::Interface(_)))),
         queues: port.queues,
     }
 }

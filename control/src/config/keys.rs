@@ -17,6 +17,7 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "openflow",
             "dhcp",
             "port",
+            "rpr",
         ],
     ),
     (
@@ -96,6 +97,24 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
         ],
     ),
     ("dhcp.relay", &["vlan", "address", "gateway"]),
+    (
+        "rpr",
+        &[
+            "west",
+            "east",
+            "bridging",
+            "flooding",
+            "mtu",
+            "keepalive",
+            "wait_to_restore",
+            "span_megabits",
+            "client_capacity",
+            "fnt_count",
+            "fnt_interval",
+            "fnt_jitter",
+            "learning_frames",
+        ],
+    ),
 ];
 
 pub(super) fn of_section(section: &str) -> &'static [&'static str] {
@@ -112,7 +131,7 @@ pub(super) fn normal(key: &str) -> String {
 pub(super) fn advice(section: &str, key: &str) -> String {
     match SECTIONS.iter().find(|(_, keys)| keys.contains(&key)) {
         Some(("", _)) => return "move it to the top of the file, above every [section]".to_owned(),
-        Some((home @ ("port" | "mac.static" | "dhcp.relay"), _)) => {
+        Some((home @ ("port" | "rpr" | "mac.static" | "dhcp.relay"), _)) => {
             return format!("move it under [[{home}]]");
         }
         Some((home, _)) => return format!("move it under [{home}]"),

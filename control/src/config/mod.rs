@@ -16,6 +16,7 @@ mod mesh;
 mod openflow;
 mod port;
 mod reader;
+mod rpr;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -37,6 +38,7 @@ pub use mac::{Mac, StaticEntry};
 pub use mesh::Mesh;
 pub use openflow::OpenFlow;
 pub use port::Port;
+pub use rpr::Rpr;
 pub use vlans::VlanList;
 
 use error::{Checked, Fault, require};
@@ -69,6 +71,8 @@ pub struct Config {
     pub dhcp: crate::dhcp::Config,
     #[serde(rename = "port")]
     pub ports: Vec<Port>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rpr: Vec<Rpr>,
 }
 
 impl Config {
@@ -87,6 +91,7 @@ impl Config {
             openflow: OpenFlow::default(),
             dhcp: Default::default(),
             ports,
+            rpr: Vec::new(),
         }
     }
 
@@ -158,6 +163,7 @@ impl Config {
         table.set("openflow", &mut config.openflow)?;
         table.set("dhcp", &mut config.dhcp)?;
         table.set("port", &mut config.ports)?;
+        table.set("rpr", &mut config.rpr)?;
         Ok(config)
     }
 
@@ -189,6 +195,7 @@ impl Config {
         self.openflow.check()?;
         port::check_all(&self.ports)?;
         self.check_dhcp()?;
+        self.check_packet_rings()?;
         self.mac.check(&self.ports)
     }
 }

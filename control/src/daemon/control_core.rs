@@ -7,7 +7,7 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use core_affinity::CoreId;
-use swerve_dataplane::engine::Engine;
+use swerve_dataplane::engine::{Engine, Link};
 use swerve_dataplane::time::Clock;
 use swerve_dataplane::{Buffer, PortId, Report};
 
@@ -112,6 +112,9 @@ impl ControlCore {
         let now = self.clock.now();
         for (port, up) in self.engine.links() {
             self.switch.handle_link(now, port, up);
+            if let Link::Up { megabits } = self.engine.handle().link(port) {
+                self.switch.handle_speed(port, megabits);
+            }
         }
         self.carry_out();
     }

@@ -141,6 +141,7 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
 }
 
 fn new_bridge(config: &Config, address: MacAddress, ports: &[PortInfo]) -> Result<Bridge, Cause> {
+    config.check_opened_mtus(&Vec::from_iter(ports.iter().map(|port| port.mtu)))?;
     let mut settings = config.settings(address);
     for (settings, opened) in settings.ports.iter_mut().zip(ports) {
         settings.mtu = opened.mtu;

@@ -10,6 +10,7 @@ mod service;
 mod tests;
 
 use serde::{Deserialize, Serialize};
+use swerve_dataplane::rpr::Ringlet;
 use swerve_dataplane::{MacAddress, Vlan};
 
 pub use client::{ClientError, Reply, ask};
@@ -34,6 +35,12 @@ pub enum Request {
     ShowControllerSwitches,
     ShowControllerHosts,
     ShowControllerCounters,
+    ShowRpr,
+    /// To the station of a packet ring that has this name or address.
+    RprEcho {
+        station: String,
+        ringlet: Option<Ringlet>,
+    },
     ShowConfig,
     /// One string: the configuration as a file.
     ShowConfigFile,

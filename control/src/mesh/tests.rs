@@ -69,6 +69,7 @@ impl Net {
             name: format!("s{index}"),
             ports: ports.collect(),
             mesh: Config::default(),
+            rpr: Vec::new(),
             seed: seed + index as u64,
             wall_clock_micros: 0,
         };

@@ -17,6 +17,7 @@ pub(super) fn of(snapshot: &Snapshot) -> Vec<MetricFamily> {
         super::dhcp::add(&mut out, status);
     }
     neighbours(&mut out, &snapshot.status.links);
+    super::rpr::add(&mut out, &snapshot.status.rpr);
     repairs(&mut out, &snapshot.status.repair);
     out.0
 }

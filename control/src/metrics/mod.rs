@@ -4,6 +4,7 @@ mod dhcp;
 mod families;
 mod family;
 mod openflow;
+mod rpr;
 #[cfg(test)]
 mod tests;
 

@@ -8,6 +8,7 @@ mod dhcp;
 mod hosts;
 mod orders;
 mod ports;
+mod rpr;
 
 use std::fmt::Display;
 use std::io;
@@ -89,6 +90,12 @@ impl View {
             }
             Request::ShowNeighbours => {
                 self.with_status(answer, |answer, status| answer.list(neighbours(&status)))
+            }
+            Request::ShowRpr => {
+                self.with_status(answer, |answer, status| self.show_rpr(answer, status))
+            }
+            Request::RprEcho { station, ringlet } => {
+                answer.outcome(self.rpr_echo(station, ringlet))
             }
             Request::ShowRepair => {
                 self.with_status(answer, |answer, status| answer.one(status.repair))

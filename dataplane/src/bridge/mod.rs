@@ -21,6 +21,7 @@ use crossbeam::queue::ArrayQueue;
 
 use crate::counters::Counters;
 use crate::flow;
+use crate::rpr::Ring;
 use crate::table::{Moment, Record, Table, TableError, TableFull, Tag};
 use crate::{Host, MAX_PORTS, PortId, Settings, Time};
 pub use bindings::BindError;
@@ -64,6 +65,7 @@ pub struct Bridge {
     pub(crate) seed: u64,
     pub(crate) flows: ArcSwapOption<flow::Shared>,
     ports: Box<[PortState]>,
+    rings: Box<[Arc<Ring>]>,
     settings: ArcSwap<Settings>,
     counters: Counters,
     edge_hosts: OnceLock<ArrayQueue<Host>>,
@@ -82,6 +84,7 @@ impl Bridge {
     /// Every port starts down. Ports past [`MAX_PORTS`] are ignored.
     pub fn new(mut settings: Settings, size: BridgeSize) -> Result<Self, TableError> {
         settings.ports.truncate(MAX_PORTS);
+        let ring = |settings| Ring::new(settings, size.seed).map(Arc::new);
         Ok(Self {
             table: Table::new(size.capacity, size.seed, size.hugepages)?,
             floods: Floods::new(size.capacity),
@@ -89,6 +92,12 @@ impl Bridge {
             seed: size.seed,
             flows: ArcSwapOption::empty(),
             edge_hosts: OnceLock::new(),
+            rings: settings
+                .rings
+                .iter()
+                .cloned()
+                .map(ring)
+                .collect::<Result<_, _>>()?,
             ports: settings
                 .ports
                 .iter()
@@ -126,6 +135,11 @@ impl Bridge {
         }
         self.flushes.fetch_add(paused.len() as u64, AcqRel);
         self.version.fetch_add(1, AcqRel);
+    }
+
+    /// The packet rings, in the order of their settings.
+    pub fn rings(&self) -> &[Arc<Ring>] {
+        &self.rings
     }
 
     pub fn counters(&self) -> &Counters {

@@ -94,6 +94,9 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     pub(super) fn send_alone(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        if self.view.packet_rings.contains(port) {
+            return self.originate_on_ring(port, frame, io);
+        }
         self.outbox.bursts[port.index()].push(frame);
         if let Err(refusal) = self.offer(port, io) {
             self.refused(port, refusal, false, io);
@@ -106,6 +109,9 @@ impl<B: Buffer> Pipeline<B> {
             for frame in self.outbox.bursts[port.index()].take() {
                 self.discard(port, frame, DropReason::PortBlocked);
             }
+        } else if self.view.packet_rings.contains(port) {
+            let frames = self.outbox.bursts[port.index()].take();
+            self.add_to_ring(port, frames, io);
         } else if let Err(refusal) = self.offer(port, io) {
             self.refused(port, refusal, true, io);
         }

@@ -11,6 +11,7 @@ mod fast;
 mod flood;
 mod flows;
 mod hold;
+mod rings;
 mod stages;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::counters::{DropReason, Event, PortCounters};
+use crate::rpr::{self, RingWorker};
 use crate::table::{Moment, prefetch};
 use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
 use egress::Outbox;
@@ -69,6 +71,7 @@ pub struct Pipeline<B> {
     outbox: Outbox<B>,
     holding: Holding<B>,
     watch: Watch,
+    rings: Vec<RingWorker<B>>,
 }
 
 impl<B: Buffer> Pipeline<B> {
@@ -82,6 +85,12 @@ impl<B: Buffer> Pipeline<B> {
             outbox: Outbox::new(view.ports.len(), Self::max_held(&view.settings)),
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),
+            rings: bridge
+                .rings()
+                .iter()
+                .cloned()
+                .map(RingWorker::new)
+                .collect(),
             view,
             worker,
             bridge,
@@ -90,7 +99,7 @@ impl<B: Buffer> Pipeline<B> {
 
     /// The most buffers that one pipeline keeps between calls.
     pub fn max_held(settings: &Settings) -> usize {
-        Holding::<B>::limit(settings)
+        Holding::<B>::limit(settings) + settings.rings.len() * rpr::MAX_WAITING
     }
 
     /// Releases held frames. Call it once in each round over the ports, before receiving.
@@ -107,9 +116,8 @@ impl<B: Buffer> Pipeline<B> {
             true => Duration::from_secs(1),
             false => self.view.settings.guard / 4,
         };
-        self.holding
-            .next_review()
-            .map_or(now + longest, |review| review.min(now + longest))
+        let due = [self.holding.next_review(), self.release_to_rings(io)];
+        due.into_iter().flatten().fold(now + longest, Time::min)
     }
 
     /// Decides and transmits a burst, leaving it empty. An empty burst says that the port's queue

@@ -15,6 +15,10 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        let port = self.receive_from_ring(port, frames, io);
+        if frames.is_empty() {
+            return;
+        }
         if self.view.is_access_node() {
             self.screen_access(port, frames, io);
         }

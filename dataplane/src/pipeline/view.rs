@@ -56,6 +56,8 @@ pub(super) struct View {
     pub subscribers: PortSet,
     /// Ports that may not send to each other.
     pub isolated: PortSet,
+    /// Both ports of every packet ring.
+    pub packet_rings: PortSet,
     /// The smallest MTU of any port.
     pub least_mtu: u16,
     last_vlan: Option<(Vlan, Members)>,
@@ -86,6 +88,7 @@ impl View {
             muted: PortSet::EMPTY,
             subscribers: PortSet::EMPTY,
             isolated: PortSet::EMPTY,
+            packet_rings: PortSet::EMPTY,
             least_mtu: 0,
             last_vlan: None,
         };
@@ -116,7 +119,7 @@ impl View {
         self.ports.clear();
         for (id, settings) in PortId::all(self.settings.ports.len()).zip(&self.settings.ports) {
             let (mode, tag) = bridge.port(id).mode_and_tag(id);
-            let (untagged, mtu) = (settings.untagged, settings.mtu);
+            let (untagged, mtu) = (settings.untagged, self.settings.client_mtu(id));
             let is_trunk = settings.vlans.len() > usize::from(untagged.is_some());
             self.ports.push(PortView {
                 mode,
@@ -156,6 +159,9 @@ impl View {
         self.core = self.ports_where(|port| port.mode.is_core());
         self.flooding = self.edge | self.ports_where(|port| port.mode == PortMode::Core);
         self.trunks = self.ports_where(|port| port.is_trunk);
+        let rings = self.settings.rings.iter();
+        self.packet_rings = rings.flat_map(|ring| [ring.west, ring.east]).collect();
+        self.staged = self.staged | self.packet_rings;
         self.least_mtu = self.ports.iter().map(|port| port.mtu).min().unwrap_or(0);
         if self.is_access_node() {
             self.staged = PortId::all(self.ports.len()).collect();

@@ -252,7 +252,12 @@ impl Table {
 
     /// Every record that stays in the table meanwhile, once each.
     pub fn iter(&self) -> impl Iterator<Item = (Host, Record)> {
-        self.occupied(0..self.bucket_count())
+        self.iter_in(0..self.bucket_count())
+    }
+
+    /// The same, of some buckets only.
+    pub fn iter_in(&self, buckets: Range<usize>) -> impl Iterator<Item = (Host, Record)> {
+        self.occupied(buckets)
             .flat_map(|bucket| self.slots.contents(bucket))
             .map(|(_, key, word)| (Host(key), Record(word)))
     }

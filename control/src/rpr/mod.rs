@@ -1,0 +1,136 @@
+//! Packet rings, without I/O or a clock: everything that the workers do not do themselves.
+//!
+//! Each `span` finds its neighbour by keepalives. Stations broadcast what they have found, and
+//! `topology` makes a ring map of that for the workers. `fairness` sets the rates that they may add
+//! frames at, and `upkeep` sweeps the client table and sends learning frames.
+
+mod echo;
+mod fairness;
+mod span;
+mod station;
+mod status;
+#[cfg(test)]
+pub(crate) mod tests;
+mod topology;
+mod upkeep;
+mod wire;
+
+use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use swerve_dataplane::rpr::{Header, Ringlet};
+use swerve_dataplane::{Bridge, PortId, Time};
+
+use crate::SwitchSetup;
+pub(crate) use echo::EchoReply;
+pub use span::SpanState;
+use station::Station;
+pub use status::{Alarm, RingState, RingStatus, SpanStatus, StationStatus};
+
+/// The control core's settings for one ring.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    pub keepalive: Duration,
+    pub wait_to_restore: Duration,
+    pub flooding: Flooding,
+    /// Without it, each link's own speed.
+    pub span_megabits: Option<u32>,
+}
+
+impl Config {
+    pub(crate) const KEEPALIVE_RANGE: RangeInclusive<Duration> =
+        Duration::from_millis(1)..=Duration::from_secs(10);
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            keepalive: Duration::from_millis(100),
+            wait_to_restore: Duration::from_secs(10),
+            flooding: Flooding::default(),
+            span_megabits: None,
+        }
+    }
+}
+
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::VariantNames,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum Flooding {
+    /// Each station gets its copy by the shorter way.
+    #[default]
+    BothWays,
+    /// One copy goes all the way round, while the ring is whole.
+    OneWay,
+}
+
+type Outbox = VecDeque<(PortId, Vec<u8>)>;
+
+/// This switch's station on each of its rings.
+pub(crate) struct Rings(Vec<Station>);
+
+impl Rings {
+    pub fn new(bridge: &Arc<Bridge>, setup: &SwitchSetup, now: Time) -> Self {
+        let mut random = fastrand::Rng::with_seed(!setup.seed);
+        let rings = bridge.rings().iter().zip(&setup.rpr);
+        let stations = rings.map(|(ring, config)| {
+            let session = random.u32(1..);
+            Station::new(bridge.clone(), ring.clone(), *config, setup, session, now)
+        });
+        Self(stations.collect())
+    }
+
+    pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
+        if let Some((station, side)) = self.station_on(port) {
+            station.handle_link(now, side, up);
+        }
+    }
+
+    pub fn handle_speed(&mut self, port: PortId, megabits: Option<u32>) {
+        if let Some((station, side)) = self.station_on(port) {
+            station.handle_speed(side, megabits);
+        }
+    }
+
+    /// False if it is not a ring's frame from one of that ring's ports.
+    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) -> bool {
+        let Some(((station, side), header)) = self.station_on(port).zip(Header::parse(frame))
+        else {
+            return false;
+        };
+        station.handle_frame(now, side, &header, frame);
+        true
+    }
+
+    pub fn handle_timeout(&mut self, now: Time) {
+        for station in &mut self.0 {
+            station.handle_timeout(now);
+        }
+    }
+
+    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
+        self.0.iter_mut().find_map(|it| it.outbox.pop_front())
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.0.iter().map(Station::next_deadline).min()
+    }
+
+    pub fn status(&self, now: Time) -> Vec<RingStatus> {
+        self.0.iter().map(|station| station.status(now)).collect()
+    }
+
+    /// With the ringlet that leaves by the port.
+    fn station_on(&mut self, port: PortId) -> Option<(&mut Station, Ringlet)> {
+        self.0.iter_mut().find_map(|station| {
+            let side = station.ring.settings().leaving_by(port)?;
+            Some((station, side))
+        })
+    }
+}
