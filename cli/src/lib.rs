@@ -5,13 +5,19 @@
 mod bindings;
 mod change;
 mod clear;
+mod configure;
 mod controller;
+mod doctor;
+mod hosts;
 mod json;
 mod logging;
 mod rpr;
 mod run;
+mod shell;
 mod show;
 mod table;
+mod terminal;
+mod top;
 
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -21,7 +27,7 @@ use clap::{Args, Subcommand};
 use swerve_control::config::{Config, ConfigError, DEFAULT_SOCKET};
 use swerve_control::controller::ControllerError;
 use swerve_control::daemon::RunError;
-use swerve_control::management::ClientError;
+use swerve_control::management::{ClientError, Request};
 use swerve_control::text::printable;
 
 /// What may stand before any command.
@@ -67,6 +73,26 @@ pub enum Command {
     /// Test a packet ring
     #[command(subcommand)]
     Rpr(rpr::Rpr),
+    /// Shut or open a port of a running switch, or set its VLANs
+    #[command(subcommand)]
+    Port(configure::Port),
+    /// Add or remove a static entry in a running switch's MAC table
+    #[command(subcommand)]
+    Static(configure::Static),
+    /// Apply the configuration file again, as SIGHUP does
+    Reload,
+    /// Write the running configuration to the switch's file, keeping its comments
+    Save {
+        /// Replace settings that were edited in the file and never reloaded
+        #[arg(long)]
+        force: bool,
+    },
+    /// Take commands at a prompt or from standard input, with help, abbreviations and filters
+    Shell,
+    /// Watch rates, drops, workers' load and repairs
+    Top(top::Top),
+    /// Check hugepages, the IOMMU, drivers, cores and NUMA, and print what mends them
+    Doctor(doctor::Doctor),
 }
 
 impl Command {
@@ -90,6 +116,13 @@ impl Command {
             Self::Show(show) => show.run(socket, out),
             Self::Rpr(rpr) => rpr.run(socket, out),
             Self::Clear(clear) => change::order(socket, &clear.request(), out),
+            Self::Port(port) => change::order(socket, &port.request(), out),
+            Self::Static(entry) => change::order(socket, &entry.request(), out),
+            Self::Shell => shell::run(options),
+            Self::Top(top) => top.run(socket, out),
+            Self::Doctor(doctor) => doctor.run(out),
+            Self::Reload => change::order(socket, &Request::Reload, out),
+            Self::Save { force } => change::order(socket, &Request::Save { force }, out),
         }
     }
 }
@@ -120,6 +153,12 @@ enum Error {
     Client(#[from] ClientError),
     #[error("cannot start the log's thread: {0}; raise the limits that `ulimit -a` shows")]
     Log(io::Error),
+    #[error("{0}")]
+    Shell(String),
+    #[error("cannot read the input: {0}")]
+    Input(io::Error),
+    #[error("the switch would not start on this machine; mend the faults above")]
+    Unfit,
     #[error("cannot write the output: {0}")]
     Output(#[from] io::Error),
 }

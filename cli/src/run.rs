@@ -27,15 +27,13 @@ pub struct Run {
 impl Run {
     /// `socket` replaces the configuration's.
     pub(crate) fn run(self, socket: Option<&Path>) -> Result<(), Error> {
-        let port = |word: &String| Port::new(Device::named(word));
-        let mut config = match &self.config {
-            Some(file) => Config::load(file)?,
-            None => Config::new(self.devices.iter().map(port).collect()),
-        };
-        if let Some(socket) = socket {
-            socket.clone_into(&mut config.socket);
-        }
         let _log = Log::start(self.log.level).map_err(Error::Log)?;
+        if let Some(file) = &self.config {
+            return Ok(daemon::run_file(file, socket)?);
+        }
+        let port = |word: &String| Port::new(Device::named(word));
+        let mut config = Config::new(self.devices.iter().map(port).collect());
+        config.socket = socket.map_or(config.socket, Path::to_owned);
         Ok(daemon::run(config)?)
     }
 }

@@ -4,6 +4,7 @@ pub mod config;
 pub mod controller;
 pub mod daemon;
 pub mod dhcp;
+mod file;
 pub mod management;
 pub mod mesh;
 mod metrics;

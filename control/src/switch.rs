@@ -3,14 +3,17 @@
 //! After each `handle_*` call, drain [`Switch::poll_transmit`] and [`Switch::poll_inject`], ask
 //! [`Switch::poll_wake_workers`], and call [`Switch::handle_timeout`] by [`Switch::next_deadline`].
 
+mod changes;
+
 use std::sync::Arc;
 
 use serde::Serialize;
-use swerve_dataplane::{Bridge, PortId, Report, Sweeper, Time};
+use swerve_dataplane::{Bridge, PortId, PortSet, Report, Sweeper, Time};
 
 use crate::dhcp::{self, AccessNode};
 use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
 use crate::rpr::{self, RingStatus};
+pub(crate) use changes::Change;
 
 #[derive(Clone, Debug)]
 pub struct SwitchSetup {
@@ -50,6 +53,8 @@ pub struct Switch {
     pub(crate) dhcp: AccessNode,
     pub(crate) rpr: rpr::Rings,
     sweeper: Sweeper,
+    /// Shut ports included.
+    carrier: PortSet,
 }
 
 impl Switch {
@@ -60,11 +65,13 @@ impl Switch {
             mesh: Mesh::new(bridge.clone(), setup, now),
             bridge,
             sweeper: Sweeper::default(),
+            carrier: PortSet::EMPTY,
         }
     }
 
-    /// Says whether the port has carrier, changed or not.
+    /// Says whether the port has carrier, changed or not. To the protocols, a shut port has none.
     pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
+        let up = self.note_carrier(port, up);
         self.rpr.handle_link(now, port, up);
         self.mesh.handle_link(now, port, up);
     }
@@ -76,6 +83,9 @@ impl Switch {
 
     /// A frame that a pipeline has handed over. These come before reports.
     pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        if self.is_shut(port) {
+            return;
+        }
         if self.rpr.handle_frame(now, port, frame) {
             return;
         }
@@ -108,11 +118,6 @@ impl Switch {
         self.mesh.handle_timeout(now);
         self.dhcp.handle_timeout(now);
         self.sweeper.run(&self.bridge, now);
-    }
-
-    /// Ends every learnt route.
-    pub(crate) fn forget_hosts(&mut self) {
-        PortId::all(self.bridge.settings().ports.len()).for_each(|port| self.bridge.flush(port));
     }
 
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {

@@ -67,6 +67,8 @@ pub struct PortSettings {
     pub address_limit: Option<u32>,
     /// The most frames a second that the port may have flooded.
     pub storm_limit: Option<u32>,
+    /// The control core keeps such a port down, whatever its carrier.
+    pub shutdown: bool,
 }
 
 impl PortSettings {
@@ -83,6 +85,7 @@ impl Default for PortSettings {
             mtu: 1500,
             address_limit: None,
             storm_limit: None,
+            shutdown: false,
         }
     }
 }

@@ -38,6 +38,17 @@ impl TryFrom<i64> for Vlan {
     }
 }
 
+impl std::str::FromStr for Vlan {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let id: i64 = text
+            .parse()
+            .map_err(|_| "a VLAN is a number; use 1 to 4094")?;
+        Self::try_from(id).map_err(|error| error.to_string())
+    }
+}
+
 impl From<Vlan> for u16 {
     fn from(vlan: Vlan) -> u16 {
         vlan.0

@@ -118,3 +118,27 @@ fn many_port_changes_under_floods_leak_nothing() {
     lab.settle().unwrap();
     assert_refilled(&lab);
 }
+
+#[test]
+fn many_commands_under_floods_and_repairs_leak_nothing() {
+    let lab = with_small_pool(network(generate::ring(3), &[0, 1])).start();
+    let (switch, wires) = (&lab.switches[0], Wires::of(&lab));
+    for (round, port) in (0..12).zip(["h1", "s2", "s3"].iter().cycle()) {
+        for command in ["shutdown", "open", "trunk", "access"] {
+            for _ in 0..POOL / 8 {
+                wires.send(0, &broadcast(host_mac(0)));
+                wires.send(0, &data(station(round), host_mac(0)));
+            }
+            let vlans = match command {
+                "trunk" => "7 --native 1",
+                "access" => "1",
+                _ => "",
+            };
+            switch
+                .ask(&format!("port {command} {port} {vlans}"))
+                .unwrap();
+        }
+        lab.settle().unwrap();
+    }
+    assert_refilled(&lab);
+}

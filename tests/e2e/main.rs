@@ -6,6 +6,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod buffers;
+mod changes;
 mod frames;
 mod lab;
 mod learning;
@@ -13,7 +14,9 @@ mod limits;
 mod loops;
 mod metrics;
 mod openflow;
+mod reload;
 mod repair;
+mod shell;
 mod startup;
 mod support;
 mod traffic;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-pub(super) fn text(value: &Value) -> String {
+pub(crate) fn text(value: &Value) -> String {
     match value {
         Value::Null => "-".to_owned(),
         Value::Bool(truth) => if *truth { "yes" } else { "no" }.to_owned(),
@@ -13,7 +13,7 @@ pub(super) fn text(value: &Value) -> String {
 }
 
 /// Seconds, in the largest units that suit them.
-pub(super) fn time(seconds: &Value) -> String {
+pub(crate) fn time(seconds: &Value) -> String {
     let Some(seconds) = seconds.as_f64() else {
         return text(seconds);
     };
@@ -28,12 +28,12 @@ pub(super) fn time(seconds: &Value) -> String {
 }
 
 /// An object's fields, or none.
-pub(super) fn fields(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
+pub(crate) fn fields(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
     object.as_object().into_iter().flatten()
 }
 
 /// A list's items, or none.
-pub(super) fn items(list: &Value) -> impl Iterator<Item = &Value> {
+pub(crate) fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
 

@@ -17,7 +17,7 @@ pub(super) const PORTS: &[Column] = &[
     ("PORT", Left, |port| text(&port["name"])),
     ("DEVICE", Left, |port| text(&port["device"])),
     ("LINK", Left, link),
-    ("STATE", Left, |port| text(&port["state"])),
+    ("STATE", Left, state),
     ("VLANS", Left, vlans),
     ("MTU", Right, |port| text(&port["mtu"])),
     ("ADDRESSES", Right, |port| text(&port["addresses"])),
@@ -46,6 +46,13 @@ pub(super) const NEIGHBOURS: &[Column] = &[
     ("HELLO", Right, |peer| time(&peer["hello_seconds"])),
     ("UP", Right, |peer| time(&peer["up_seconds"])),
 ];
+
+pub(crate) fn state(port: &Value) -> String {
+    match port["shutdown"] {
+        Value::Bool(true) => "shutdown".to_owned(),
+        _ => text(&port["state"]),
+    }
+}
 
 fn link(port: &Value) -> String {
     let state = text(&port["link"]);

@@ -1,8 +1,8 @@
 //! `swerve show`. A new subject is a variant of [`Subject`], a request and a layout.
 
-mod cells;
+pub(crate) mod cells;
 mod dhcp;
-mod lists;
+pub(crate) mod lists;
 mod openflow;
 mod rpr;
 mod summaries;
@@ -12,10 +12,10 @@ use std::path::Path;
 
 use clap::{Args, Subcommand};
 use swerve_control::management::{Request, ask};
-use swerve_dataplane::MacAddress;
 
 use crate::Error;
 use crate::bindings::Which;
+use crate::hosts::Hosts;
 use crate::json::{self, only_item};
 pub(crate) use openflow::ShowController;
 
@@ -33,10 +33,7 @@ enum Subject {
     /// Each port's link, state, VLANs and traffic
     Ports,
     /// The MAC table
-    Mac {
-        /// Only this address, in any VLAN
-        address: Option<MacAddress>,
-    },
+    Mac(Hosts),
     /// Frames, drops by reason, buffers and workers
     Counters,
     /// The Swerve switches at the other ends of the links
@@ -57,6 +54,7 @@ enum Subject {
     /// Each packet ring's spans, stations and clients
     Rpr,
     /// The running configuration, with its defaults, as a file
+    #[command(alias = "running-config")]
     Config,
     /// The switch's name, address, version and uptime
     Switch,
@@ -66,7 +64,7 @@ impl Show {
     pub(crate) fn run(self, socket: &Path, out: &mut impl Write) -> Result<(), Error> {
         let request = match self.subject.clone() {
             Subject::Ports => Request::ShowPorts,
-            Subject::Mac { address } => Request::ShowMac { address },
+            Subject::Mac(hosts) => Request::ShowMac(hosts.filter()),
             Subject::Counters => Request::ShowCounters,
             Subject::Neighbours => Request::ShowNeighbours,
             Subject::Repair => Request::ShowRepair,
@@ -82,7 +80,7 @@ impl Show {
         match self.subject {
             _ if self.json => json::print(reply, out)?,
             Subject::Ports => lists::print(lists::PORTS, reply, out)?,
-            Subject::Mac { .. } => lists::print(lists::MAC, reply, out)?,
+            Subject::Mac(_) => lists::print(lists::MAC, reply, out)?,
             Subject::Neighbours => lists::print(lists::NEIGHBOURS, reply, out)?,
             Subject::Rpr => rpr::print(reply, out)?,
             Subject::Counters => summaries::counters(&only_item(reply)?, out)?,

@@ -99,6 +99,7 @@ fn port_settings(port: &Port, ring_mtu: Option<u16>) -> PortSettings {
         mtu: port.mtu.or(ring_mtu).unwrap_or(PortSettings::default().mtu),
         address_limit: port.address_limit,
         storm_limit: port.storm_limit,
+        shutdown: port.shutdown,
     }
 }
 

@@ -24,6 +24,11 @@ impl Fault {
             message: message.into(),
         }
     }
+
+    pub fn unwritable(error: toml::ser::Error) -> Self {
+        let message = format!("cannot write TOML: {error}; use paths that are valid UTF-8");
+        Self::new("", message)
+    }
 }
 
 impl fmt::Display for Fault {

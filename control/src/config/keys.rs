@@ -77,6 +77,7 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "queues",
             "address_limit",
             "storm_limit",
+            "shutdown",
             "dhcp_role",
             "dhcp_rate_limit",
             "dhcp_binding_limit",

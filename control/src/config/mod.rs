@@ -8,12 +8,15 @@ mod convert;
 mod device;
 mod dhcp;
 mod dpdk;
+mod edit;
 mod encoding;
 mod error;
 mod keys;
+mod live;
 mod mac;
 mod mesh;
 mod openflow;
+mod patch;
 mod port;
 mod reader;
 mod rpr;
@@ -33,6 +36,7 @@ use toml::de::DeTable;
 
 pub use device::Device;
 pub use dpdk::Dpdk;
+pub use edit::Edit;
 pub use error::ConfigError;
 pub use mac::{Mac, StaticEntry};
 pub use mesh::Mesh;
@@ -97,23 +101,32 @@ impl Config {
 
     /// Reads and checks a file, in whichever encoding it was saved.
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
-        let origin = path.display().to_string();
-        let refuse = |message| ConfigError::of_file(&origin, message);
+        Self::from_bytes(&Self::read_file(path)?, &path.display().to_string())
+    }
+
+    /// Stops one byte past the limit.
+    pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>, ConfigError> {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
             .map_err(|error| {
-                refuse(format!(
+                let message = format!(
                     "cannot read it: {error}; give the path of a TOML file that this user may read"
-                ))
+                );
+                ConfigError::of_file(&path.display().to_string(), message)
             })?;
+        Ok(bytes)
+    }
+
+    pub(crate) fn from_bytes(bytes: &[u8], origin: &str) -> Result<Self, ConfigError> {
         if bytes.len() > MAX_FILE_BYTES {
-            return Err(refuse(format!(
+            let message = format!(
                 "it is larger than the limit of {} MiB; check that it is the right file",
                 MAX_FILE_BYTES >> 20
-            )));
+            );
+            return Err(ConfigError::of_file(origin, message));
         }
-        Self::parse(&encoding::decode(&bytes), &origin)
+        Self::parse(&encoding::decode(bytes), origin)
     }
 
     /// Reads and checks TOML text. Errors name `origin` as the file.
@@ -133,10 +146,7 @@ impl Config {
 
     /// Text that [`Config::parse`] reads back as the same configuration.
     pub fn to_toml(&self) -> Result<String, ConfigError> {
-        toml::to_string(self).map_err(|error| {
-            let message = format!("cannot write TOML: {error}; use paths that are valid UTF-8");
-            Fault::new("", message).into()
-        })
+        Ok(toml::to_string(self).map_err(Fault::unwritable)?)
     }
 
     fn read(node: &Node) -> Checked<Self> {

@@ -34,6 +34,8 @@ pub struct Port {
     pub dhcp_role: Option<crate::dhcp::Role>,
     pub dhcp_rate_limit: Option<u32>,
     pub dhcp_binding_limit: Option<u32>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub shutdown: bool,
 }
 
 impl Port {
@@ -53,6 +55,7 @@ impl Port {
             dhcp_role: None,
             dhcp_rate_limit: None,
             dhcp_binding_limit: None,
+            shutdown: false,
         }
     }
 
@@ -169,6 +172,7 @@ impl FromToml for Port {
         table.set("dhcp_role", &mut port.dhcp_role)?;
         table.set("dhcp_rate_limit", &mut port.dhcp_rate_limit)?;
         table.set("dhcp_binding_limit", &mut port.dhcp_binding_limit)?;
+        table.set("shutdown", &mut port.shutdown)?;
         Ok(port)
     }
 }

@@ -1,14 +1,18 @@
 //! A trunk's VLANs, read and written as numbers and ranges.
 
 use std::ops::RangeInclusive;
+use std::str::FromStr;
 
 use serde::ser::SerializeSeq;
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use swerve_dataplane::{Vlan, VlanSet};
 use toml::de::DeValue;
 
 use super::error::Checked;
 use super::reader::{FromToml, Node};
+
+const KIND: &str = "a VLAN or a range of them";
+const EXAMPLE: &str = "10, \"20-29\" (the lower one first) or \"all\"";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VlanList(pub VlanSet);
@@ -57,15 +61,41 @@ impl FromToml for VlanList {
                 vlans.insert(Vlan::read(&item)?);
                 continue;
             }
-            let example = "10, \"20-29\" (the lower one first) or \"all\"";
-            for (first, last) in item.parsed("a VLAN or a range of them", example, parse_runs)? {
-                let vlan = |id| Vlan::try_from(id).map_err(|error| item.fault(error));
-                let ids = vlan(first)?.id()..=vlan(last)?.id();
-                ids.filter_map(Vlan::new).for_each(|id| vlans.insert(id));
-            }
+            let runs = item.parsed(KIND, EXAMPLE, parse_runs)?;
+            insert_runs(&mut vlans, runs).map_err(|error| item.fault(error))?;
         }
         Ok(Self(vlans))
     }
+}
+
+impl FromStr for VlanList {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let runs = parse_runs(&text.to_lowercase());
+        let runs = runs.ok_or_else(|| format!("this is not {KIND}; write {EXAMPLE}"))?;
+        let mut vlans = VlanSet::EMPTY;
+        insert_runs(&mut vlans, runs).map(|()| Self(vlans))
+    }
+}
+
+/// Reads the list that is written.
+impl<'de> Deserialize<'de> for VlanList {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let items = Vec::<serde_json::Value>::deserialize(input)?;
+        let text = |item: &serde_json::Value| item.as_str().map_or(item.to_string(), str::to_owned);
+        let runs: Vec<String> = items.iter().map(text).collect();
+        runs.join(",").parse().map_err(serde::de::Error::custom)
+    }
+}
+
+fn insert_runs(vlans: &mut VlanSet, runs: Vec<(i64, i64)>) -> Result<(), String> {
+    for (first, last) in runs {
+        let vlan = |id: i64| Vlan::try_from(id).map_err(|error| error.to_string());
+        let ids = vlan(first)?.id()..=vlan(last)?.id();
+        ids.filter_map(Vlan::new).for_each(|id| vlans.insert(id));
+    }
+    Ok(())
 }
 
 /// Reads `10, 20-29` as other switches' commands write it.

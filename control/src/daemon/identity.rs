@@ -6,7 +6,7 @@
 
 use std::fs::{self, File};
 use std::hash::Hasher;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -78,7 +78,7 @@ impl Identity {
             directory: directory.to_string_lossy().into_owned(),
         };
         let text = format!("{:#}\n", serde_json::json!(stored));
-        replace_file(&directory.join(FILE_NAME), text.as_bytes())
+        crate::file::replace(&directory.join(FILE_NAME), text.as_bytes())
             .map_err(|error| ClaimError::unusable("state_dir", directory, error))
     }
 }
@@ -111,17 +111,6 @@ fn load(directory: &Path) -> Option<MacAddress> {
         "the stored identity is not used; making one anew"
     );
     None
-}
-
-/// After a crash, `path` has either its old contents or the new ones.
-fn replace_file(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let draft = path.with_extension("new");
-    let written = File::create(&draft).and_then(|mut file| {
-        file.write_all(contents)?;
-        file.sync_all()?;
-        fs::rename(&draft, path)
-    });
-    written.inspect_err(|_| drop(fs::remove_file(&draft)))
 }
 
 #[cfg(test)]

@@ -5,13 +5,15 @@
 
 mod claim;
 mod control_core;
+mod hangups;
 mod identity;
 mod signals;
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::net::{SocketAddr, TcpListener};
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use swerve_dataplane::engine::{Engine, EngineError, Hugepages, PortInfo};
@@ -25,9 +27,10 @@ use crate::management::{Answer, Management};
 use crate::metrics::Metrics;
 use crate::openflow::{self, OpenError};
 use crate::server::Server;
-use crate::view::{View, order_channel};
+use crate::view::{Origin, View, order_channel};
 pub(crate) use claim::{Claim, ClaimError};
 use control_core::ControlCore;
+use hangups::Hangups;
 use identity::Identity;
 use signals::Signals;
 
@@ -70,12 +73,20 @@ enum Cause {
 
 /// Runs a switch on this thread until SIGTERM or SIGINT. A process can do so once.
 pub fn run(config: Config) -> Result<(), RunError> {
-    Ok(start_and_run(config)?)
+    Ok(start_and_run(config, None)?)
 }
 
-fn start_and_run(config: Config) -> Result<(), Cause> {
+/// As [`run`], with a file that can be reloaded and saved. `socket` replaces the file's.
+pub fn run_file(path: &Path, socket: Option<&Path>) -> Result<(), RunError> {
+    let filed = Config::load(path).map_err(Cause::from)?;
+    let mut config = filed.clone();
+    config.socket = socket.map_or(config.socket, Path::to_owned);
+    Ok(start_and_run(config, Some((path.to_owned(), filed)))?)
+}
+
+fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), Cause> {
     config.validate()?;
-    let signals = Signals::catch()?;
+    let (signals, hangups) = (Signals::catch()?, Hangups::catch()?);
     control_core::check_core(&config.dpdk)?;
     let mut claim = Claim::take(&config.socket, config.state_dir.as_deref())?;
     let bind = |address| TcpListener::bind(address).map_err(|error| Cause::Metrics(address, error));
@@ -113,8 +124,14 @@ fn start_and_run(config: Config) -> Result<(), Cause> {
         clock,
         control,
         openflow: openflow.clone(),
+        origin: Mutex::new(Origin {
+            file,
+            longest_queue: config.mesh.repair_queue,
+        }),
+        zeros: Mutex::default(),
     });
     let _servers = start_servers(&view, &claim, metrics_listener)?;
+    let _reloader = hangups.serve(view.clone())?;
     // Last, since threads inherit the affinity of the one that starts them.
     control_core::pin(&config.dpdk)?;
     identity.save()?;

@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::backend::SignalDelivery;
 use signal_hook::iterator::exfiltrator::SignalOnly;
 use signal_hook::low_level::signal_name;
@@ -15,20 +15,15 @@ impl Signals {
     /// From now on they wait for [`Signals::ask_to_stop`], even during start-up.
     pub fn catch() -> io::Result<Self> {
         let (read, write) = UnixStream::pair()?;
-        SignalDelivery::with_pipe(read, write, SignalOnly, [SIGTERM, SIGINT, SIGHUP]).map(Self)
+        SignalDelivery::with_pipe(read, write, SignalOnly, [SIGTERM, SIGINT]).map(Self)
     }
 
     /// Takes the signals that have come.
     pub fn ask_to_stop(&mut self) -> bool {
-        for signal in self.0.pending() {
-            if signal == SIGHUP {
-                tracing::warn!("SIGHUP ignored; restart the switch to apply a changed file");
-            } else {
-                tracing::info!(signal = signal_name(signal), "stopping");
-                return true;
-            }
-        }
-        false
+        let signal = self.0.pending().next();
+        signal
+            .inspect(|signal| tracing::info!(signal = signal_name(*signal), "stopping"))
+            .is_some()
     }
 }
 

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use swerve_dataplane::rpr::Ringlet;
 use swerve_dataplane::{MacAddress, Vlan};
 
+use crate::config::Edit;
 pub use client::{ClientError, Reply, ask};
 pub(crate) use service::{Answer, Management};
 
@@ -24,9 +25,7 @@ const VERSION: u32 = 1;
 pub enum Request {
     ShowSwitch,
     ShowPorts,
-    ShowMac {
-        address: Option<MacAddress>,
-    },
+    ShowMac(HostFilter),
     ShowCounters,
     ShowNeighbours,
     ShowRepair,
@@ -44,10 +43,28 @@ pub enum Request {
     ShowConfig,
     /// One string: the configuration as a file.
     ShowConfigFile,
-    ClearMac,
     ShowDhcp(Bindings),
     ShowDhcpSummary,
     ClearDhcp(Bindings),
+    ClearMac(HostFilter),
+    ClearCounters {
+        port: Option<String>,
+    },
+    /// Changes the running configuration.
+    Configure(Box<Edit>),
+    Reload,
+    Save {
+        #[serde(default)]
+        force: bool,
+    },
+}
+
+/// Which entries of the MAC table are meant: those that match everything given.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HostFilter {
+    pub address: Option<MacAddress>,
+    pub port: Option<String>,
+    pub vlan: Option<Vlan>,
 }
 
 /// The DHCP bindings that match all that is named here.

@@ -12,8 +12,8 @@ fn serve() -> (Server, PathBuf, TempDir) {
     let directory = tempfile::tempdir().unwrap();
     let socket = directory.path().join("s.sock");
     let service = Management(|request, answer: Answer| match request {
-        Request::ShowMac { address: None } => answer.list(0u64..),
-        Request::ShowMac { address } => answer.list(address),
+        Request::ShowMac(HostFilter { address: None, .. }) => answer.list(0u64..),
+        Request::ShowMac(filter) => answer.list(filter.address),
         Request::ShowSwitch => answer.one("line\nbreak"),
         _ => answer.error("no"),
     });
@@ -64,7 +64,7 @@ fn a_bad_request_is_told_why() {
 #[test]
 fn stalled_readers_hold_up_neither_others_nor_the_end() {
     let (server, socket, _directory) = serve();
-    let endless = || ask(&socket, &Request::ShowMac { address: None });
+    let endless = || ask(&socket, &Request::ShowMac(HostFilter::default()));
     let mut stalled: Vec<Reply> = (0..32).map(|_| endless().unwrap()).collect();
     let refusal = endless().err().unwrap().to_string();
     assert!(refusal.contains("limit of 32 clients"), "{refusal}");

@@ -67,6 +67,8 @@ pub enum Action {
     Hello {
         direct: bool,
     },
+    /// A hello that offers no pairing, on which the neighbour closes its port.
+    Farewell,
     /// Ask through the mesh whether this port, heard through a plain switch, is one of its own.
     Compare(LinkEnd),
 }
@@ -132,10 +134,7 @@ impl Link {
     pub fn handle_carrier(&mut self, now: Time, up: bool, config: &Config) {
         match (self.state, up) {
             (LinkState::Down, true) => {
-                match self.role {
-                    Role::Core => self.enter(LinkState::Silent, None),
-                    _ => self.enter(LinkState::Listening, Some(now + LISTEN_TIME)),
-                }
+                self.begin(now);
                 self.greet(now, config);
             }
             (LinkState::Down, false) | (_, true) => {}
@@ -225,6 +224,33 @@ impl Link {
         true
     }
 
+    /// Ends the session with the neighbour, if there is one, and tells it so.
+    pub fn part(&mut self) {
+        if self.neighbour.is_some() {
+            self.new_session();
+            self.enter(LinkState::Silent, None);
+            self.actions.push(Action::Farewell);
+        }
+    }
+
+    /// Follows a change of settings. A port that serves hosts, and still may, is not interrupted.
+    pub fn take_role(&mut self, now: Time, role: Role, config: &Config) {
+        let old = std::mem::replace(&mut self.role, role);
+        if self.state == LinkState::Down {
+            return;
+        }
+        // Towards a switch, `auto` stays closed: opening by a timer could make a loop.
+        let fits = match role {
+            Role::Auto => true,
+            Role::Edge => self.serves_hosts(),
+            Role::Core => !self.serves_hosts(),
+        };
+        if role != old && !fits {
+            self.begin(now);
+        }
+        self.greet(now, config);
+    }
+
     /// A port of this mesh with a lower number serves the segment that this one is on.
     pub fn stand_by(&mut self, now: Time, config: &Config) {
         if self.state.may_serve_hosts() {
@@ -271,6 +297,13 @@ impl Link {
             && self.strangers.len() < MAX_STRANGERS
         {
             self.strangers.push(stranger);
+        }
+    }
+
+    fn begin(&mut self, now: Time) {
+        match self.role {
+            Role::Core => self.enter(LinkState::Silent, None),
+            _ => self.enter(LinkState::Listening, Some(now + LISTEN_TIME)),
         }
     }
 

@@ -1,5 +1,6 @@
 //! The ARP-Path mesh: neighbours on each link, and the repair of routes. `docs/mesh.md` explains it.
 
+mod changes;
 mod clock;
 mod config;
 mod link;
@@ -260,13 +261,14 @@ impl Mesh {
                     let (port, state): (_, &str) = (&self.port_names[port.index()], state.into());
                     tracing::info!(?port, state, "port state changed");
                 }
-                Action::Hello { direct } => self.send_hello(now, port, direct),
+                Action::Hello { direct } => self.send_hello(now, port, direct, false),
+                Action::Farewell => self.send_hello(now, port, false, true),
                 Action::Compare(to) => self.send_segment(now, port, to),
             }
         }
     }
 
-    fn send_hello(&mut self, now: Time, port: PortId, direct: bool) {
+    fn send_hello(&mut self, now: Time, port: PortId, direct: bool, farewell: bool) {
         let link = &self.links[port.index()];
         // Hosts are not told names.
         let name = |name: &String| {
@@ -283,7 +285,7 @@ impl Mesh {
                 .as_ref()
                 .map_or(0, |neighbour| neighbour.hello.sender.session),
             ready: link.state.mode().is_core(),
-            edge_only: link.role == Role::Edge,
+            edge_only: farewell || link.role == Role::Edge,
             interval: self.context.config.hello,
             clock: self.context.clock.read(now),
             switch_name: name(&self.name),

@@ -4,6 +4,8 @@ mod cooperative;
 
 use swerve_dataplane::{BridgeSize, Host, MacAddress, PortSettings, Route, Settings, Vlan};
 
+mod changes;
+
 use super::clock::Stamp;
 use super::wire::{Path, Step};
 use super::*;

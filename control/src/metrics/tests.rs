@@ -50,6 +50,7 @@ fn snapshot() -> Snapshot {
             megabits: None,
             role: Role::Auto,
             state,
+            shutdown: false,
             forwarding: true,
             untagged_vlan: None,
             trunk_vlans: None,

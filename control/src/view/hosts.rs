@@ -1,9 +1,13 @@
 //! The MAC table's entries, listed in bounded memory however many there are.
 
+use std::convert::Infallible;
+use std::io;
+
 use serde::Serialize;
-use swerve_dataplane::{Entry, Host, MacAddress, Vlan};
+use swerve_dataplane::{Entry, Host, MacAddress, PortId, Vlan};
 
 use super::View;
+use crate::management::{Answer, HostFilter};
 
 /// A larger table is listed in sorted runs of this many.
 const SORTED_RUN: usize = 1 << 16;
@@ -20,26 +24,59 @@ pub(super) struct HostReport<'a> {
 }
 
 impl View {
-    /// Every entry, or those of one address.
-    pub(super) fn hosts(
-        &self,
-        address: Option<MacAddress>,
-    ) -> impl Iterator<Item = HostReport<'_>> {
-        let now = self.clock.now();
-        let entries: Box<dyn Iterator<Item = Entry>> = match address {
+    pub(super) fn list_hosts(&self, filter: &HostFilter, answer: Answer) -> io::Result<()> {
+        let port = match self.port_in(filter) {
+            Ok(port) => port,
+            Err(unknown) => return answer.error(unknown),
+        };
+        answer.list(
+            in_sorted_runs(self.entries(filter, port).fuse()).map(|entry| HostReport {
+                mac: entry.host.address(),
+                vlan: entry.host.vlan(),
+                port: &self.engine.ports()[entry.port.index()].name,
+                is_static: entry.is_static,
+                bound: entry.is_bound,
+                age_seconds: entry.age.as_secs(),
+            }),
+        )
+    }
+
+    /// Static entries stay.
+    pub(super) fn clear_hosts(&self, filter: &HostFilter, answer: Answer) -> io::Result<()> {
+        let port = match self.port_in(filter) {
+            Ok(port) => port,
+            Err(unknown) => return answer.error(unknown),
+        };
+        if filter.address.is_none() && filter.vlan.is_none() {
+            return self.order(answer, move |switch, _| {
+                switch.forget_hosts(port);
+                Ok::<_, Infallible>("")
+            });
+        }
+        // The walk is too long for the control core. Ending a route is as safe as its ageing out.
+        for entry in self.entries(filter, port) {
+            self.bridge.forget(entry.host, entry.port);
+        }
+        answer.one("")
+    }
+
+    fn port_in(&self, filter: &HostFilter) -> Result<Option<PortId>, String> {
+        let named = |name| self.config().port_named(name);
+        filter.port.as_deref().map(named).transpose()
+    }
+
+    fn entries(&self, filter: &HostFilter, port: Option<PortId>) -> impl Iterator<Item = Entry> {
+        let (now, vlan) = (self.clock.now(), filter.vlan);
+        let entries: Box<dyn Iterator<Item = Entry>> = match filter.address {
             None => Box::new(self.bridge.entries(now)),
             Some(address) => Box::new(
                 ((1..).map_while(Vlan::new))
                     .filter_map(move |vlan| self.bridge.entry(Host::new(vlan, address), now)),
             ),
         };
-        in_sorted_runs(entries.fuse()).map(|entry| HostReport {
-            mac: entry.host.address(),
-            vlan: entry.host.vlan(),
-            port: &self.engine.ports()[entry.port.index()].name,
-            is_static: entry.is_static,
-            bound: entry.is_bound,
-            age_seconds: entry.age.as_secs(),
+        entries.filter(move |entry| {
+            port.is_none_or(|port| port == entry.port)
+                && vlan.is_none_or(|vlan| vlan == entry.host.vlan())
         })
     }
 }
@@ -56,8 +93,6 @@ fn in_sorted_runs(mut entries: impl Iterator<Item = Entry>) -> impl Iterator<Ite
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
-
-    use swerve_dataplane::PortId;
 
     use super::*;
 

@@ -3,6 +3,8 @@
 //! Counters and the table are read where they lie. The protocols' state is read and changed by
 //! the control core, between two turns: see [`View::on_control`].
 
+mod changes;
+mod cleared;
 mod counters;
 mod dhcp;
 mod hosts;
@@ -13,7 +15,7 @@ mod rpr;
 use std::fmt::Display;
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use arc_swap::ArcSwap;
 use serde::Serialize;
@@ -25,6 +27,7 @@ use crate::config::Config;
 use crate::management::{Answer, Request};
 use crate::openflow::{self, OpenFlowReport};
 use crate::{Switch, SwitchStatus};
+pub(crate) use changes::Origin;
 pub(crate) use counters::*;
 pub(crate) use orders::*;
 pub(crate) use ports::*;
@@ -37,6 +40,9 @@ pub(crate) struct View {
     pub clock: Clock,
     pub control: Orders,
     pub openflow: Option<Arc<openflow::Service>>,
+    /// Held throughout a change to the configuration.
+    pub origin: Mutex<Origin>,
+    pub zeros: Mutex<cleared::Zeros>,
     /// With the port that the system chose, if the configuration left that to it.
     pub metrics: Option<SocketAddr>,
 }
@@ -65,17 +71,13 @@ impl View {
     pub fn answer(&self, request: Request, answer: Answer) -> io::Result<()> {
         match request {
             Request::ShowSwitch => answer.one(self.switch()),
-            Request::ShowMac { address } => answer.list(self.hosts(address)),
-            Request::ShowCounters => answer.one(self.counters()),
+            Request::ShowMac(filter) => self.list_hosts(&filter, answer),
+            Request::ShowCounters => answer.one(self.counters_since_clearing()),
             Request::ShowConfig => answer.one(&*self.config()),
             Request::ShowConfigFile => match self.config().to_toml() {
                 Ok(text) => answer.one(text),
                 Err(error) => answer.error(error),
             },
-            Request::ClearMac => self.order(answer, |switch, _| {
-                switch.forget_hosts();
-                Ok::<_, String>("")
-            }),
             Request::ShowOpenflow => answer.outcome(self.openflow()),
             Request::ShowControllerSwitches
             | Request::ShowControllerHosts
@@ -85,9 +87,16 @@ impl View {
             Request::ShowDhcp(which) => self.show_dhcp(which, answer),
             Request::ShowDhcpSummary => self.show_dhcp_summary(answer),
             Request::ClearDhcp(which) => answer.outcome(self.clear_dhcp(which)),
-            Request::ShowPorts => {
-                self.with_status(answer, |answer, status| answer.list(self.ports(&status)))
+            Request::ClearMac(filter) => self.clear_hosts(&filter, answer),
+            Request::ClearCounters { port } => {
+                answer.outcome(self.clear_counters(port.as_deref()).map(|()| ""))
             }
+            Request::Configure(edit) => answer.outcome(self.edit(*edit).map(|()| "")),
+            Request::Reload => answer.outcome(self.reload()),
+            Request::Save { force } => answer.outcome(self.save(force)),
+            Request::ShowPorts => self.with_status(answer, |answer, status| {
+                answer.list(self.since_clearing(self.ports(&status)))
+            }),
             Request::ShowNeighbours => {
                 self.with_status(answer, |answer, status| answer.list(neighbours(&status)))
             }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::AcqRel;
 
 use super::Bridge;
-use crate::table::{Lock, Record, TableFull};
+use crate::table::{Lock, Record, TableFull, Tag};
 use crate::{Host, PortId, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +47,24 @@ impl Bridge {
         })?;
         self.installs.fetch_add(installed.into(), AcqRel);
         Ok(installed)
+    }
+
+    /// Makes sure of a slot for a static entry, without giving the host a route.
+    pub fn reserve(&self, host: Host, port: PortId, now: Time) -> Result<(), TableFull> {
+        let placeholder = self.without_route(port, now);
+        self.update(host, |old| (old.is_none().then_some(placeholder), ()))
+    }
+
+    /// Leaves a record behind, since neighbours may route through us to the host.
+    pub fn remove_static(&self, host: Host, now: Time) {
+        self.amend(host, |old| {
+            old.is_pinned().then(|| self.without_route(old.port(), now))
+        });
+    }
+
+    fn without_route(&self, port: PortId, now: Time) -> Record {
+        let tag = Tag::learnt(port, self.mode(port).is_core(), 1);
+        Record::new(tag, &self.moment(now)).lost()
     }
 
     /// Keeps the record of a host through which a neighbour is about to route.

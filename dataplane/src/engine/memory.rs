@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use dpdk_ffi::{Eal, Pool, PoolConfig};
 
 use super::{EngineConfig, EngineError, Hugepages, host};
-use crate::BURST;
 use crate::port::{PlannedDriver, frame_room};
 use crate::worker::{HANDOFF_FRAMES, OUTBOUND_QUEUE, PUNT_QUEUE};
+use crate::{BURST, PortSettings};
 
 /// The sizes that a pool can be given.
 pub const BUFFERS_RANGE: RangeInclusive<u32> = 256..=1 << 24;
@@ -32,8 +32,7 @@ impl Memory {
         mtu: u16,
     ) -> Result<Self, EngineError> {
         let shape = pool_shape(config, drivers, mtu);
-        let needed = shape.memory() + EAL_MEMORY + DEVICE_MEMORY * drivers.len() as u64;
-        let needed_mb = needed.div_ceil(1 << 20);
+        let needed_mb = needed_mb(shape, drivers.len());
         let uses_hugepages =
             choose_hugepages(config.hugepages, needed_mb, host::free_hugepages() >> 20)?;
         let free_mb = host::available_memory().unwrap_or(u64::MAX) >> 20;
@@ -83,6 +82,39 @@ impl Memory {
     }
 }
 
+impl EngineConfig {
+    /// The memory that DPDK needs for one pool. An interface without an `mtu` is taken to have 1500.
+    pub fn memory_mb(&self) -> u64 {
+        let plan = |spec| PlannedDriver::unchecked(spec, self.worker_count());
+        let drivers: Vec<_> = self.ports.iter().filter_map(plan).collect();
+        let usual = PortSettings::default().mtu;
+        let mtu = self
+            .ports
+            .iter()
+            .map(|port| port.mtu.unwrap_or(usual))
+            .max();
+        let shape = pool_shape(self, &Vec::from_iter(&drivers), mtu.unwrap_or(usual));
+        needed_mb(shape, drivers.len())
+    }
+}
+
+impl Hugepages {
+    /// What must be free for hugepages to be used.
+    pub fn least_free_mb(self, needed_mb: u64) -> u64 {
+        match self {
+            // Falling back is impossible once DPDK has started, so leave a margin for other
+            // processes that are starting at the same moment.
+            Self::Auto => 2 * needed_mb,
+            Self::Require => needed_mb,
+            Self::Off => u64::MAX,
+        }
+    }
+}
+
+fn needed_mb(shape: PoolConfig, devices: usize) -> u64 {
+    (shape.memory() + EAL_MEMORY + DEVICE_MEMORY * devices as u64).div_ceil(1 << 20)
+}
+
 fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -> PoolConfig {
     let workers = config.worker_count();
     let each_worker = config.held + (config.ports.len() + 1) * BURST + CACHE as usize * 3 / 2;
@@ -103,11 +135,8 @@ fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -
 
 fn choose_hugepages(wish: Hugepages, needed_mb: u64, free_mb: u64) -> Result<bool, EngineError> {
     match wish {
-        Hugepages::Off => Ok(false),
-        // Falling back is impossible once DPDK has started, so leave a margin for other processes
-        // that are starting at the same moment.
-        Hugepages::Auto => Ok(free_mb >= 2 * needed_mb),
-        Hugepages::Require if free_mb >= needed_mb => Ok(true),
+        _ if free_mb >= wish.least_free_mb(needed_mb) => Ok(true),
+        Hugepages::Off | Hugepages::Auto => Ok(false),
         Hugepages::Require => Err(EngineError::Hugepages { needed_mb, free_mb }),
     }
 }

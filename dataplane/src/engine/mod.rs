@@ -18,7 +18,9 @@ use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-pub use crate::port::{DriverStats, MTU_RANGE, PortError, PortInfo, PortKind, PortSpec};
+pub use crate::port::{
+    DriverStats, MTU_RANGE, PCI_DRIVERS, PortError, PortInfo, PortKind, PortSpec,
+};
 pub use crate::worker::Idle;
 use crate::worker::{Bell, Order, Outbound};
 use crate::{Buffer, PortId, Report};

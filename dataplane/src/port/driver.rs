@@ -7,8 +7,8 @@ use dpdk_ffi::{Device, DeviceInfo, Eal, Link, Mbuf, Pool, PortConfig, TxQueue, q
 
 use super::vdev::Vdev;
 use super::{
-    Backoff, DriverStats, FRAME_OVERHEAD, PortError, PortInfo, PortSpec, Queues, Receiver,
-    Transmitter,
+    Backoff, DriverStats, FRAME_OVERHEAD, PortError, PortInfo, PortKind, PortSpec, Queues,
+    Receiver, Transmitter,
 };
 use crate::{Burst, MacAddress, Refusal};
 
@@ -40,6 +40,18 @@ impl<'a> PlannedDriver<'a> {
             pci,
             ..Self::vdev(spec, "", workers)
         })
+    }
+
+    /// Good for its sizes alone: the device is not looked at.
+    pub fn unchecked(spec: &'a PortSpec, workers: usize) -> Option<Self> {
+        match &spec.kind {
+            PortKind::Interface(_) => None,
+            PortKind::Vdev(arguments) => Some(Self::vdev(spec, arguments, workers)),
+            PortKind::Pci(arguments) => Some(Self {
+                pci: Some(arguments.clone()),
+                ..Self::vdev(spec, "", workers)
+            }),
+        }
     }
 
     pub fn vdev(spec: &'a PortSpec, arguments: &'a str, workers: usize) -> Self {

@@ -27,6 +27,7 @@ pub use error::PortError;
 pub(crate) use interface::OpenInterface;
 use interface::{Interface, InterfaceReceiver, InterfaceTransmitter};
 pub(crate) use offload::Sum;
+pub use pci::PCI_DRIVERS;
 pub use spec::{DriverStats, MTU_RANGE, PortInfo, PortKind, PortSpec};
 
 /// An Ethernet header, two tags and a checksum.

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::PortError;
 
 /// Kernel drivers that lend a device to DPDK, or share it.
-const USABLE_DRIVERS: [&str; 6] = [
+pub const PCI_DRIVERS: &[&str] = &[
     "vfio-pci",
     "igb_uio",
     "uio_pci_generic",
@@ -40,7 +40,7 @@ fn usable_among(devices: &Path, arguments: &str) -> Result<String, PortError> {
         .file_name()
         .and_then(|name| name.to_str())
         .unwrap_or("nothing");
-    if !USABLE_DRIVERS.contains(&driver) {
+    if !PCI_DRIVERS.contains(&driver) {
         return Err(PortError::NotBound {
             address,
             driver: driver.to_owned(),

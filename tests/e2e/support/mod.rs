@@ -2,6 +2,7 @@
 
 pub mod counters;
 pub mod sockets;
+pub mod terminal;
 mod wires;
 
 use std::process::Command;
@@ -135,6 +136,13 @@ pub fn wait_for_entry(switch: &Switch, address: MacAddress, ports: &[&str]) {
 pub fn wait_for_state(switch: &Switch, port: &str, state: &str) {
     let what = format!("port {port} of {} to be {state}", switch.name);
     wait_until(&what, || Ok(switch.state_of(port)? == state)).unwrap();
+}
+
+/// The command must fail, with `expected` in its error.
+#[track_caller]
+pub fn assert_refused(switch: &Switch, command: &str, expected: &str) {
+    let error = switch.ask(command).unwrap_err().to_string();
+    assert!(error.contains(expected), "{error}");
 }
 
 /// Ends a stream that still flows, and that no receiver has had a frame of twice.

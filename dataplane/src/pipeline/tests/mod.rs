@@ -1,6 +1,7 @@
 //! One pipeline on heap buffers. Whole networks are tested in the simulator.
 
 mod bridging;
+mod changes;
 mod flows;
 mod mesh;
 mod model;
