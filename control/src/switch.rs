@@ -121,9 +121,18 @@ impl Switch {
     }
 
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
+        // Only the mesh's farewell leaves by a shut port.
+        while let Some((port, frame)) = self.poll_beside_mesh() {
+            if !self.is_shut(port) {
+                return Some((port, frame));
+            }
+        }
+        self.mesh.poll_transmit()
+    }
+
+    fn poll_beside_mesh(&mut self) -> Option<(PortId, Vec<u8>)> {
         self.rpr
             .poll_transmit()
-            .or_else(|| self.mesh.poll_transmit())
             .or_else(|| self.dhcp.poll_transmit())
     }
 

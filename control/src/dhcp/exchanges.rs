@@ -44,6 +44,11 @@ impl Exchanges {
         self.all.get(&id).copied().filter(is_recent)
     }
 
+    pub fn retain(&mut self, stays: impl Fn(Key, PortId) -> bool) {
+        self.all
+            .retain(|(key, _), exchange| stays(*key, exchange.port));
+    }
+
     pub fn note(&mut self, id: Id, exchange: Exchange) {
         let port = exchange.port;
         if (self.all.insert(id, exchange)).is_some_and(|old| old.port == port) {

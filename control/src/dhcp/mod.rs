@@ -157,11 +157,15 @@ impl AccessNode {
         let mut header = Header::parse(frame).ok_or(Refusal::Malformed)?;
         let is_flood = header.destination.is_group() || header.source.is_group();
         header.source.0[0] &= !1;
-        let untagged = self.bridge.settings().ports[port.index()].untagged;
+        let settings = &self.bridge.settings().ports[port.index()];
+        // The port may have left the VLAN while the frame waited.
+        let vlan = header
+            .vlan(settings.untagged)
+            .filter(|vlan| settings.vlans.contains(*vlan));
         let received = Received {
             now,
             port,
-            vlan: header.vlan(untagged).ok_or(Refusal::Malformed)?,
+            vlan: vlan.ok_or(Refusal::Malformed)?,
             header,
             body: &frame[header.size()..],
             is_flood,

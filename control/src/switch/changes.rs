@@ -48,6 +48,13 @@ impl Switch {
             .collect();
 
         self.mesh.before_change(now, &settings, &change.setup);
+        let gone = change.unpinned.iter().map(|host| (*host, None));
+        let come = change
+            .pinned
+            .iter()
+            .map(|(host, port)| (*host, Some(*port)));
+        self.dhcp
+            .before_change(now, &settings, &Vec::from_iter(gone.chain(come)));
         for host in change.unpinned {
             bridge.remove_static(host, now);
         }

@@ -5,6 +5,7 @@
 //! the bridge. Only ports in `View::staged` come here, so a feature that is off costs nothing.
 
 use super::{Io, Pipeline};
+use crate::counters::DropReason;
 use crate::{Buffer, Burst, PortId};
 
 impl<B: Buffer> Pipeline<B> {
@@ -15,6 +16,11 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        // A packet ring would relay by a port that the bridge takes to be down.
+        if self.view.settings.ports[port.index()].shutdown {
+            let blocked = |frame| self.discard(port, frame, DropReason::PortBlocked);
+            return frames.drain(..).for_each(blocked);
+        }
         let port = self.receive_from_ring(port, frames, io);
         if frames.is_empty() {
             return;
