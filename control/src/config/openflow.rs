@@ -158,3 +158,30 @@ impl FromToml for OpenFlow {
         Ok(openflow)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::config::Config;
+
+    #[test]
+    fn each_mistake_names_its_remedy() {
+        for (keys, remedy) in [
+            ("controllers = ['[::1]:1', '[::1]:1']", "listed twice"),
+            ("controllers = ['0.0.0.0:6653']", "cannot be connected to"),
+            (
+                "controllers = '[::1]:1'\nlisten = '[::1]:1'",
+                "its own port",
+            ),
+            ("fail_mode = 'secure'", "set controllers or listen"),
+            ("fail_mode = 'open'", "\"standalone\", \"secure\""),
+            ("datapath_id = 10", "16 hexadecimal digits"),
+            ("packet_in_rate = 0", "use 1 to"),
+            ("controller_name = 'c'", "add an [openflow.tls]"),
+            ("tls.certificate = 'a'", "private_key is missing"),
+        ] {
+            let text = format!("port = [{{interface = 'a'}}]\n[openflow]\n{keys}");
+            let error = Config::parse(&text, "s.toml").unwrap_err().to_string();
+            assert!(error.contains(remedy), "{error}");
+        }
+    }
+}

@@ -127,3 +127,64 @@ impl Endpoint for Switches {
         now + Duration::MAX
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HELLO: [u8; 8] = [4, 0, 0, 8, 0, 0, 0, 0];
+
+    fn tell(switches: &mut Switches, channel: ChannelId, bytes: &[u8]) {
+        let session = switches.session(channel).unwrap();
+        session.handle_input(Time::ZERO, bytes);
+        switches.work(Time::ZERO);
+    }
+
+    /// Connects a switch with datapath id 9.
+    fn connect(switches: &mut Switches, channel: ChannelId) {
+        let (address, dialled) = (([192, 0, 2, 1], 1).into(), false);
+        switches.opened(Time::ZERO, channel, Peer { address, dialled });
+        let features = [
+            &[4, 6, 0, 32, 0, 0, 0, 0][..],
+            &9u64.to_be_bytes(),
+            &[0; 16],
+        ];
+        tell(
+            switches,
+            channel,
+            &[&HELLO[..], &features.concat()].concat(),
+        );
+    }
+
+    #[test]
+    fn a_switch_that_connects_again_outlives_its_old_connection() {
+        let mut switches = Switches::default();
+        connect(&mut switches, 1);
+        connect(&mut switches, 2);
+        let old = switches.session(1).unwrap();
+        assert_eq!(old.finished(), Some(Ending::Replaced));
+        switches.closed(1);
+        assert_eq!(switches.by_datapath, [(9, 2)].into());
+        switches.closed(2);
+        assert_eq!(switches.connected().count(), 0);
+    }
+
+    #[test]
+    fn garbage_in_packet_ins_is_counted_and_closes_nothing() {
+        let (mut switches, mut random) = (Switches::default(), fastrand::Rng::with_seed(1));
+        connect(&mut switches, 1);
+        let from_local = [
+            0, 1, 0, 12, 0x80, 0, 0, 4, 0xff, 0xff, 0xff, 0xfe, 0, 0, 0, 0,
+        ];
+        for _ in 0..2000 {
+            let mut message = [&[4, 10][..], &[0; 22], &from_local, &[0; 62]].concat();
+            random.fill(&mut message[42..]);
+            message[random.usize(8..42)] = random.u8(..);
+            message.truncate(random.usize(8..=message.len()));
+            message[3] = message.len() as u8;
+            tell(&mut switches, 1, &message);
+        }
+        assert!(switches.errors > 500 && switches.logic.counts().ignored > 500);
+        assert!(switches.session(1).unwrap().is_open());
+    }
+}

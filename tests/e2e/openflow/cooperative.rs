@@ -108,8 +108,10 @@ impl Site {
 #[test]
 fn swerves_controller_repairs_and_so_does_its_standby() {
     let site = Site::start();
+    let capture = Capture::start(&site.office, "any");
     let (first, standby) = (site.controller(0), site.controller(1));
     site.repair_cooperatively();
+    capture.assert_well_formed(&[0, 5, 6, 10, 13]);
     drop(first);
     site.cut_without_loss(&["/completed/cooperative"]);
 

@@ -10,7 +10,7 @@ use crate::support::counters::Counters;
 use crate::support::sockets::Connection;
 use crate::support::*;
 
-pub fn packet_out(actions: &str, frame: &[u8]) -> String {
+fn packet_out(actions: &str, frame: &[u8]) -> String {
     let hex: String = frame.iter().map(|byte| format!("{byte:02x}")).collect();
     format!("in_port=controller packet={hex} actions={actions}")
 }
@@ -19,7 +19,7 @@ pub fn packet_out(actions: &str, frame: &[u8]) -> String {
 fn ovs_ofctl_drives_the_switch_and_tshark_finds_nothing_malformed() {
     let lab = one_switch(3).with(LISTEN).start();
     let (switch, mut wires) = (&lab.switches[0], Wires::of(&lab));
-    let capture = Capture::start(switch);
+    let capture = Capture::start(&switch.namespace, "lo");
     let run = |words: &[&str]| ofctl(switch, words);
     let id = switch.show("openflow").unwrap()["datapath_id"].clone();
     let first_port = format!(" 1({}):", lab.hosts[0].name);
@@ -105,7 +105,7 @@ fn ovs_ofctl_drives_the_switch_and_tshark_finds_nothing_malformed() {
 fn a_learning_switch_under_os_ken_learns_and_forwards() {
     let lab = one_switch(3).with(DIAL).with(LISTEN).start();
     let (switch, hosts) = (&lab.switches[0], &lab.hosts);
-    let capture = Capture::start(switch);
+    let capture = Capture::start(&switch.namespace, "lo");
     let application = "tests/e2e/openflow/learning_switch.py";
     let controller = Background::os_ken(&switch.namespace, "127.0.0.1", application);
     wait_for_openflow(switch, "/flows", 1);

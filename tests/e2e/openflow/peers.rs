@@ -118,14 +118,14 @@ impl Drop for Background {
     }
 }
 
-/// Everything on a switch's loopback interface.
+/// Everything in a namespace, or on its loopback interface alone.
 pub struct Capture(Background);
 
 impl Capture {
-    pub fn start(switch: &Switch) -> Self {
-        let mut command = switch.namespace.command("dumpcap");
-        command.args(["-q", "-i", "lo", "-B", "16", "-w", "capture"]);
-        let capture = Self(Background::start(&switch.namespace, command));
+    pub fn start(namespace: &Namespace, interface: &str) -> Self {
+        let mut command = namespace.command("dumpcap");
+        command.args(["-q", "-i", interface, "-B", "16", "-w", "capture"]);
+        let capture = Self(Background::start(namespace, command));
         capture.catch_up(b"the capture has begun");
         capture
     }
@@ -135,7 +135,7 @@ impl Capture {
         self.catch_up(b"the capture has ended");
         let mut command = self.0.namespace.command("tshark");
         command.arg("-r").arg(self.0.file("capture"));
-        command.args("-n -d tcp.port==6641,openflow -Y tcp.len>0 -T fields".split(' '));
+        command.args("-n -d tcp.port==6641-6654,openflow -Y tcp.len>0 -T fields".split(' '));
         command.args("-e openflow_v4.type -e _ws.malformed -e _ws.expert.message".split(' '));
         let lines = output(&mut command).unwrap();
         for line in lines.lines() {

@@ -4,6 +4,7 @@
 //! After each [`Endpoint::work`], drain [`Agent::poll_for_switch`] and ask
 //! [`Agent::poll_wake_workers`].
 
+mod events;
 mod ports;
 mod requests;
 #[cfg(test)]
@@ -13,7 +14,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::flow::{FlowTables, PacketInReason, Removed};
+use swerve_dataplane::flow::{FlowTables, PacketInReason};
 use swerve_dataplane::{Bridge, Time};
 
 use super::channel::{ChannelId, Channels, Endpoint, Peer};
@@ -26,7 +27,6 @@ pub(super) use ports::Devices;
 use ports::Ports;
 
 const REQUESTS_PER_TURN: usize = 256;
-const PACKET_INS_PER_TURN: usize = 256;
 /// Packet-Outs wait while this many frames are on their way to the control core.
 const MAX_FOR_SWITCH: usize = 256;
 /// How soon to look again at what waits for another thread.
@@ -221,53 +221,6 @@ impl Agent {
         Some(now)
     }
 
-    /// Tells the connections that want to know, and `current`, which is not among them just now.
-    fn announce_removed(&mut self, removed: Vec<Removed>, mut current: Option<&mut Connection>) {
-        self.counts.flows_removed += removed.len() as u64;
-        for removed in removed {
-            if removed.stats.flow.flags & wire::SEND_FLOW_REMOVED != 0 {
-                let connections = self.connections.values_mut().chain(current.as_deref_mut());
-                let message = reply::flow_removed(&removed);
-                announce(
-                    connections,
-                    Kind::FlowRemoved,
-                    removed.reason as u8,
-                    &message,
-                );
-            }
-        }
-    }
-
-    fn announce_ports(&mut self, mut current: Option<&mut Connection>) {
-        for port in self.ports.changes() {
-            let connections = self.connections.values_mut().chain(current.as_deref_mut());
-            let message = reply::port_status(&port);
-            announce(
-                connections,
-                Kind::PortStatus,
-                reply::PORT_MODIFIED,
-                &message,
-            );
-        }
-    }
-
-    /// True if some may be left.
-    fn send_packet_ins(&mut self) -> bool {
-        for _ in 0..PACKET_INS_PER_TURN {
-            let Some(packet) = self.tables.poll_packet_in() else {
-                return false;
-            };
-            let connections = self.connections.values_mut();
-            let keeping_up = connections.filter(|connection| !connection.session.is_congested());
-            let message = reply::packet_in(&packet);
-            match announce(keeping_up, Kind::PacketIn, packet.reason as u8, &message) {
-                0 => self.counts.packet_ins_unsent += 1,
-                _ => self.counts.packet_ins += 1,
-            }
-        }
-        true
-    }
-
     fn follow_controllers(&mut self) {
         let connections = || self.connections.iter();
         let helpers = connections().filter(|(_, connection)| connection.helps_repairs());
@@ -295,21 +248,6 @@ impl Agent {
         self.tables.set_standalone(mode == Mode::Standalone);
         self.tables.set_miss_drops(mode == Mode::Secure);
     }
-}
-
-/// Sends a message to those that want its kind and reason, and says how many did.
-fn announce<'a>(
-    connections: impl Iterator<Item = &'a mut Connection>,
-    kind: Kind,
-    reason: u8,
-    message: &[u8],
-) -> usize {
-    let mut sent = 0;
-    for connection in connections.filter(|connection| connection.wants(kind, reason)) {
-        connection.session.send(message.to_vec());
-        sent += 1;
-    }
-    sent
 }
 
 impl Endpoint for Agent {

@@ -1,6 +1,6 @@
 //! Actions (7.2.5), and the instructions (7.2.4) and buckets (7.3.4.3) that hold them.
 
-use swerve_dataplane::flow::{Action, Bucket, Instructions, Output};
+use swerve_dataplane::flow::{Action, Bucket, GroupKind, Instructions, Output};
 
 use super::{ANY_GROUP, Decoded, Failure, Reader, Writer, matching, port};
 
@@ -103,19 +103,27 @@ pub(super) fn read_instructions(bytes: &[u8]) -> Decoded<Instructions> {
     Ok(instructions)
 }
 
-pub(super) fn read_buckets(bytes: &[u8]) -> Decoded<Vec<Bucket>> {
+pub(super) fn read_buckets(kind: GroupKind, bytes: &[u8]) -> Decoded<Vec<Bucket>> {
     let (mut list, mut buckets) = (Reader::new(bytes, Failure::GroupBucket), Vec::new());
     while !list.is_empty() {
         let length = list.u16()?;
         let mut body = list.remainder(length, 2)?;
+        let weight = body.u16()?;
+        let (watch_port, watch_group) = match (kind, body.u32()?, body.u32()?) {
+            // Only groups that choose a bucket watch, and there is no port 0: applications that
+            // mean to watch nothing often write zeros.
+            (GroupKind::All | GroupKind::Indirect, ..) | (GroupKind::Select, 0, 0) => {
+                (port::ANY, ANY_GROUP)
+            }
+            (_, watch_port, watch_group) => (watch_port, watch_group),
+        };
         buckets.push(Bucket {
-            weight: body.u16()?,
-            // There is no port 0. It is what libraries write when they mean no port.
-            watch_port: match body.u32()? {
-                0 | port::ANY => None,
+            weight,
+            watch_port: match watch_port {
+                port::ANY => None,
                 number => Some(port::id(number).ok_or(Failure::GroupWatch)?),
             },
-            watch_group: Some(body.u32()?).filter(|group| *group != ANY_GROUP),
+            watch_group: Some(watch_group).filter(|group| *group != ANY_GROUP),
             actions: read_actions(body.skip(4)?.rest())?,
         });
     }

@@ -228,7 +228,7 @@ fn group_mod(body: &mut Reader) -> Decoded<Request> {
         // The group must fit in one part of a reply, whose headers are longer than these.
         Failure::OutOfBuckets.unless(buckets.len() + 24 <= MAX_MESSAGE_BYTES)?;
         let kind = GroupKind::from_repr(kind).ok_or(Failure::GroupType)?;
-        actions::read_buckets(buckets).map(|buckets| Group { kind, buckets })
+        actions::read_buckets(kind, buckets).map(|buckets| Group { kind, buckets })
     };
     match command {
         0 => Ok(Request::AddGroup(id, group()?)),

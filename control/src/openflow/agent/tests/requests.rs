@@ -118,6 +118,23 @@ fn what_is_wrong_or_unsupported_gets_its_error() {
 }
 
 #[test]
+fn watches_count_only_in_groups_that_choose_a_bucket() {
+    let mut bench = Bench::new();
+    let group = |kind: u8, watches| {
+        let body = format!("0000 {kind:02x} 00 {kind:08x} 0010 0001 {watches} 00000000");
+        message(15, &body)
+    };
+    for (kind, watches) in [
+        (0, "00000001 00000000"),
+        (1, "00000000 00000000"),
+        (2, "00000009 00000009"),
+    ] {
+        assert!(bench.say(1, &group(kind, watches)).is_empty(), "{kind}");
+    }
+    bench.assert_refused(&group(3, "00000009 ffffffff"), 6, 13);
+}
+
+#[test]
 fn a_new_master_makes_the_old_one_a_slave_who_can_change_nothing() {
     let mut bench = Bench::new();
     let role = |role: u32, generation: u64| format!("{role:08x} 00000000 {generation:016x}");
