@@ -52,8 +52,8 @@ fn secure_forwards_by_its_flows_alone() {
         assert_dropped(switch, "flow", 1, || {
             wires.carry(0, &broadcast(host_mac(0)), &[]);
         });
-        let unsent = switch.show("openflow").unwrap()["counters"]["packet-ins-unsent"].as_u64();
         wait_for_openflow(switch, "/clients", serde_json::json!([]));
+        let unsent = switch.show("openflow").unwrap()["counters"]["packet-ins-unsent"].as_u64();
         wires.carry(2, &broadcast(host_mac(2)), &[]);
         wait_for_openflow(switch, "/counters/packet-ins-unsent", unsent.unwrap() + 1);
     });

@@ -32,6 +32,9 @@ impl Site {
         let office = lab.open_office().unwrap();
         pin_neighbours(&lab);
         lab.hosts.iter().for_each(|host| host.announce().unwrap());
+        for (from, to) in [(0, 1), (1, 0)] {
+            wait_for("the announcements", || lab.path(from, to)).unwrap();
+        }
         let datagrams = Datagrams::open(&lab.hosts[0], &lab.hosts[1]);
         datagrams.carry(1, 100);
         Self {
