@@ -8,6 +8,7 @@ mod clear;
 mod configure;
 mod controller;
 mod doctor;
+mod erps;
 mod hosts;
 mod json;
 mod logging;
@@ -93,6 +94,8 @@ pub enum Command {
     Top(top::Top),
     /// Check hugepages, the IOMMU, drivers, cores and NUMA, and print what mends them
     Doctor(doctor::Doctor),
+    /// Move the block of a G.8032 ring, or let it return
+    Erps(erps::Erps),
 }
 
 impl Command {
@@ -115,6 +118,7 @@ impl Command {
             Self::Controller(controller) => controller.run(options.socket.as_deref(), out),
             Self::Show(show) => show.run(socket, out),
             Self::Rpr(rpr) => rpr.run(socket, out),
+            Self::Erps(erps) => change::order(socket, &erps.request(), out),
             Self::Clear(clear) => change::order(socket, &clear.request(), out),
             Self::Port(port) => change::order(socket, &port.request(), out),
             Self::Static(entry) => change::order(socket, &entry.request(), out),

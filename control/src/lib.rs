@@ -4,6 +4,7 @@ pub mod config;
 pub mod controller;
 pub mod daemon;
 pub mod dhcp;
+pub mod erps;
 mod file;
 pub mod management;
 pub mod mesh;

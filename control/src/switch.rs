@@ -8,9 +8,10 @@ mod changes;
 use std::sync::Arc;
 
 use serde::Serialize;
-use swerve_dataplane::{Bridge, PortId, PortSet, Report, Sweeper, Time};
+use swerve_dataplane::{Bridge, PortId, PortSet, Report, Sweeper, Time, Vlan};
 
 use crate::dhcp::{self, AccessNode};
+use crate::erps::{self, Erps};
 use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
 use crate::rpr::{self, RingStatus};
 pub(crate) use changes::Change;
@@ -24,6 +25,7 @@ pub struct SwitchSetup {
     pub dhcp: dhcp::Config,
     /// One for each packet ring of the bridge, in order.
     pub rpr: Vec<rpr::Config>,
+    pub erps: Vec<erps::Setup>,
     /// Different at each start.
     pub seed: u64,
     /// Since 1970. It need not be right.
@@ -45,6 +47,7 @@ pub struct SwitchStatus {
     pub repair: RepairStatus,
     pub(crate) dhcp: Option<dhcp::Status>,
     pub rpr: Vec<RingStatus>,
+    pub erps: Vec<erps::RingStatus>,
 }
 
 pub struct Switch {
@@ -52,6 +55,7 @@ pub struct Switch {
     mesh: Mesh,
     pub(crate) dhcp: AccessNode,
     pub(crate) rpr: rpr::Rings,
+    erps: Erps,
     sweeper: Sweeper,
     /// Shut ports included.
     carrier: PortSet,
@@ -62,6 +66,7 @@ impl Switch {
         Self {
             dhcp: AccessNode::new(bridge.clone(), &setup),
             rpr: rpr::Rings::new(&bridge, &setup, now),
+            erps: Erps::new(bridge.clone(), &setup, now),
             mesh: Mesh::new(bridge.clone(), setup, now),
             bridge,
             sweeper: Sweeper::default(),
@@ -73,6 +78,7 @@ impl Switch {
     pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
         let up = self.note_carrier(port, up);
         self.rpr.handle_link(now, port, up);
+        self.erps.handle_link(now, port, up);
         self.mesh.handle_link(now, port, up);
     }
 
@@ -86,13 +92,16 @@ impl Switch {
         if self.is_shut(port) {
             return;
         }
-        if self.rpr.handle_frame(now, port, frame) {
+        if self.rpr.handle_frame(now, port, frame) || self.erps.handle_frame(now, port, frame) {
             return;
         }
         self.mesh.handle_frame(now, port, frame);
     }
 
     pub fn handle_report(&mut self, now: Time, report: Report) {
+        if let Report::LinkDown { .. } = report {
+            self.erps.advance(now);
+        }
         self.mesh.handle_report(now, report);
     }
 
@@ -115,9 +124,22 @@ impl Switch {
     /// Does a bounded amount of what is due. It may be called early.
     pub fn handle_timeout(&mut self, now: Time) {
         self.rpr.handle_timeout(now);
+        self.erps.handle_timeout(now);
         self.mesh.handle_timeout(now);
         self.dhcp.handle_timeout(now);
         self.sweeper.run(&self.bridge, now);
+    }
+
+    /// An operator's command to the G.8032 instances with this port and control VLAN, or with any.
+    /// Returns what came of it, or why it is refused.
+    pub fn command_erps(
+        &mut self,
+        now: Time,
+        command: erps::Command,
+        port: Option<PortId>,
+        control_vlan: Option<Vlan>,
+    ) -> Result<String, String> {
+        self.erps.command(now, command, port, control_vlan)
     }
 
     pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
@@ -133,6 +155,7 @@ impl Switch {
     fn poll_beside_mesh(&mut self) -> Option<(PortId, Vec<u8>)> {
         self.rpr
             .poll_transmit()
+            .or_else(|| self.erps.poll_transmit())
             .or_else(|| self.dhcp.poll_transmit())
     }
 
@@ -141,13 +164,14 @@ impl Switch {
         self.mesh.poll_inject().or_else(|| self.dhcp.poll_inject())
     }
 
-    /// Whether frames that workers hold may have a route now.
+    /// Whether frames that workers hold may have a route now, or a ring waits for the workers.
     pub fn poll_wake_workers(&mut self) -> bool {
-        self.mesh.poll_routes_installed()
+        self.mesh.poll_routes_installed() | self.erps.poll_wake_workers()
     }
 
     pub fn next_deadline(&self) -> Time {
         let deadlines = [
+            self.erps.next_deadline(),
             self.mesh.next_deadline(),
             self.rpr.next_deadline(),
             self.dhcp.next_deadline(),
@@ -162,6 +186,7 @@ impl Switch {
             repair: self.mesh.repair_status(),
             dhcp: self.dhcp.status(),
             rpr: self.rpr.status(now),
+            erps: self.erps.status(now),
         }
     }
 

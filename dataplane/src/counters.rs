@@ -26,11 +26,11 @@ pub enum DropReason {
     VlanFilter,
     /// For an address reserved to one link
     LinkLocal,
-    /// The port is not forwarding
+    /// The port is not forwarding, or a ring blocks the VLAN there
     PortBlocked,
     /// A later copy of a flood, or a source that is locked to another port
     Guard,
-    /// A flood that waited so long in a stalled worker that its guard may have lapsed
+    /// A flood or R-APS message that waited so long in a stalled worker that its guard may have lapsed
     Stale,
     /// The destination is on the port that the frame came from
     SamePort,
@@ -104,7 +104,7 @@ pub enum Event {
     Flooded,
     /// Unicast frames flooded because their destination is unknown
     FloodedUnknown,
-    /// Copies made by flooding or by flows, beyond the first
+    /// Copies made by flooding, relaying or flows, beyond the first
     Copied,
     /// Frames sent back towards their source for lack of a route
     Returned,

@@ -9,6 +9,7 @@ mod bridge;
 pub mod buffer;
 pub mod counters;
 pub mod engine;
+pub mod erps;
 pub mod flow;
 pub mod frame;
 mod limiter;

@@ -26,6 +26,8 @@ pub struct Settings {
     pub access: AccessSettings,
     /// The packet rings, which cannot change while the bridge lives.
     pub rings: Vec<RingSettings>,
+    /// The G.8032 instances, which stay the same while the switch runs.
+    pub erps: Vec<crate::erps::InstanceSettings>,
 }
 
 impl Settings {
@@ -42,6 +44,7 @@ impl Settings {
             mesh: MeshSettings::default(),
             access: AccessSettings::default(),
             rings: Vec::new(),
+            erps: Vec::new(),
         }
     }
 

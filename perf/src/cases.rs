@@ -65,6 +65,8 @@ pub const CASES: &[Case] = {
         extra("workers/10k", "10 thousand hosts, shared", Scaling(TEN_THOUSAND)),
         case("workers/1m", "1 million hosts, shared", Scaling(MILLION)),
         case("idle", "A default switch at rest", Idle),
+        case("erps/10", "A ring is cut, 10 addresses", RingCut(10)),
+        extra("erps/1m", "A ring is cut, 1 million", RingCut(1_000_000)),
         case("failover/cut", "A link on the path is cut", Failover(Failure::Cut)),
         extra("failover/silent", "It dies with its carrier up", Failover(Failure::Silent)),
     ]

@@ -6,6 +6,7 @@
 mod cases;
 mod chart;
 mod command;
+mod erps;
 mod error;
 mod failover;
 mod generator;

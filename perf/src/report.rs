@@ -39,6 +39,8 @@ pub enum Metric {
     FramesLost,
     FramesDuplicated,
     Outage,
+    /// The time that the stream took to send the frames that it lost.
+    StreamLost,
 }
 
 impl Metric {
@@ -52,7 +54,7 @@ impl Metric {
             Self::Ticks => "ticks/frame",
             Self::BytesPerAddress => "bytes",
             Self::Resident => "MiB",
-            Self::StartTime | Self::Outage => "ms",
+            Self::StartTime | Self::Outage | Self::StreamLost => "ms",
             Self::FramesLost | Self::FramesDuplicated => "frames",
         }
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod cells;
 mod dhcp;
+mod erps;
 pub(crate) mod lists;
 mod openflow;
 mod rpr;
@@ -53,6 +54,8 @@ enum Subject {
     },
     /// Each packet ring's spans, stations and clients
     Rpr,
+    /// G.8032 rings: their states, blocks and alarms
+    Erps,
     /// The running configuration, with its defaults, as a file
     #[command(alias = "running-config")]
     Config,
@@ -67,6 +70,7 @@ impl Show {
             Subject::Mac(hosts) => Request::ShowMac(hosts.filter()),
             Subject::Counters => Request::ShowCounters,
             Subject::Neighbours => Request::ShowNeighbours,
+            Subject::Erps => Request::ShowErps,
             Subject::Repair => Request::ShowRepair,
             Subject::Openflow => Request::ShowOpenflow,
             Subject::Dhcp { summary: true, .. } => Request::ShowDhcpSummary,
@@ -83,6 +87,7 @@ impl Show {
             Subject::Mac(_) => lists::print(lists::MAC, reply, out)?,
             Subject::Neighbours => lists::print(lists::NEIGHBOURS, reply, out)?,
             Subject::Rpr => rpr::print(reply, out)?,
+            Subject::Erps => lists::print(erps::RINGS, reply, out)?,
             Subject::Counters => summaries::counters(&only_item(reply)?, out)?,
             Subject::Repair => summaries::repair(&only_item(reply)?, out)?,
             Subject::Openflow => openflow::agent(&only_item(reply)?, out)?,

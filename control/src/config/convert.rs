@@ -41,6 +41,11 @@ impl Config {
                 .iter()
                 .filter_map(|ring| ring.settings(&self.ports))
                 .collect(),
+            erps: self
+                .erps
+                .iter()
+                .map(|ring| ring.settings(&self.erps, &self.ports))
+                .collect(),
         }
     }
 
@@ -73,7 +78,8 @@ impl Config {
             } else {
                 port.role
             },
-            in_mesh: self.packet_ring_of(id).is_none(),
+            in_mesh: self.packet_ring_of(id).is_none()
+                && !self.erps.iter().any(|ring| ring.ports.contains(&port.name)),
         };
         SwitchSetup {
             name: self.name.clone(),
@@ -86,6 +92,11 @@ impl Config {
             },
             dhcp: self.dhcp.clone(),
             rpr: self.rpr.iter().map(Rpr::protocol).collect(),
+            erps: self
+                .erps
+                .iter()
+                .map(|ring| ring.setup(&self.erps))
+                .collect(),
             seed,
             wall_clock_micros,
         }

@@ -18,6 +18,7 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "dhcp",
             "port",
             "rpr",
+            "erps",
         ],
     ),
     (
@@ -116,6 +117,40 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "learning_frames",
         ],
     ),
+    (
+        "erps",
+        &[
+            "ring_id",
+            "control_vlan",
+            "ports",
+            "vlans",
+            "role",
+            "rpl",
+            "revertive",
+            "wait_to_restore",
+            "guard",
+            "hold_off",
+            "flood_hold",
+            "level",
+            "version",
+            "ring_id_in_address",
+            "sub_ring",
+            "major_ring",
+            "propagate_flush",
+            "ccm",
+        ],
+    ),
+    (
+        "erps.ccm",
+        &[
+            "interval",
+            "level",
+            "domain",
+            "association",
+            "mep_id",
+            "peer_mep_id",
+        ],
+    ),
 ];
 
 pub(super) fn of_section(section: &str) -> &'static [&'static str] {
@@ -132,7 +167,7 @@ pub(super) fn normal(key: &str) -> String {
 pub(super) fn advice(section: &str, key: &str) -> String {
     match SECTIONS.iter().find(|(_, keys)| keys.contains(&key)) {
         Some(("", _)) => return "move it to the top of the file, above every [section]".to_owned(),
-        Some((home @ ("port" | "rpr" | "mac.static" | "dhcp.relay"), _)) => {
+        Some((home @ ("port" | "erps" | "rpr" | "mac.static" | "dhcp.relay"), _)) => {
             return format!("move it under [[{home}]]");
         }
         Some((home, _)) => return format!("move it under [{home}]"),

@@ -4,12 +4,14 @@
 //! [`keys::SECTIONS`]. Checks work on the values alone, so they serve a configuration made in code
 //! as well as a file; a file's reader then finds the line of the key that they blame.
 
+mod ccm;
 mod convert;
 mod device;
 mod dhcp;
 mod dpdk;
 mod edit;
 mod encoding;
+mod erps;
 mod error;
 mod keys;
 mod live;
@@ -34,9 +36,11 @@ use serde::Serialize;
 use swerve_dataplane::MacAddress;
 use toml::de::DeTable;
 
+pub use ccm::Ccm;
 pub use device::Device;
 pub use dpdk::Dpdk;
 pub use edit::Edit;
+pub use erps::Erps;
 pub use error::ConfigError;
 pub use mac::{Mac, StaticEntry};
 pub use mesh::Mesh;
@@ -77,6 +81,8 @@ pub struct Config {
     pub ports: Vec<Port>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rpr: Vec<Rpr>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub erps: Vec<Erps>,
 }
 
 impl Config {
@@ -96,6 +102,7 @@ impl Config {
             dhcp: Default::default(),
             ports,
             rpr: Vec::new(),
+            erps: Vec::new(),
         }
     }
 
@@ -174,6 +181,7 @@ impl Config {
         table.set("dhcp", &mut config.dhcp)?;
         table.set("port", &mut config.ports)?;
         table.set("rpr", &mut config.rpr)?;
+        table.set("erps", &mut config.erps)?;
         Ok(config)
     }
 
@@ -206,6 +214,7 @@ impl Config {
         port::check_all(&self.ports)?;
         self.check_dhcp()?;
         self.check_packet_rings()?;
+        erps::check_all(self)?;
         self.mac.check(&self.ports)
     }
 }

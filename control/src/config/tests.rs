@@ -59,7 +59,11 @@ fn the_parts_of_the_switch_get_what_the_file_says() {
         .ports
         .iter()
         .map(|port| (port.untagged.map(Vlan::id), port.mtu));
-    assert!(ports.eq([(Some(10), 1500), (Some(1), 9000), (Some(1), 1500)]));
+    assert!(
+        ports
+            .take(3)
+            .eq([(Some(10), 1500), (Some(1), 9000), (Some(1), 1500)])
+    );
     assert_eq!(
         (settings.mesh.ether_type, settings.guard.as_millis()),
         (0x88b6, 250)

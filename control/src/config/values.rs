@@ -78,7 +78,7 @@ macro_rules! unsigned {
     )*};
 }
 
-unsigned!(u16, u32, usize);
+unsigned!(u8, u16, u32, usize);
 
 impl FromToml for Vlan {
     fn read(node: &Node) -> Checked<Self> {

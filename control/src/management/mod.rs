@@ -40,6 +40,12 @@ pub enum Request {
         station: String,
         ringlet: Option<Ringlet>,
     },
+    ShowErps,
+    Erps {
+        action: crate::erps::Command,
+        port: Option<String>,
+        control_vlan: Option<swerve_dataplane::Vlan>,
+    },
     ShowConfig,
     /// One string: the configuration as a file.
     ShowConfigFile,

@@ -68,6 +68,7 @@ impl Net {
         });
         let setup = SwitchSetup {
             dhcp: Default::default(),
+            erps: Vec::new(),
             name: format!("s{index}"),
             ports: ports.collect(),
             mesh: Config::default(),

@@ -1,6 +1,7 @@
 //! Prometheus metrics over HTTP: `GET /metrics`, one request to a connection.
 
 mod dhcp;
+mod erps;
 mod families;
 mod family;
 mod openflow;

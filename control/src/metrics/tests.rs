@@ -105,6 +105,7 @@ fn snapshot() -> Snapshot {
             repair,
             dhcp: Some(crate::dhcp::tests::Rig::new("").node.status().unwrap()),
             rpr: vec![crate::rpr::tests::Bench::new().status(0)],
+            erps: crate::erps::tests::some_status(),
         },
     }
 }

@@ -106,6 +106,19 @@ impl View {
             Request::RprEcho { station, ringlet } => {
                 answer.outcome(self.rpr_echo(station, ringlet))
             }
+            Request::ShowErps => {
+                self.with_status(answer, |answer, status| answer.list(status.erps))
+            }
+            Request::Erps {
+                action,
+                port,
+                control_vlan,
+            } => {
+                let port = port.map(|name| self.config().port_named(&name)).transpose();
+                self.order(answer, move |switch, now| {
+                    switch.command_erps(now, action, port?, control_vlan)
+                })
+            }
             Request::ShowRepair => {
                 self.with_status(answer, |answer, status| answer.one(status.repair))
             }

@@ -64,6 +64,7 @@ pub struct Bridge {
     pub(crate) leased: Leased,
     pub(crate) seed: u64,
     pub(crate) flows: ArcSwapOption<flow::Shared>,
+    pub(crate) erps: crate::erps::Shared,
     ports: Box<[PortState]>,
     rings: Box<[Arc<Ring>]>,
     settings: ArcSwap<Settings>,
@@ -98,6 +99,7 @@ impl Bridge {
                 .cloned()
                 .map(ring)
                 .collect::<Result<_, _>>()?,
+            erps: crate::erps::Shared::new(settings.erps.len(), size.workers),
             ports: settings
                 .ports
                 .iter()
@@ -212,6 +214,11 @@ impl Bridge {
     #[inline]
     pub(crate) fn version(&self) -> u64 {
         self.version.load(Acquire)
+    }
+
+    /// Makes every worker copy the shared state again. Returns the new version.
+    pub(crate) fn outdate_views(&self) -> u64 {
+        self.version.fetch_add(1, AcqRel) + 1
     }
 
     #[inline]

@@ -45,6 +45,9 @@ impl<B: Buffer> Pipeline<B> {
         if for_mesh && header.ether_type == mesh.ether_type && header.tag.is_none() {
             return self.consume(port, frame, io);
         }
+        if let Some(ring) = self.view.ring_of_control(port, &header) {
+            return self.take_ring_control(ring, &header, frame, io);
+        }
         if self.view.port(port).mode == PortMode::Blocked {
             self.hint(port, Report::Unexpected { port }, io);
         }
@@ -65,11 +68,11 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
-    fn consume(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+    pub(super) fn consume(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
         if self.view.subscribers.contains(port) {
             return self.discard(port, frame, DropReason::Untrusted);
         }
-        let rate = if self.view.core.contains(port) {
+        let rate = if (self.view.core | self.view.erps).contains(port) {
             CORE_CONTROL_RATE
         } else {
             EDGE_CONTROL_RATE
@@ -109,6 +112,9 @@ impl<B: Buffer> Pipeline<B> {
             .vlan(view.untagged)
             .filter(|vlan| vlans.contains(*vlan));
         let vlan = vlan.ok_or(DropReason::VlanFilter)?;
+        if self.view.ring_blocks(port, vlan) {
+            return Err(DropReason::PortBlocked);
+        }
         if len - header.size() > view.mtu.into() {
             return Err(DropReason::Oversize);
         }

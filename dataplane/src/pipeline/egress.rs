@@ -12,7 +12,7 @@ pub(super) struct Outbox<B> {
     bursts: Box<[Burst<B>]>,
     /// Ports whose burst is not empty.
     waiting: PortSet,
-    /// Unicast that a core port refused because its link had just died.
+    /// Unicast that a core or ring port refused because its link had just died.
     stranded: VecDeque<Accepted<B>>,
 }
 
@@ -36,6 +36,9 @@ impl<B: Buffer> Pipeline<B> {
     ) {
         if self.is_isolated_from(&data, port) {
             return self.discard(data.ingress, data.frame, DropReason::Isolated);
+        }
+        if self.view.ring_blocks(port, data.vlan) {
+            return self.discard(port, data.frame, DropReason::PortBlocked);
         }
         if data.payload_len() > self.view.port(port).mtu.into() {
             return self.discard(port, data.frame, DropReason::Oversize);
@@ -88,7 +91,10 @@ impl<B: Buffer> Pipeline<B> {
                 self.transmit(port, io);
             }
             while let Some(data) = self.outbox.stranded.pop_front() {
-                self.pass_back(data, io);
+                match self.view.erps.contains(data.ingress) {
+                    true => self.flood_stranded(data, io),
+                    false => self.pass_back(data, io),
+                }
             }
         }
     }
@@ -148,7 +154,8 @@ impl<B: Buffer> Pipeline<B> {
         }
         // The view stays as it is until the burst is done, and so still knows a core port.
         let view = self.view.port(port);
-        let can_return = why == Refusal::LinkDown && is_data && view.mode.is_core();
+        let can_return =
+            why == Refusal::LinkDown && is_data && (self.view.core | self.view.erps).contains(port);
         for frame in self.outbox.bursts[port.index()].take() {
             let unicast = Header::parse(frame.bytes()).filter(|header| {
                 can_return && !header.destination.is_group() && !header.source.is_group()

@@ -25,7 +25,8 @@ impl<B: Buffer> Pipeline<B> {
         } else {
             Cast::Flood
         };
-        let guarded = match self.watch.is_stale(ingress) && self.view.core.contains(ingress) {
+        let between_switches = self.view.core | self.view.erps;
+        let guarded = match self.watch.is_stale(ingress) && between_switches.contains(ingress) {
             true => Err(DropReason::Stale),
             false => self.learn(&data, cast, io),
         };
@@ -99,6 +100,7 @@ impl<B: Buffer> Pipeline<B> {
     /// The flooding ports of the frame's VLAN, less its source's if a marked flood comes back there.
     pub(super) fn other_ports(&mut self, data: &Accepted<B>) -> PortSet {
         let ports = self.view.members(data.vlan).all & self.view.flooding;
+        let ports = self.view.ring_lets_flood(data.ingress, data.vlan, ports);
         let source_port = data
             .marked
             .then(|| self.local_port(data.source()))

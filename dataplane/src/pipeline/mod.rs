@@ -7,6 +7,7 @@
 mod access;
 mod classify;
 mod egress;
+mod erps;
 mod fast;
 mod flood;
 mod flows;
@@ -107,12 +108,15 @@ impl<B: Buffer> Pipeline<B> {
     #[inline]
     pub fn tick(&mut self, now: Time, io: &mut impl Io<Buffer = B>) -> Time {
         self.catch_up(now);
+        if !self.view.erps.is_empty() {
+            self.bridge.erps.answer_roll(self.worker, self.view.version);
+        }
         if self.holding.is_due(now, self.bridge.installs()) {
             self.review_held(io);
             self.flush(io);
         }
         // Short enough that sleeping is never taken for a stall.
-        let longest = match self.view.core.is_empty() {
+        let longest = match (self.view.core | self.view.erps).is_empty() {
             true => Duration::from_secs(1),
             false => self.view.settings.guard / 4,
         };
@@ -155,9 +159,12 @@ impl<B: Buffer> Pipeline<B> {
         self.watch.received(port, count);
     }
 
-    /// Sends a frame of the control core's, even by a blocked port.
+    /// Sends a frame of the control core's, even by a blocked port; but no data that a ring blocks.
     pub fn originate(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
         self.count(port, Event::Originated);
+        if self.view.erps.contains(port) && self.is_blocked_output(port, frame.bytes()) {
+            return self.discard(port, frame, DropReason::PortBlocked);
+        }
         self.send_alone(port, frame, io);
     }
 
@@ -175,7 +182,7 @@ impl<B: Buffer> Pipeline<B> {
     #[inline]
     fn catch_up(&mut self, now: Time) {
         if now - self.at.now > self.view.settings.guard / 2 {
-            self.watch.stalled(self.view.core);
+            self.watch.stalled(self.view.core | self.view.erps);
         }
         self.at.advance(now);
         if self.view.version != self.bridge.version() {

@@ -21,6 +21,9 @@ impl<B: Buffer> Pipeline<B> {
             let blocked = |frame| self.discard(port, frame, DropReason::PortBlocked);
             return frames.drain(..).for_each(blocked);
         }
+        if self.view.erps.contains(port) {
+            self.screen_ring_port(port, frames, io);
+        }
         let port = self.receive_from_ring(port, frames, io);
         if frames.is_empty() {
             return;

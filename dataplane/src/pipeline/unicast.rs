@@ -14,7 +14,13 @@ impl<B: Buffer> Pipeline<B> {
     pub(super) fn forward_unicast(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (ingress, destination) = (data.ingress, data.destination());
         let for_switch = data.header.destination == self.view.settings.address;
-        let record = self.bridge.table.get(destination);
+        // A static entry on a ring's port counts for nothing while that way round is closed.
+        let record = self.bridge.table.get(destination).filter(|record| {
+            let port = record.port();
+            !(record.is_pinned()
+                && self.view.erps.contains(port)
+                && self.bridge.is_blocked(port, data.vlan))
+        });
         let route = record.filter(|record| self.bridge.is_route(*record, &self.at));
         let meshed = !(self.view.core & self.view.members(data.vlan).all).is_empty();
         let to_itself = destination == data.source();

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::bridge::bound_tag;
+use crate::erps::Gates;
 use crate::flow;
 use crate::table::{Moment, Tag};
 use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
@@ -28,7 +29,7 @@ pub(super) struct Way {
     pub max_age: u64,
 }
 
-/// The ports of one VLAN.
+/// The ports of one VLAN, less those at which a ring blocks it.
 #[derive(Clone, Copy)]
 pub(super) struct Members {
     pub all: PortSet,
@@ -58,6 +59,9 @@ pub(super) struct View {
     pub isolated: PortSet,
     /// Both ports of every packet ring.
     pub packet_rings: PortSet,
+    /// The ports of G.8032 rings, and each instance's gates.
+    pub erps: PortSet,
+    pub gates: Vec<Gates>,
     /// The smallest MTU of any port.
     pub least_mtu: u16,
     last_vlan: Option<(Vlan, Members)>,
@@ -76,6 +80,12 @@ impl View {
         let mut view = Self {
             version: 0,
             ports: Vec::with_capacity(settings.ports.len()),
+            erps: settings
+                .erps
+                .iter()
+                .flat_map(|it| it.ports.clone())
+                .collect(),
+            gates: vec![Gates::default(); settings.erps.len()],
             settings,
             ways: [Self::NO_WAY; 128],
             edge: PortSet::EMPTY,
@@ -120,7 +130,9 @@ impl View {
         for (id, settings) in PortId::all(self.settings.ports.len()).zip(&self.settings.ports) {
             let (mode, tag) = bridge.port(id).mode_and_tag(id);
             let (untagged, mtu) = (settings.untagged, self.settings.client_mtu(id));
-            let is_trunk = settings.vlans.len() > usize::from(untagged.is_some());
+            // A ring's control VLAN is tagged, and hosts must not reach it by an inner tag.
+            let is_trunk =
+                settings.vlans.len() > usize::from(untagged.is_some()) || self.erps.contains(id);
             self.ports.push(PortView {
                 mode,
                 tag,
@@ -146,7 +158,8 @@ impl View {
                 false => Tag::pinned(id),
             };
             self.ways[id.index()] = way;
-            self.ways[pinned.class()] = match mode.forwards() {
+            // No flush ends a static entry, so on a ring the slow path must check for a block.
+            self.ways[pinned.class()] = match mode.forwards() && !self.erps.contains(id) {
                 true => Way {
                     tag: pinned,
                     max_age: u64::MAX,
@@ -154,6 +167,10 @@ impl View {
                 },
                 false => Self::NO_WAY,
             };
+        }
+        // After the generations, which must never be newer than the blocks.
+        for (index, gates) in self.gates.iter_mut().enumerate() {
+            *gates = bridge.gates(index);
         }
         self.edge = self.ports_where(|port| matches!(port.mode, PortMode::Edge | PortMode::Ring));
         self.core = self.ports_where(|port| port.mode.is_core());
@@ -194,7 +211,9 @@ impl View {
         if let Some((_, members)) = self.last_vlan.filter(|(last, _)| *last == vlan) {
             return members;
         }
-        let is_member = |port: &PortId| self.settings.ports[port.index()].vlans.contains(vlan);
+        let is_member = |port: &PortId| {
+            self.settings.ports[port.index()].vlans.contains(vlan) && !self.ring_blocks(*port, vlan)
+        };
         let all = PortId::all(self.ports.len()).filter(is_member).collect();
         let members = Members {
             all,

@@ -61,6 +61,16 @@ impl Lab {
                 let end = usize::from(self.topology.links[link].ends[1] == from);
                 self.cabling().silence(link, end)
             }
+            Action::Erps {
+                switch,
+                link,
+                command,
+            } => {
+                let port = self.topology.port_on(switch, link).unwrap_or_default();
+                self.switches[switch]
+                    .ask(&format!("erps {command} {port}"))
+                    .map(drop)
+            }
             Action::Restart { switch } => self.switches[switch].start(),
             Action::Stall { switch, .. } => self.switches[switch].signal(Signal::STOP),
             Action::Move { host, to } => self.cabling().move_host(host, to),

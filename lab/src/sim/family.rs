@@ -11,17 +11,23 @@ pub enum Family {
     /// Meshes of any shape
     #[default]
     Mesh,
+    /// G.8032 rings and sub-rings
+    Erps,
 }
 
 impl Family {
     /// The family whose checks apply to these switches.
-    pub(super) fn of(_sites: &[Site]) -> Self {
+    pub(super) fn of(sites: &[Site]) -> Self {
+        if sites.iter().any(|site| !site.config.erps.is_empty()) {
+            return Self::Erps;
+        }
         Self::Mesh
     }
 
     pub fn scenario(self, seed: u64) -> Scenario {
         match self {
             Self::Mesh => Scenario::random(seed),
+            Self::Erps => Scenario::erps(seed),
         }
     }
 
@@ -29,6 +35,7 @@ impl Family {
     pub(super) fn option(self) -> &'static str {
         match self {
             Self::Mesh => "",
+            Self::Erps => "--family erps ",
         }
     }
 }
@@ -38,6 +45,7 @@ impl Network<'_> {
     pub fn observe(&mut self, switch: usize) {
         match self.family {
             Family::Mesh => self.observe_links(switch),
+            Family::Erps => self.observe_rings(switch),
         }
     }
 
@@ -45,6 +53,7 @@ impl Network<'_> {
     pub fn check_family(&mut self) {
         match self.family {
             Family::Mesh => self.check_mesh(),
+            Family::Erps => self.end_steady_time(),
         }
     }
 }

@@ -3,14 +3,20 @@
 use swerve_dataplane::{Buffer, PortId, PortSet};
 
 use super::SimError;
-use super::network::{Event, Network};
+use super::network::{Event, Network, stall_of};
 use super::node::Node;
 use crate::topology::{Action, Attachment};
 
 impl Network<'_> {
     pub fn apply(&mut self, action: Action) {
         let now = self.now;
+        self.disturb_rings(stall_of(action).unwrap_or_default());
         match action {
+            Action::Erps {
+                switch,
+                link,
+                command,
+            } => self.command_ring(switch, link, command),
             Action::Cut { link } => {
                 let cable = &mut self.cables[link];
                 (cable.is_cut, cable.cuts) = (true, cable.cuts + 1);

@@ -8,6 +8,7 @@ mod campaign;
 mod command;
 mod comparison;
 mod controller;
+mod erps;
 mod fabric;
 mod family;
 mod faults;

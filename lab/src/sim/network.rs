@@ -11,6 +11,7 @@ use swerve_dataplane::frame::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, MacAddress, PortId, PortMode};
 
 use super::controller::Controller;
+use super::erps::RingWatch;
 use super::history::History;
 use super::hosts::{self, FrameId};
 use super::ledger::Ledger;
@@ -95,6 +96,7 @@ pub struct Network<'a> {
     pub places: Vec<usize>,
     pub ledger: Ledger,
     pub history: History,
+    pub rings: RingWatch,
     pub verdict: Verdict,
     pub meter: ControlMeter,
     pub control_frames: BTreeMap<Kind, u64>,
@@ -160,6 +162,7 @@ impl<'a> Network<'a> {
             ledger: Ledger::new(topology),
             controller: Controller::new(sites.len()),
             verdict: Verdict::default(),
+            rings: RingWatch::default(),
             meter: ControlMeter::default(),
             control_frames: BTreeMap::new(),
             events: BinaryHeap::new(),

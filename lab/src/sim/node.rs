@@ -77,7 +77,7 @@ pub struct Node {
     /// Ports whose lack of carrier the control core knows of.
     pub known_dead: PortSet,
     pub from_controller: VecDeque<FromController>,
-    switch: Switch,
+    pub switch: Switch,
     workers: Vec<Worker>,
     queues: Vec<VecDeque<HeapBuffer>>,
     /// The switch's own clock at the simulation's start. Some are about to wrap the table's times.

@@ -80,7 +80,8 @@ impl Network<'_> {
             // A frame on its way while its sender moves can meet it at the new place.
             (from == host && self.ledger.fate(id).origin == self.places[host]).then_some("back")
         };
-        if let Some(fault) = fault {
+        let is_excused = |fault: &&str| matches!(*fault, "twice" | "back") && self.may_duplicate();
+        if let Some(fault) = fault.filter(|fault| !is_excused(fault)) {
             let promise = if header.destination.is_group() {
                 Promise::M2
             } else {

@@ -4,6 +4,7 @@
 //! to each other by index. Call [`Topology::validate`] on one that was not read from a file: the
 //! other methods panic on an index that is out of range.
 
+mod erps;
 mod file;
 pub mod generate;
 mod outcome;
@@ -15,8 +16,10 @@ mod validate;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
+use swerve_control::erps::Command;
 use swerve_dataplane::{MacAddress, Vlan};
 
+pub use erps::ErpsRing;
 pub use outcome::{FlowOutcome, Tally};
 pub(crate) use plan::overlay;
 pub use plan::{Attachment, Port, SwitchPlan};
@@ -104,6 +107,12 @@ pub enum Action {
     Stall { switch: usize, length: Duration },
     /// The host is unplugged, and plugged into a port kept for it on the switch `to`.
     Move { host: usize, to: usize },
+    /// An operator's command to the G.8032 instances on the switch's port on `link`.
+    Erps {
+        switch: usize,
+        link: usize,
+        command: Command,
+    },
 }
 
 impl Default for Topology {
@@ -187,6 +196,11 @@ impl Topology {
             Action::OneWay { link, from } => {
                 format!("silence {} from {}", self.link_name(link), name(from))
             }
+            Action::Erps {
+                switch,
+                link,
+                command,
+            } => format!("{command} at {} on {}", name(switch), self.link_name(link)),
             Action::Restart { switch } => format!("restart {}", name(switch)),
             Action::Stall { switch, length } => format!("stall {} for {length:?}", name(switch)),
             Action::Move { host, to } => format!("move {} to {}", self.hosts[host].name, name(to)),

@@ -152,11 +152,19 @@ impl Topology {
             Action::Cut { link } | Action::Restore { link } | Action::Silence { link } => {
                 exists("link", link, &self.links)
             }
-            Action::OneWay { link, from } => {
+            Action::OneWay { link, from }
+            | Action::Erps {
+                link, switch: from, ..
+            } => {
                 exists("link", link, &self.links)?;
                 require!(
                     self.links[link].ends.contains(&from),
-                    "`from` must be one of the ends of {}",
+                    "`{}` must be one of the ends of {}",
+                    if matches!(action, Action::Erps { .. }) {
+                        "node"
+                    } else {
+                        "from"
+                    },
                     self.link_name(link)
                 );
                 Ok(())

@@ -27,6 +27,8 @@ pub enum Method {
     Scaling(Traffic),
     Idle,
     Failover(Failure),
+    /// With this many addresses learnt.
+    RingCut(u32),
 }
 
 /// One of the things that a case compares. A case's first subject is the one under study.
@@ -78,6 +80,12 @@ impl Method {
                 alone("two-workers", traffic, 2),
                 alone("one-worker", traffic, 1),
             ],
+            Self::RingCut(addresses) => {
+                machine::require_root("an erps case", "name other cases (see --list)")?;
+                vec![subject(swerve, move || {
+                    crate::erps::sample(plan, addresses)
+                })]
+            }
             Self::Failover(failure) => {
                 let bridges = plan
                     .switches
@@ -114,7 +122,7 @@ impl Method {
             | Self::Pipeline(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
             Self::TableSize => 0,
-            Self::Idle | Self::Failover(_) => return None,
+            Self::Idle | Self::RingCut(_) | Self::Failover(_) => return None,
         };
         let table = swerve::capacity_for(hosts) as u64 * BYTES_PER_ADDRESS;
         Some(switches::MEGABYTES + (table >> 20))

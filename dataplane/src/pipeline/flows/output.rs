@@ -39,7 +39,7 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
 
     /// The ports that take any frame of this burst that [`Run::surely_fits`].
     pub(super) fn ready_ports(&self) -> PortSet {
-        self.open_ports() - self.ingress_port()
+        self.open_ports() - self.ingress_port() - self.pipeline.view.erps
     }
 
     #[inline(always)]
@@ -64,6 +64,9 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
         let refusal = match Header::parse(frame.bytes()) {
             None => DropReason::Runt,
             Some(_) if !self.open_ports().contains(port) => DropReason::PortBlocked,
+            Some(_) if self.pipeline.view.ring_blocks_frame(port, frame.bytes()) => {
+                DropReason::PortBlocked
+            }
             Some(header) if frame.bytes().len() - header.size() > view.mtu.into() => {
                 DropReason::Oversize
             }

@@ -40,6 +40,20 @@ struct File {
     flow: Vec<FlowEntry>,
     #[serde(default)]
     fault: Vec<Spanned<FaultEntry>>,
+    #[serde(default)]
+    erps: Vec<ErpsEntry>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ErpsEntry {
+    links: Vec<Name>,
+    rpl: Name,
+    owner: Name,
+    #[serde(default)]
+    neighbour: bool,
+    #[serde(default)]
+    settings: Table,
 }
 
 #[derive(Deserialize)]
@@ -94,6 +108,9 @@ struct FaultEntry {
     #[serde(rename = "move")]
     host: Option<Name>,
     to: Option<Name>,
+    erps: Option<swerve_control::erps::Command>,
+    node: Option<Name>,
+    link: Option<Name>,
 }
 
 /// A length of time, written as "1.5s" or "50us".

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use toml::Spanned;
 
-use super::{FaultEntry, File, Name, at};
+use super::{ErpsEntry, FaultEntry, File, Name, at};
 use crate::topology::plan::numbered;
 use crate::topology::{
-    Action, Destination, Fault, Flow, Host, Link, Switch, Topology, TopologyError,
+    Action, Destination, ErpsRing, Fault, Flow, Host, Link, Switch, Topology, TopologyError,
 };
 
 const DEFAULT_RATE: u32 = 1000;
@@ -99,7 +99,27 @@ impl<'a> Resolver<'a> {
                 action: self.action(entry)?,
             });
         }
+        for entry in &file.erps {
+            let ring = self.ring(entry, &topology)?;
+            topology.add_erps(&ring);
+        }
         Ok(topology)
+    }
+
+    fn ring(&self, entry: &ErpsEntry, topology: &Topology) -> Result<ErpsRing, TopologyError> {
+        let links = entry.links.iter().map(|link| self.link(link));
+        let ring = ErpsRing {
+            links: links.collect::<Result<_, _>>()?,
+            rpl: self.link(&entry.rpl)?,
+            owner: self.switch(&entry.owner)?,
+            has_neighbour: entry.neighbour,
+            settings: entry.settings.clone(),
+        };
+        if ring.links.contains(&ring.rpl) && topology.links[ring.rpl].ends.contains(&ring.owner) {
+            return Ok(ring);
+        }
+        let cause = "`rpl` must be one of `links`, with `owner` at one end";
+        Err(at(self.text, entry.rpl.span(), cause))
     }
 
     fn action(&self, spanned: &Spanned<FaultEntry>) -> Result<Action, TopologyError> {
@@ -113,8 +133,12 @@ impl<'a> Resolver<'a> {
             &entry.stall,
             &entry.host,
             &entry.to,
+            &entry.node,
+            &entry.link,
         ];
-        let keys = names.into_iter().flatten().count() + entry.length.iter().count();
+        let keys = names.into_iter().flatten().count()
+            + entry.length.iter().count()
+            + entry.erps.iter().count();
         Ok(match (keys, entry) {
             (
                 1,
@@ -184,9 +208,22 @@ impl<'a> Resolver<'a> {
                 host: self.host(host)?,
                 to: self.switch(to)?,
             },
+            (
+                3,
+                FaultEntry {
+                    erps: Some(command),
+                    node: Some(switch),
+                    link: Some(link),
+                    ..
+                },
+            ) => Action::Erps {
+                switch: self.switch(switch)?,
+                link: self.link(link)?,
+                command: *command,
+            },
             _ => {
                 let cause = "a fault takes one of `cut`, `restore`, `silence` (with or without `from`), \
-                             `restart`, `stall` with `for`, and `move` with `to`";
+                             `restart`, `stall` with `for`, `move` with `to`, and `erps` with `node` and `link`";
                 return Err(at(self.text, spanned.span(), cause));
             }
         })

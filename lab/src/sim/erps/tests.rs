@@ -1,0 +1,129 @@
+use std::time::Duration;
+
+use toml::toml;
+
+use crate::sim::campaign::Campaign;
+use crate::sim::*;
+use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
+
+fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+/// Four nodes, and a stream from the second to the third by their own link, number 1.
+fn square(settings: toml::Table, faults: &[(u64, Action)]) -> Scenario {
+    let mut topology = generate::ring(4);
+    topology.protect_ring(settings);
+    let [from, to] = [1, 2].map(|switch| topology.add_host(switch));
+    topology.duration = ms(600);
+    topology.flows.push(Flow {
+        from,
+        to: Destination::Host(to),
+        rate: 2000,
+        start: Duration::ZERO,
+        stop: None,
+    });
+    let fault = |(at, action): &(u64, Action)| Fault {
+        at: ms(*at),
+        action: *action,
+    };
+    topology.faults = faults.iter().map(fault).collect();
+    let conditions = Conditions {
+        warm_up: ms(1200),
+        ..Conditions::calm(1)
+    };
+    Scenario {
+        topology,
+        conditions,
+    }
+}
+
+fn longest_gap(scenario: &Scenario) -> Duration {
+    let outcome = scenario.run().unwrap();
+    assert_eq!(outcome.violations, []);
+    outcome.flows[0].longest_gap
+}
+
+#[test]
+fn random_rings_of_every_size_never_loop_and_always_reconnect() {
+    let campaign = Campaign::run(Family::Erps, 0..28, None).unwrap();
+    assert!(campaign.failures.is_empty(), "{:#?}", campaign.failures);
+    assert!(
+        campaign.lost > 0 && campaign.lost < campaign.frames / 2,
+        "{campaign:?}"
+    );
+}
+
+#[test]
+fn a_cut_costs_two_milliseconds_at_most_and_a_silent_failure_the_ccm_lifetime_more() {
+    let cut = square(toml! { ring_id = 1 }, &[(100, Action::Cut { link: 1 })]);
+    assert!(longest_gap(&cut) <= ms(2));
+    let silent = square(
+        toml! { ccm.interval = "3.3ms" },
+        &[(100, Action::Silence { link: 1 })],
+    );
+    assert!((ms(7)..ms(14)).contains(&longest_gap(&silent)));
+}
+
+#[test]
+fn a_ring_that_hangs_off_a_mesh_switch_switches_as_fast() {
+    let mut scenario = square(toml! { ring_id = 1 }, &[(100, Action::Cut { link: 1 })]);
+    let topology = &mut scenario.topology;
+    let [a, b] = [(); 2].map(|()| topology.add_switch());
+    for (from, to) in [(1, a), (a, b), (b, 1)] {
+        topology.add_link(from, to);
+    }
+    topology.hosts[0].switch = a;
+    assert!(longest_gap(&scenario) <= ms(2));
+}
+
+#[test]
+fn the_checks_find_a_split_and_a_loop() {
+    // A second owner.
+    let spoil = |keys: toml::Table| {
+        let mut scenario = square(toml! { wait_to_restore = "1s" }, &[]);
+        let section = &mut scenario.topology.switches[2].settings["erps"][0];
+        section.as_table_mut().unwrap().extend(keys);
+        scenario.topology.duration = ms(13_000);
+        scenario.topology.flows[0].rate = 1;
+        scenario
+    };
+    let split = spoil(toml! { role = "owner" }).run().unwrap();
+    assert_eq!(split.violations[0].promise, Promise::Reconnect);
+
+    // Two whole rings that meet at two switches, where one should be a sub-ring.
+    let looped: Topology = r#"
+        version = 1
+        switch = [{ name = "a" }, { name = "b" }, { name = "c" }, { name = "d" }]
+        link = [
+            { between = ["a", "b"] }, { between = ["b", "c"] }, { between = ["c", "a"] },
+            { between = ["a", "d"] }, { between = ["d", "b"] }, { between = ["b", "a"] },
+        ]
+        erps = [
+            { links = ["a-b", "b-c", "c-a"], rpl = "c-a", owner = "c" },
+            { links = ["a-d", "d-b", "b-a.2"], rpl = "a-d", owner = "d", settings.ring_id = 2 },
+        ]
+    "#
+    .parse()
+    .unwrap();
+    let scenario = Scenario {
+        topology: looped,
+        conditions: Conditions::calm(1),
+    };
+    assert_eq!(scenario.run().unwrap().violations[0].promise, Promise::Loop);
+}
+
+#[test]
+fn the_example_keeps_its_promises() {
+    let topology: Topology = include_str!("../../../../examples/erps.toml")
+        .parse()
+        .unwrap();
+    let outcome = Scenario {
+        topology,
+        conditions: Conditions::calm(1),
+    }
+    .run()
+    .unwrap();
+    assert_eq!(outcome.violations, []);
+    assert!(outcome.flows[0].longest_gap < ms(5), "{outcome:?}");
+}
