@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use swerve_dataplane::MacAddress;
-use swerve_lab::netns::Switch;
+use swerve_lab::netns::{Lab, Options, Switch, wait_until};
 use swerve_lab::topology::{generate, host_mac};
 
 use crate::support::counters::{Counters, assert_dropped};
@@ -154,4 +154,45 @@ fn clearing_takes_what_is_named_and_metrics_go_on_rising() {
     let metrics = switch.namespace.run(scrape).unwrap();
     let sample = "swerve_port_drops_total{reason=\"vlan-filter\",port=\"h1\"} 2\n";
     assert!(metrics.contains(sample), "{metrics}");
+}
+
+#[test]
+fn a_packet_ring_steers_round_a_shut_port() {
+    let mut topology = network(generate::ring(3), &[0, 1]);
+    let sides = [["s3", "s2"], ["s1", "s3"], ["s2", "s1"]];
+    for (switch, [west, east]) in topology.switches.iter_mut().zip(sides) {
+        let timers = "keepalive = '3s', wait_to_restore = '0s'";
+        let ring = format!("rpr = [{{ west = '{west}', east = '{east}', {timers} }}]");
+        switch.settings = ring.parse().unwrap();
+    }
+    let options = Options {
+        mtu: 1600,
+        ..Options::new(SWERVE)
+    };
+    let lab = Lab::cable(topology, &options).unwrap();
+    lab.switches
+        .iter()
+        .for_each(|switch| switch.start().unwrap());
+    let (switch, mut wires) = (&lab.switches[0], Wires::of(&lab));
+    let wait_for_ring = |is_whole: bool| {
+        for switch in &lab.switches {
+            switch.wait_until_up().unwrap();
+            wait_until("the ring", || {
+                let ring = switch.rows("rpr")?.remove(0);
+                Ok((ring["state"] == "whole") == is_whole && ring["stations"][2].is_string())
+            })
+            .unwrap();
+        }
+    };
+    wait_for_ring(true);
+    wait_for_state(switch, "h1", "edge");
+    wait_for_state(&lab.switches[1], "h2", "edge");
+    for port in ["s2", "s3"] {
+        for (command, is_whole) in [("shutdown", false), ("open", true)] {
+            switch.ask(&format!("port {command} {port}")).unwrap();
+            wait_for_ring(is_whole);
+            wires.carry(0, &broadcast(host_mac(0)), &[1]);
+            wires.carry(1, &data(host_mac(0), host_mac(1)), &[0]);
+        }
+    }
 }

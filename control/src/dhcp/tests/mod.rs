@@ -1,5 +1,6 @@
 //! One access node with its real pipeline, on simulated time.
 
+mod changes;
 mod guards;
 mod leases;
 mod messages;

@@ -1,0 +1,31 @@
+//! Bindings when the running configuration changes.
+
+use super::*;
+
+#[test]
+fn leases_and_requests_end_when_their_port_leaves_the_vlan() {
+    let mut rig = Rig::new("");
+    rig.lease(A, 1, 60);
+    rig.lease(B, 2, 60);
+    let late = (rig.ask(A, Kind::Request, 3)).reply(Kind::Ack, SERVER, ip(3), 60);
+
+    let mut settings = Settings::clone(&rig.bridge.settings());
+    settings.ports[A].untagged = Vlan::new(10);
+    settings.ports[A].vlans = Vlan::new(10).into_iter().collect();
+    rig.node.before_change(rig.now, &settings, &[]);
+    rig.bridge.set_settings(settings);
+    rig.feed(UP, &late.frame());
+    assert_eq!(rig.bindings(), [bound(2, "b", 60)]);
+    assert!(!rig.is_reached(1, A) && !rig.is_reached(3, A) && rig.is_reached(2, B));
+}
+
+#[test]
+fn a_lease_outlasts_a_static_entry_only_on_its_own_port() {
+    let mut rig = Rig::new("");
+    let changes = [(1, Some(A)), (2, Some(B)), (3, None)].map(|(client, port)| {
+        rig.lease(A, client, 60);
+        (Host::new(Vlan::DEFAULT, mac(client)), port.map(id))
+    });
+    (rig.node).before_change(rig.now, &rig.bridge.settings(), &changes);
+    assert_eq!(rig.bindings(), [bound(1, "a", 60)]);
+}
