@@ -11,6 +11,7 @@ use swerve_dataplane::engine::{Engine, Link};
 use swerve_dataplane::time::Clock;
 use swerve_dataplane::{Buffer, PortId, Report};
 
+use super::supervisor::Supervisor;
 use super::{Cause, Signals};
 use crate::Switch;
 use crate::config::Dpdk;
@@ -36,6 +37,7 @@ pub(super) struct ControlCore {
 
 impl ControlCore {
     pub fn run(mut self) -> Result<(), Cause> {
+        let mut supervisor = Supervisor::announce(self.clock.now());
         while !self.signals.ask_to_stop() {
             if self.engine.failed() {
                 return Err(Cause::WorkerFailed);
@@ -44,6 +46,7 @@ impl ControlCore {
                 Work::Left => Duration::ZERO,
                 Work::Done => self.switch.next_deadline() - self.clock.now(),
             };
+            let sleep = sleep.min(supervisor.attend(self.clock.now(), &self.engine));
             self.engine.wait(sleep, &[self.signals.as_fd()]);
         }
         Ok(())

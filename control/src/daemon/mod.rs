@@ -8,6 +8,7 @@ mod control_core;
 mod hangups;
 mod identity;
 mod signals;
+mod supervisor;
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;

@@ -113,6 +113,12 @@ impl Engine {
         self.handle.hub.wake_workers();
     }
 
+    /// How often each worker has come round its loop. One that is woken comes round again.
+    pub fn rounds(&self) -> Vec<u64> {
+        let workers = self.handle.hub.workers.iter();
+        workers.map(|worker| worker.rounds.get()).collect()
+    }
+
     /// Whether one of the engine's threads has died, after which the switch must stop.
     pub fn failed(&self) -> bool {
         self.threads.iter().any(JoinHandle::is_finished)

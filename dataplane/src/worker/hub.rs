@@ -35,6 +35,7 @@ pub(crate) struct WorkerState {
     pub bell: Bell,
     pub busy_nanos: Counter,
     pub asleep_nanos: Counter,
+    pub rounds: Counter,
 }
 
 impl Hub {
@@ -45,6 +46,7 @@ impl Hub {
                 bell: Bell::new()?,
                 busy_nanos: Counter::default(),
                 asleep_nanos: Counter::default(),
+                rounds: Counter::default(),
             })
         };
         Ok(Self {

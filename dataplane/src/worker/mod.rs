@@ -74,6 +74,7 @@ impl Worker {
         let mut now = clock.now();
         let mut last_traffic = now;
         while !hub.is_stopping() {
+            state.rounds.add(1);
             let started = now;
             let deadline = self.pipeline.tick(now, &mut self.outlets);
             let had_orders = self.send_outbound() | self.run_packet_outs();
