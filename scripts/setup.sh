@@ -45,7 +45,7 @@ install_packages() (
     fi
     apt=(env DEBIAN_FRONTEND=noninteractive apt-get --quiet --yes -o DPkg::Lock::Timeout=300)
     as_root "${apt[@]}" update
-    as_root "${apt[@]}" install --no-install-recommends "${missing[@]}"
+    as_root "${apt[@]}" install --no-install-recommends --no-remove "${missing[@]}"
     comm -13 <(echo "$enabled") <(units) | while read -r link; do
         as_root rm -- "$link"
     done

@@ -2,9 +2,11 @@
 
 #![forbid(unsafe_code)]
 
+mod reference;
+
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[derive(Parser)]
 #[command(about, version = env!("SWERVE_VERSION"))]
@@ -27,6 +29,8 @@ enum Command {
     Lab(swerve_lab::LabArgs),
     /// Run a topology and its failures on simulated time, and check the mesh's promises
     Sim(swerve_lab::SimArgs),
+    #[command(flatten)]
+    Reference(reference::Reference),
 }
 
 fn main() -> ExitCode {
@@ -36,6 +40,7 @@ fn main() -> ExitCode {
         Command::Lab(args) => swerve_cli::conclude(args.run()),
         Command::Sim(args) => swerve_cli::conclude(args.run()),
         Command::Operator(command) => swerve_cli::conclude(command.run(&options)),
+        Command::Reference(reference) => swerve_cli::conclude(reference.run(Arguments::command())),
         Command::Bench(bench) => swerve_cli::conclude(bench.run()),
     }
 }
