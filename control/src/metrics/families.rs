@@ -18,8 +18,8 @@ pub(super) fn of(snapshot: &Snapshot) -> Vec<MetricFamily> {
     }
     neighbours(&mut out, &snapshot.status.links);
     super::rpr::add(&mut out, &snapshot.status.rpr);
-    repairs(&mut out, &snapshot.status.repair);
     super::erps::add(&mut out, &snapshot.status.erps);
+    repairs(&mut out, &snapshot.status.repair);
     out.0
 }
 

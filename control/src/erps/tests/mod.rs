@@ -111,7 +111,7 @@ impl Rig {
         if !keys.contains("owner") {
             let rpl_blocked = Raps {
                 rpl_blocked: true,
-                ..Raps::new(Request::NoRequest, PEER)
+                ..Raps::new(Request::NoRequest, MacAddress([2; 6]))
             };
             rig.receive(WEST, &rig.frame(rpl_blocked));
         }
