@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::failover::Failure;
 use crate::measure::{Chore, Method};
+use crate::switches::Access;
 use crate::traffic::{Destination, Traffic};
 
 pub struct Case {
@@ -32,6 +33,8 @@ const fn extra(name: &'static str, title: &'static str, method: Method) -> Case 
 
 const TWO: Traffic = Traffic::between(2);
 const TEN_THOUSAND: Traffic = Traffic::between(10_000);
+/// Half of them subscribers.
+const SUBSCRIBED: Traffic = Traffic::between(200_000).with_leases();
 const MILLION: Traffic = Traffic::between(1_000_000);
 const TEN_MILLION: Traffic = Traffic::between(10_000_000);
 
@@ -64,6 +67,9 @@ pub const CASES: &[Case] = {
         case("pipeline/reverse", "Reverse, 10 thousand", Pipeline(TEN_THOUSAND.to(Unroutable))),
         extra("workers/10k", "10 thousand hosts, shared", Scaling(TEN_THOUSAND)),
         case("workers/1m", "1 million hosts, shared", Scaling(MILLION)),
+        case("dhcp/leases", "100 thousand leases, and a restart", Leases(SUBSCRIBED)),
+        case("dhcp/bound", "100 thousand subscribers", Subscribers(SUBSCRIBED, Access::Bound)),
+        extra("dhcp/guarded", "The same, with every guard", Subscribers(SUBSCRIBED, Access::Guarded)),
         case("idle", "A default switch at rest", Idle),
         case("erps/10", "A ring is cut, 10 addresses", RingCut(10)),
         extra("erps/1m", "A ring is cut, 1 million", RingCut(1_000_000)),

@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::error::{Error, Result};
-use crate::interrupt;
 use crate::memif::{Link, SLOTS};
 use crate::traffic::{self, LOADED, SILENT, Source, Tally, Traffic};
+use crate::{interrupt, leasing};
 
 /// The most frames queued on a port at full load, counting each copy to be made. A turn of the loop
 /// can see two windows and a burst come out by one ring. They fit, so nothing is lost if the
@@ -79,6 +79,13 @@ impl Generator {
 
     pub fn unplug_silent_port(&mut self) {
         self.links[SILENT].unplug();
+    }
+
+    /// Gets leases for the first `hosts` hosts of the subscribers' port, and says how long it took.
+    pub fn lease(&mut self, hosts: u32) -> Result<Duration> {
+        let took = leasing::lease(&mut self.links, hosts)?;
+        leasing::settle(&mut self.links);
+        Ok(took)
     }
 
     /// Broadcasts from each loaded port's first host until the switch forwards it: to both other

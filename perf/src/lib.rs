@@ -11,6 +11,7 @@ mod error;
 mod failover;
 mod generator;
 mod interrupt;
+mod leasing;
 mod machine;
 mod measure;
 mod memif;

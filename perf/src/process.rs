@@ -107,6 +107,11 @@ impl Process {
         self.child.id()
     }
 
+    /// Ends it as a crash would.
+    pub fn kill(mut self) {
+        let _ = self.child.kill();
+    }
+
     pub fn ended(&mut self) -> Option<ExitStatus> {
         self.child.try_wait().ok().flatten()
     }

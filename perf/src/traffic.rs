@@ -3,6 +3,8 @@
 //! A host's address names the port that it lives on, so a frame can be judged by itself. Frames are
 //! UDP over IPv4 with a payload of zeros; only their first cache line, the head, is ever touched.
 
+use std::net::Ipv4Addr;
+
 use crate::error::{Error, Result};
 
 /// Ports 0 and 1 carry the load.
@@ -24,7 +26,7 @@ const STAMP: usize = 48;
 /// Frame sizes count the checksum, which neither memif nor an mbuf carries.
 const CHECKSUM: usize = 4;
 const TAG: [u8; 4] = [0x81, 0x00, (VLAN >> 8) as u8, VLAN as u8];
-const IPV4: [u8; 2] = [0x08, 0x00];
+pub const IPV4: [u8; 2] = [0x08, 0x00];
 const MESH: [u8; 2] = [0x88, 0xb5];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +47,8 @@ pub struct Traffic {
     pub sizes: &'static [usize],
     pub tagged: bool,
     pub destination: Destination,
+    /// Whether each host sends from an IPv4 address of its own. Only for untagged frames.
+    pub leased: bool,
 }
 
 impl Traffic {
@@ -58,6 +62,7 @@ impl Traffic {
             sizes: &[64],
             tagged: false,
             destination: Destination::Known,
+            leased: false,
         }
     }
 
@@ -68,6 +73,13 @@ impl Traffic {
     pub const fn with_tags(self) -> Self {
         Self {
             tagged: true,
+            ..self
+        }
+    }
+
+    pub const fn with_leases(self) -> Self {
+        Self {
+            leased: true,
             ..self
         }
     }
@@ -101,6 +113,12 @@ pub fn address(port: usize, index: u32) -> [u8; 6] {
     [0x02, port as u8, a, b, c, d]
 }
 
+/// The IPv4 address of a port's `index`th host.
+#[inline]
+pub fn leased_ip(index: u32) -> Ipv4Addr {
+    Ipv4Addr::from_bits(Ipv4Addr::new(198, 18, 0, 1).to_bits() + index)
+}
+
 #[derive(Clone, Copy)]
 pub struct Frame {
     pub head: Head,
@@ -124,6 +142,15 @@ impl Frame {
             *place = byte;
         }
         Self { head, length }
+    }
+
+    /// Turns the first host's untagged frame into the `index`th's, with its checksum (RFC 1624).
+    #[inline]
+    fn set_source_ip(&mut self, index: u32) {
+        let old = u16::from_be_bytes([self.head[24], self.head[25]]);
+        let sum = (u32::from(!old) + index) % 0xffff;
+        self.head[24..26].copy_from_slice(&(!(sum as u16)).to_be_bytes());
+        self.head[26..30].copy_from_slice(&leased_ip(index).octets());
     }
 
     #[inline]
@@ -168,29 +195,32 @@ impl Source {
             Destination::Broadcast => BROADCAST,
             Destination::Unroutable => address(NOWHERE, pick(bits)),
         };
-        self.frame(to, address(port, pick(bits >> 32)))
+        self.frame(to, port, pick(bits >> 32))
     }
 
     /// A broadcast from a port's first host.
     pub fn greeting(&mut self, port: usize) -> Frame {
-        self.frame(BROADCAST, address(port, 0))
+        self.frame(BROADCAST, port, 0)
     }
 
     /// A frame that teaches one host without being flooded, once the loaded ports have greeted.
     #[inline]
     pub fn lesson(&mut self, port: usize, index: u32) -> Frame {
-        self.frame(address(usize::from(port == 0), 0), address(port, index))
+        self.frame(address(usize::from(port == 0), 0), port, index)
     }
 
     #[inline]
-    fn frame(&mut self, to: [u8; 6], from: [u8; 6]) -> Frame {
+    fn frame(&mut self, to: [u8; 6], port: usize, index: u32) -> Frame {
         let mut frame = self.templates[self.turn];
         self.turn += 1;
         if self.turn == self.templates.len() {
             self.turn = 0;
         }
         frame.head[..6].copy_from_slice(&to);
-        frame.head[6..12].copy_from_slice(&from);
+        frame.head[6..12].copy_from_slice(&address(port, index));
+        if self.traffic.leased {
+            frame.set_source_ip(index);
+        }
         frame
     }
 }

@@ -1,5 +1,6 @@
 //! The ways of measuring. Each takes one sample of one subject, from a fresh start.
 
+mod access;
 mod idle;
 mod pipeline;
 mod ports;
@@ -12,7 +13,7 @@ use crate::failover::{self, Failure};
 use crate::machine;
 use crate::plan::Plan;
 use crate::report::Sample;
-use crate::switches::{self, Switch, swerve};
+use crate::switches::{self, Access, Duty, Switch, swerve};
 use crate::traffic::Traffic;
 
 #[derive(Clone, Copy)]
@@ -22,6 +23,8 @@ pub enum Method {
     Latency(Traffic),
     Learning(Traffic),
     Upkeep(Traffic, Chore),
+    Leases(Traffic),
+    Subscribers(Traffic, Access),
     TableSize,
     Pipeline(Traffic),
     Scaling(Traffic),
@@ -74,6 +77,16 @@ impl Method {
                 subject("during", move || upkeep::during(plan, traffic, Some(chore))),
                 subject("at-rest", move || upkeep::during(plan, traffic, None)),
             ],
+            Self::Leases(traffic) => vec![subject(swerve, move || access::leases(plan, traffic))],
+            Self::Subscribers(traffic, access) => {
+                let rate = |name, duty: Duty| {
+                    subject(name, move || ports::throughput(plan, Switch::Swerve, duty))
+                };
+                vec![
+                    rate("bound", Duty::of_access_node(traffic, access)),
+                    rate("plain", traffic.into()),
+                ]
+            }
             Self::TableSize => vec![subject(swerve, || pipeline::table_size(plan))],
             Self::Pipeline(traffic) => vec![alone(swerve, traffic, 1)],
             Self::Scaling(traffic) => vec![
@@ -119,6 +132,8 @@ impl Method {
             | Self::Latency(traffic)
             | Self::Learning(traffic)
             | Self::Upkeep(traffic, _)
+            | Self::Leases(traffic)
+            | Self::Subscribers(traffic, _)
             | Self::Pipeline(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
             Self::TableSize => 0,

@@ -5,22 +5,26 @@ use crate::generator::{Paced, Saturation};
 use crate::plan::Plan;
 use crate::report::{Metric, Sample};
 use crate::stats::{highest_passing, percentile};
-use crate::switches::{Rig, Switch};
+use crate::switches::{Duty, Rig, Switch};
 use crate::traffic::Traffic;
 
 /// Frames a second at which latency is compared: light for every switch.
 const LATENCY_RATE: f64 = 1e6;
 
 /// A switch that knows its hosts and has warm caches, and the rate that it reached while warming.
-fn warmed(plan: &Plan, switch: Switch, traffic: Traffic) -> Result<(Rig, f64)> {
-    let mut rig = Rig::start(plan, switch, traffic.into())?;
+fn warmed(plan: &Plan, switch: Switch, duty: impl Into<Duty>) -> Result<(Rig, f64)> {
+    let duty = duty.into();
+    let mut rig = Rig::start(plan, switch, duty)?;
+    if duty.access.is_some() {
+        rig.drive(|generator| generator.lease(duty.traffic.hosts_per_port()))?;
+    }
     rig.teach()?;
     let warming = rig.drive(|generator| generator.saturate(|time| time >= plan.warm_up()))?;
     Ok((rig, warming.rate()))
 }
 
-pub fn throughput(plan: &Plan, switch: Switch, traffic: Traffic) -> Result<Sample> {
-    let (mut rig, _) = warmed(plan, switch, traffic)?;
+pub fn throughput(plan: &Plan, switch: Switch, duty: impl Into<Duty>) -> Result<Sample> {
+    let (mut rig, _) = warmed(plan, switch, duty)?;
     let load = rig.drive(|generator| generator.saturate(|time| time >= plan.span))?;
     let gigabits = load.rate() * load.mean_size * 8.0 / 1e9;
     Ok(vec![

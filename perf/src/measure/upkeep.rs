@@ -31,9 +31,9 @@ pub enum Chore {
 pub fn during(plan: &Plan, traffic: Traffic, chore: Option<Chore>) -> Result<Sample> {
     let ageing = (chore == Some(Chore::Age)).then_some(AGEING);
     let duty = Duty {
-        traffic,
         bystanders: BYSTANDERS,
         ageing,
+        ..traffic.into()
     };
     let mut rig = Rig::start(plan, Switch::Swerve, duty)?;
     let start = Instant::now();

@@ -52,6 +52,10 @@ impl Link {
         self.outward.send(count, next)
     }
 
+    pub fn send_whole(&mut self, frame: &[u8]) {
+        self.outward.send_whole(frame);
+    }
+
     /// Shows the head and length of every frame that has arrived.
     #[inline]
     pub fn receive(&mut self, mut each: impl FnMut(&Head, usize)) {

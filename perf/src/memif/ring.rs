@@ -122,6 +122,19 @@ impl Ring {
         count
     }
 
+    /// Sends a frame of which more than the head matters. It is lost if there is no room.
+    pub fn send_whole(&mut self, frame: &[u8]) {
+        if self.queued() == SLOTS || frame.len() > BUFFER {
+            return;
+        }
+        let buffer = self.buffer(self.next).cast::<u8>();
+        // SAFETY: the slot is ours, as it lies outside tail..head, and the frame fits in it.
+        unsafe { buffer.copy_from_nonoverlapping(frame.as_ptr(), frame.len()) };
+        (self.descriptor(self.next).length).store(frame.len() as u32, Relaxed);
+        self.next = self.next.wrapping_add(1);
+        self.header().head.store(self.next, Release);
+    }
+
     #[inline]
     pub fn receive(&mut self, mut each: impl FnMut(&Head, usize)) {
         let count = self.tail().wrapping_sub(self.next).min(SLOTS as u16);

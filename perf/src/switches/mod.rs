@@ -70,6 +70,25 @@ pub struct Duty {
     pub bystanders: u32,
     /// In place of the default ageing time.
     pub ageing: Option<Duration>,
+    /// Makes the first loaded port a subscriber port.
+    pub access: Option<Access>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Only hosts with a lease pass.
+    Bound,
+    /// With source guard, ARP inspection and isolation too.
+    Guarded,
+}
+
+impl Duty {
+    pub fn of_access_node(traffic: Traffic, access: Access) -> Self {
+        Self {
+            access: Some(access),
+            ..traffic.into()
+        }
+    }
 }
 
 impl From<Traffic> for Duty {
@@ -78,6 +97,7 @@ impl From<Traffic> for Duty {
             traffic,
             bystanders: 0,
             ageing: None,
+            access: None,
         }
     }
 }
@@ -114,8 +134,18 @@ impl Rig {
             scratch,
             hosts_per_port: duty.traffic.hosts_per_port(),
         };
+        if duty.access.is_some() {
+            // Without a lease, the first host could not greet.
+            rig.drive(|generator| generator.lease(1))?;
+        }
         rig.drive(|generator| generator.greet(kind != Switch::Testpmd))?;
         Ok(rig)
+    }
+
+    /// Kills the switch, and leaves its files.
+    pub fn kill(self) -> Scratch {
+        self.switch.kill();
+        self.scratch
     }
 
     /// Teaches the loaded ports' hosts, and says how long that took.

@@ -5,8 +5,9 @@ use std::process::Command;
 
 use toml::{Table, toml};
 
-use super::{Duty, devices};
+use super::{Access, Duty, devices};
 use crate::error::{Attempt, Result};
+use crate::leasing::SUBSCRIBERS;
 use crate::plan::Plan;
 use crate::process::{Process, Scratch};
 use crate::traffic::VLAN;
@@ -40,6 +41,14 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
         if duty.traffic.tagged {
             port.extend(toml! { trunk_vlans = [vlan] });
         }
+        if duty.access.is_some() && id == SUBSCRIBERS {
+            let hosts = i64::from(duty.traffic.hosts_per_port());
+            port.extend(toml! {
+                dhcp_role = "subscriber"
+                dhcp_rate_limit = 1_000_000
+                dhcp_binding_limit = hosts
+            });
+        }
         port
     };
     let ports: Vec<Table> = devices(scratch).enumerate().map(port).collect();
@@ -56,6 +65,15 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
         .filter(|_| control != worker)
     {
         dpdk.insert("control_core".into(), control.into());
+    }
+    if let Some(guarded) = duty.access.map(|access| access == Access::Guarded) {
+        settings.extend(toml! {
+            [dhcp]
+            binding = "lease-only"
+            source_guard = guarded
+            arp_inspection = guarded
+            isolation = guarded
+        });
     }
     let file = write_config(scratch, settings)?;
     let mut command = scratch.command(program()?);
