@@ -7,6 +7,7 @@
 
 mod buffers;
 mod changes;
+mod dhcp;
 mod erps;
 mod frames;
 mod lab;
