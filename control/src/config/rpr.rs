@@ -103,6 +103,9 @@ impl Rpr {
             require(is_first, &key(side), || {
                 format!("port {name:?} is in another ring; give each ring two ports of its own")
             })?;
+            require(!port.is_subscriber(), &key(side), || {
+                format!("port {name:?} is a subscriber's; remove its dhcp_role")
+            })?;
             require(port.role == Role::Auto, &key(side), || {
                 format!("port {name:?} has a role in the mesh; remove its role")
             })?;

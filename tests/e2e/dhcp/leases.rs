@@ -5,8 +5,11 @@ use std::time::Duration;
 
 use super::*;
 
+/// Leaves room for a packet ring's header.
+const RING_MTU: u16 = 1600;
+
 fn silent_subscribers_are_reached_until_they_release(topology: Topology) {
-    let lab = topology.with("mac.ageing = '1s'").start();
+    let lab = topology.with("mac.ageing = '1s'").start_with_mtu(RING_MTU);
     let (switch, server) = (&lab.switches[0], &lab.hosts[SERVER]);
     let dnsmasq = Server::dnsmasq(server, Server::POOL);
     let mut clients = [
@@ -91,6 +94,24 @@ fn a_silent_subscriber_is_reached_across_a_mesh_with_every_guard_on() {
             generate::ring(3),
             &[mode, binding, guards],
         ));
+    });
+}
+
+#[test]
+fn a_silent_subscriber_is_reached_across_either_kind_of_ring() {
+    in_every_mode(|mode, binding| {
+        let mut topology = access(generate::ring(3), &[mode, binding]);
+        // Each kind meets both modes and both bindings.
+        if (mode == SNOOP) == (binding == LEASE_ONLY) {
+            topology.protect_ring("control_vlan = 100".parse().unwrap());
+        } else {
+            for (switch, [west, east]) in topology.switches.iter_mut().zip([[3, 2], [1, 3], [2, 1]])
+            {
+                let ring = format!("rpr = [{{ west = 's{west}', east = 's{east}' }}]");
+                switch.settings.extend(ring.parse::<toml::Table>().unwrap());
+            }
+        }
+        silent_subscribers_are_reached_until_they_release(topology);
     });
 }
 
