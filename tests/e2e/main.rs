@@ -15,6 +15,7 @@ mod learning;
 mod limits;
 mod loops;
 mod metrics;
+mod monitoring;
 mod openflow;
 mod reload;
 mod repair;
