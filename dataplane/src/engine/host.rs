@@ -5,6 +5,7 @@ use std::path::Path;
 use std::thread;
 
 use core_affinity::CoreId;
+use rustix::thread::{Pid, sched_getaffinity, sched_setaffinity};
 
 /// The cores that the calling thread may use, as in "0,1,2".
 pub(super) fn allowed_cores() -> String {
@@ -16,6 +17,22 @@ pub(super) fn allowed_cores() -> String {
 /// Pins the calling thread.
 pub(super) fn pin(core: usize) -> bool {
     core < libc::CPU_SETSIZE as usize && core_affinity::set_for_current(CoreId { id: core })
+}
+
+/// Keeps every thread that exists now, and so those that they start, off the workers' cores.
+/// A thread with nowhere else to go is left as it is.
+pub(super) fn vacate(cores: impl Iterator<Item = usize> + Clone) {
+    let tasks = fs::read_dir("/proc/self/task")
+        .into_iter()
+        .flatten()
+        .flatten();
+    for thread in tasks.filter_map(|task| Pid::from_raw(task.file_name().to_str()?.parse().ok()?)) {
+        if let Ok(mut allowed) = sched_getaffinity(Some(thread)) {
+            cores.clone().for_each(|core| allowed.unset(core));
+            // The kernel refuses an empty set, and a thread may have ended.
+            let _ = sched_setaffinity(Some(thread), &allowed);
+        }
+    }
 }
 
 /// Tries it, because an isolated core is usable without being in anyone's affinity.

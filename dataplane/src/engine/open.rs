@@ -94,6 +94,7 @@ impl OpenEngine {
     pub fn start(self, bridge: Arc<Bridge>, clock: Clock) -> Result<Engine, EngineError> {
         let hub = Arc::new(Hub::new(self.ports, &self.cores)?);
         links::refresh(&hub);
+        host::vacate(self.cores.iter().flatten().copied());
         let (shares, outbound) = deal(self.queues, self.cores.len());
         let (eal, idle, pools) = (self.memory.eal, self.idle, self.memory.pools.clone());
         let mut engine = Engine {

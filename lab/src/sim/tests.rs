@@ -90,12 +90,13 @@ fn the_checks_fail_without_the_guard_or_without_choosing_before_relaying() {
 #[test]
 fn each_method_repairs_a_cut_with_its_own_frames_and_loses_nothing() {
     use Kind::*;
-    for (method, proxy, kinds) in [
+    // Path Check and Path Reply come with every method, as they mend the other direction too.
+    for (method, proxy, floods) in [
         ("forward", false, &[PathFail, PathRequest][..]),
-        ("forward", true, &[PathFail, PathReply, PathCheck]),
-        ("backward", false, &[PathRequest, PathReply, PathCheck]),
-        ("backward", true, &[PathRequest, PathReply, PathCheck]),
-        ("arp", false, &[PathReply, PathCheck]),
+        ("forward", true, &[PathFail]),
+        ("backward", false, &[PathRequest]),
+        ("backward", true, &[PathRequest]),
+        ("arp", false, &[]),
     ] {
         let mut topology = ring_with(Destination::Host(1), Action::Cut { link: 1 });
         set(&mut topology.settings, "mesh", "method", method);
@@ -114,7 +115,7 @@ fn each_method_repairs_a_cut_with_its_own_frames_and_loses_nothing() {
         );
         assert_eq!(
             outcome.control_frames.into_keys().collect::<Vec<_>>(),
-            kinds,
+            [floods, &[PathReply, PathCheck]].concat(),
             "{method} {proxy}"
         );
         assert!(flow.longest_gap < millis(3), "{method}: {flow:?}");
