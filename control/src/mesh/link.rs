@@ -21,6 +21,13 @@ const STRANGER_WAIT: Duration = Duration::from_millis(100);
 const MAX_STRANGERS: usize = 4;
 /// Data for this long, with no hello from a possible neighbour, means that hosts have taken its place.
 const TAKEOVER_TIME: Duration = Duration::from_secs(2);
+/// How long data alone can keep a neighbour. After that it may come from something else.
+const LONGEST_WITHOUT_HELLO: Duration = Duration::from_secs(10);
+
+/// Three hellos missed, and a little more.
+fn dead_time(interval: Duration) -> Duration {
+    interval * 13 / 4
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, IntoStaticStr)]
 #[serde(rename_all = "kebab-case")]
@@ -76,6 +83,8 @@ pub enum Action {
 pub struct Neighbour {
     pub hello: Hello,
     pub since: Time,
+    /// When its last hello came.
+    heard: Time,
 }
 
 pub struct Link {
@@ -91,6 +100,8 @@ pub struct Link {
     compare_at: Option<Time>,
     last_compared: Time,
     unexpected_since: Option<Time>,
+    /// When the port's received frames were last counted, and the count.
+    received: (Time, u64),
 }
 
 impl Link {
@@ -111,6 +122,7 @@ impl Link {
             compare_at: None,
             last_compared: Time::ZERO,
             unexpected_since: None,
+            received: (Time::ZERO, 0),
         }
     }
 
@@ -143,6 +155,20 @@ impl Link {
                 self.enter(LinkState::Down, None);
                 self.compare_at = None;
             }
+        }
+    }
+
+    /// Under overload hellos are dropped with the data, so any frame counts as a sign of life.
+    pub fn note_received(&mut self, now: Time, frames: u64) {
+        let (counted_at, before) = std::mem::replace(&mut self.received, (now, frames));
+        if let Some(neighbour) = &self.neighbour
+            && self.state == LinkState::Core
+            && frames != before
+            && now - neighbour.heard < LONGEST_WITHOUT_HELLO
+        {
+            self.until = self
+                .until
+                .max(Some(counted_at + dead_time(neighbour.hello.interval)));
         }
     }
 
@@ -211,13 +237,17 @@ impl Link {
             (true, false) => LinkState::Joining,
             (true, true) => LinkState::Core,
         };
-        let (changed, until) = (state != self.state, now + hello.interval * 13 / 4);
+        let (changed, until) = (state != self.state, now + dead_time(hello.interval));
         let since = self
             .neighbour
             .as_ref()
             .map_or(now, |neighbour| neighbour.since);
         self.enter(state, Some(until));
-        self.neighbour = Some(Neighbour { hello, since });
+        self.neighbour = Some(Neighbour {
+            hello,
+            since,
+            heard: now,
+        });
         if changed {
             self.greet(now, config);
         }
@@ -254,7 +284,7 @@ impl Link {
     /// A port of this mesh with a lower number serves the segment that this one is on.
     pub fn stand_by(&mut self, now: Time, config: &Config) {
         if self.state.may_serve_hosts() {
-            let hold = config.edge_hello * 13 / 4 + STRANGER_WAIT;
+            let hold = dead_time(config.edge_hello) + STRANGER_WAIT;
             self.enter(LinkState::Standby, Some(now + hold));
         }
     }

@@ -157,7 +157,15 @@ impl Mesh {
 
     pub fn handle_timeout(&mut self, now: Time) {
         for port in PortId::all(self.links.len()) {
-            self.on_link(now, port, |link, config| link.handle_timeout(now, config));
+            let received = self
+                .context
+                .bridge
+                .counters()
+                .sum(port, |port| &port.rx_frames);
+            self.on_link(now, port, |link, config| {
+                link.note_received(now, received);
+                link.handle_timeout(now, config);
+            });
         }
         self.repair.handle_timeout(&mut self.context, now);
     }

@@ -176,6 +176,24 @@ fn a_link_that_dies_one_way_is_closed_at_both_ends_until_it_recovers() {
 }
 
 #[test]
+fn data_keeps_a_link_whose_hellos_are_crowded_out_but_not_for_ever() {
+    for (data_millis, closes_by) in [(3000, 3330), (20_000, 10_330)] {
+        let mut net = Net::pair();
+        net.wires.clear();
+        let counters = net.switches[0].1.counters().of_worker(0);
+        let closed_at = (0..20_000).find(|millis| {
+            counters[0].rx_frames.add((*millis < data_millis).into());
+            net.run(1);
+            net.states()[0] != Core
+        });
+        assert!(
+            (closes_by - 20..closes_by).contains(&closed_at.unwrap()),
+            "{closed_at:?}"
+        );
+    }
+}
+
+#[test]
 fn a_neighbour_that_restarts_unnoticed_loses_its_routes() {
     let mut net = Net::pair();
     assert_eq!(
