@@ -124,12 +124,14 @@ end
 ---@param root TreeItem
 function mesh.dissector(buffer, packet, root)
     local tree, offset = root:add(mesh, buffer()), 0
-    ---@type Take
+    ---@param name string?
+    ---@param size integer
+    ---@return TvbRange
     local function take(name, size)
         local range = buffer(offset, size)
         offset = offset + size
         if name and size > 0 then
-            tree:add(fields[name], range)
+            tree:add(assert(fields[name]), range)
         end
         return range
     end
@@ -148,7 +150,7 @@ function mesh.dissector(buffer, packet, root)
         end
         local flags = take(nil, 1)
         for _, name in ipairs(flags_of[kind] or {}) do
-            tree:add(fields[name], flags)
+            tree:add(assert(fields[name]), flags)
         end
         packet.cols.info = kinds[kind] .. body(take, kind)
     end)

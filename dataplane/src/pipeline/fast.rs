@@ -101,7 +101,7 @@ impl Scratch {
                 }
             };
             let key = |at: usize| {
-                let address = u64::from_le_bytes(std::array::from_fn(|byte| header[at + byte]));
+                let address = u64::from_le_bytes(*header[at..].first_chunk().unwrap_or(&[0; 8]));
                 address & ADDRESS_MASK | u64::from(vlan) << 48
             };
             let payload = frame.len() - header_len;
