@@ -13,7 +13,7 @@ use crate::support::*;
 const RATE: u32 = 500;
 
 /// The first switch owns the last link. A busy machine must not outlast the hold on floods.
-fn ring(size: usize, hosts_on: &[usize], keys: &str) -> Topology {
+pub fn ring(size: usize, hosts_on: &[usize], keys: &str) -> Topology {
     let mut topology = generate::ring(size);
     let keys = format!("control_vlan = 100\nwait_to_restore = '600ms'\nflood_hold = '2s'\n{keys}");
     topology.protect_ring(keys.parse().unwrap());
@@ -24,7 +24,7 @@ fn status(switch: &Switch) -> Value {
     switch.rows("erps").unwrap().remove(0)
 }
 
-fn wait_for_ring(nodes: &[Switch], state: &str) {
+pub fn wait_for_ring(nodes: &[Switch], state: &str) {
     let what = format!("the ring to be {state}");
     wait_until(&what, || {
         Ok(nodes.iter().all(|node| status(node)["state"] == state))
@@ -33,19 +33,19 @@ fn wait_for_ring(nodes: &[Switch], state: &str) {
 }
 
 /// What reaches a switch by its port on a link.
-fn tap(lab: &Lab, switch: usize, link: usize) -> Tap {
+pub fn tap(lab: &Lab, switch: usize, link: usize) -> Tap {
     let name = lab.topology.port_on(switch, link).unwrap();
     let ports = lab.topology.plans().swap_remove(switch).ports;
     let port = ports.iter().find(|port| port.name == name).unwrap();
     Tap::open(&lab.switches[switch].namespace, &port.interface).unwrap()
 }
 
-fn captured(tap: &mut Tap) -> Vec<Vec<u8>> {
+pub fn captured(tap: &mut Tap) -> Vec<Vec<u8>> {
     let frames = std::iter::from_fn(|| tap.receive(Duration::ZERO).unwrap());
     frames.map(|frame| frame.bytes).collect()
 }
 
-fn is_ring_control(frame: &[u8]) -> bool {
+pub fn is_ring_control(frame: &[u8]) -> bool {
     frame[12..18] == [0x81, 0x00, 0xe0, 100, 0x89, 0x02]
 }
 

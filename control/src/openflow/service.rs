@@ -10,7 +10,7 @@ use swerve_dataplane::time::Clock;
 use swerve_dataplane::{Bridge, PortId, Time};
 
 use super::OpenFlowReport;
-use super::agent::{Agent, Devices, ForSwitch, RETRY};
+use super::agent::{Agent, Devices, ForSwitch, RETRY, is_blocked};
 use super::channel::{
     ChannelId, ChannelThread, Channels, Dialler, Endpoint, Listener, Peer, Tls, TlsError,
 };
@@ -96,7 +96,7 @@ impl Service {
 /// The control core's dealings with the service. None of them waits.
 pub(crate) struct Liaison {
     service: Arc<Service>,
-    /// Each port's link, and whether it forwards, when the agent was last told to look.
+    /// Each port's link, and whether it is blocked, when the agent was last told to look.
     ports: Vec<(Link, bool)>,
 }
 
@@ -136,7 +136,7 @@ impl Liaison {
             let _ = to_agent.try_send(frame);
             self.wake();
         }
-        let state = |port| (engine.link(port), bridge.mode(port).forwards());
+        let state = |port| (engine.link(port), is_blocked(bridge, port));
         let states = || PortId::all(engine.ports().len()).map(state);
         if !states().eq(self.ports.iter().copied()) {
             self.ports = states().collect();

@@ -3,7 +3,9 @@
 use swerve_lab::netns::{Lab, Switch, Tap};
 use swerve_lab::topology::host_mac;
 
+use super::ofctl::packet_out;
 use super::peers::*;
+use crate::erps;
 use crate::support::counters::{Counters, assert_dropped};
 use crate::support::*;
 
@@ -81,6 +83,36 @@ fn packet_ins_without_a_controller_give_their_buffers_back() {
     Counters::wait_until_idle(switch, 0);
     ofctl(switch, &["add-flow", "priority=65535,actions=normal"]);
     ping(&lab.hosts[0], lab.hosts[1].ip, "");
+}
+
+#[test]
+fn no_output_uses_a_port_that_a_ring_blocks() {
+    for mode in ["standalone", "secure"] {
+        let lab = erps::ring(3, &[0, 0], "").with(DIAL).with(LISTEN);
+        let lab = lab.with(&format!("openflow.fail_mode = '{mode}'")).start();
+        erps::wait_for_ring(&lab.switches, "idle");
+        let (owner, mut wires) = (&lab.switches[0], Wires::of(&lab));
+        wait_for_openflow(owner, "/mode", mode);
+        // The owner's ports are its two links, of which it blocks the second, and its two hosts.
+        let blocked = ofctl(owner, &["dump-ports-desc", "2"]);
+        assert_has(&blocked, &["state:      BLOCKED"]);
+        let mut behind_the_block = erps::tap(&lab, 2, 2);
+        for actions in ["NORMAL", "FLOOD", "ALL", "output:2,output:4"] {
+            ofctl(
+                owner,
+                &["add-flow", &format!("in_port=3,actions={actions}")],
+            );
+            wires.carry(0, &broadcast(host_mac(0)), &[1]);
+            let frame = broadcast(station(1));
+            ofctl(owner, &["packet-out", &packet_out(actions, &frame)]);
+            wires.0[1].receive_until(|came| came == frame).unwrap();
+            if !actions.starts_with("output") {
+                wires.0[0].receive_until(|came| came == frame).unwrap();
+            }
+        }
+        let frames = erps::captured(&mut behind_the_block);
+        assert!(frames.iter().all(|frame| erps::is_ring_control(frame)));
+    }
 }
 
 #[test]

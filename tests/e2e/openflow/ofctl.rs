@@ -10,7 +10,7 @@ use crate::support::counters::Counters;
 use crate::support::sockets::Connection;
 use crate::support::*;
 
-fn packet_out(actions: &str, frame: &[u8]) -> String {
+pub fn packet_out(actions: &str, frame: &[u8]) -> String {
     let hex: String = frame.iter().map(|byte| format!("{byte:02x}")).collect();
     format!("in_port=controller packet={hex} actions={actions}")
 }

@@ -23,8 +23,8 @@ use super::wire::multipart::Reply;
 use super::wire::{self, Kind, Message, Role, Subscriptions, reply};
 use super::{AgentCounts, ClientReport, DatapathId, DialledReport, FailMode, Mode, OpenFlowReport};
 use crate::config;
-pub(super) use ports::Devices;
 use ports::Ports;
+pub(super) use ports::{Devices, is_blocked};
 
 const REQUESTS_PER_TURN: usize = 256;
 /// Packet-Outs wait while this many frames are on their way to the control core.

@@ -19,6 +19,13 @@ pub(crate) trait Devices: Send {
     fn driver_stats(&self, port: PortId) -> DriverStats;
 }
 
+/// OpenFlow has one bit for a port, and a ring blocks by VLAN, so one VLAN stands for them all.
+pub(crate) fn is_blocked(bridge: &Bridge, port: PortId) -> bool {
+    let settings = &bridge.settings().ports[port.index()];
+    let vlan = settings.untagged.or_else(|| settings.vlans.iter().next());
+    vlan.is_none_or(|vlan| bridge.is_blocked(port, vlan))
+}
+
 pub(super) struct Ports {
     bridge: Arc<Bridge>,
     devices: Box<dyn Devices>,
@@ -68,9 +75,7 @@ impl Ports {
             let config = self.configs[id.index()];
             let (state, megabits) = match self.devices.link(id) {
                 Link::Down => (Port::LINK_DOWN, None),
-                Link::Up { megabits } if !self.bridge.mode(id).forwards() => {
-                    (Port::BLOCKED, megabits)
-                }
+                Link::Up { megabits } if is_blocked(&self.bridge, id) => (Port::BLOCKED, megabits),
                 Link::Up { megabits } if config & Port::DOWN != 0 => (0, megabits),
                 Link::Up { megabits } => (Port::LIVE, megabits),
             };
