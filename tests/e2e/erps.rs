@@ -296,3 +296,23 @@ fn commands_and_a_silent_failure_move_the_block_in_frames_that_tshark_reads() {
         ["100 3 0 01:80:c2:00:00:33 4 7 32 RING1"]
     );
 }
+
+#[test]
+fn ring_ports_are_shut_and_given_vlans_under_broadcasts() {
+    let lab = ring(3, &[1, 0, 2], "").start();
+    wait_for_ring(&lab.switches, "idle");
+    let stream = lab.stream(0, Destination::Broadcast, RATE).unwrap();
+    for (at, port) in [(1, "s1"), (0, "s3")] {
+        for (command, state) in [
+            (format!("port shutdown {port}"), "protection"),
+            (format!("port open {port}"), "idle"),
+            (format!("port trunk {port} 7 --native 1"), "idle"),
+            ("reload".to_owned(), "idle"),
+        ] {
+            lab.switches[at].ask(&command).unwrap();
+            wait_for_ring(&lab.switches, state);
+            stream.wait_for_frames(20).unwrap();
+        }
+    }
+    assert_flows_without_duplicates(stream);
+}
