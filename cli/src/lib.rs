@@ -19,6 +19,7 @@ mod show;
 mod table;
 mod terminal;
 mod top;
+mod watch;
 
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -92,6 +93,10 @@ pub enum Command {
     Shell,
     /// Watch rates, drops, workers' load and repairs
     Top(top::Top),
+    /// Write frames that ports receive and send as pcapng, for Wireshark
+    Capture(watch::Capture),
+    /// Tell why the next frames go where they do
+    Trace(watch::Trace),
     /// Check hugepages, the IOMMU, drivers, cores and NUMA, and print what mends them
     Doctor(doctor::Doctor),
     /// Move the block of a G.8032 ring, or let it return
@@ -124,6 +129,8 @@ impl Command {
             Self::Static(entry) => change::order(socket, &entry.request(), out),
             Self::Shell => shell::run(options),
             Self::Top(top) => top.run(socket, out),
+            Self::Capture(capture) => capture.run(socket),
+            Self::Trace(trace) => trace.run(socket, out),
             Self::Doctor(doctor) => doctor.run(out),
             Self::Reload => change::order(socket, &Request::Reload, out),
             Self::Save { force } => change::order(socket, &Request::Save { force }, out),
@@ -155,6 +162,8 @@ enum Error {
     NoController(PathBuf),
     #[error(transparent)]
     Client(#[from] ClientError),
+    #[error(transparent)]
+    Watch(#[from] watch::WatchError),
     #[error("cannot start the log's thread: {0}; raise the limits that `ulimit -a` shows")]
     Log(io::Error),
     #[error("{0}")]

@@ -6,6 +6,8 @@ pub mod daemon;
 pub mod dhcp;
 pub mod erps;
 mod file;
+mod flaps;
+mod lldp;
 pub mod management;
 pub mod mesh;
 mod metrics;

@@ -187,7 +187,9 @@ impl Write for Connection<'_> {
         })
     }
 
+    /// The client has kept up, so the time for the rest of the reply starts again.
     fn flush(&mut self) -> io::Result<()> {
+        self.deadline = Instant::now() + self.limits.reply_time;
         Ok(())
     }
 }

@@ -12,6 +12,8 @@ use swerve_dataplane::{Bridge, PortId, PortSet, Report, Sweeper, Time, Vlan};
 
 use crate::dhcp::{self, AccessNode};
 use crate::erps::{self, Erps};
+use crate::flaps::Flaps;
+use crate::lldp;
 use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
 use crate::rpr::{self, RingStatus};
 pub(crate) use changes::Change;
@@ -23,6 +25,7 @@ pub struct SwitchSetup {
     pub ports: Vec<PortSetup>,
     pub mesh: mesh::Config,
     pub dhcp: dhcp::Config,
+    pub lldp: crate::config::Lldp,
     /// One for each packet ring of the bridge, in order.
     pub rpr: Vec<rpr::Config>,
     pub erps: Vec<erps::Setup>,
@@ -46,6 +49,8 @@ pub struct SwitchStatus {
     pub links: Vec<LinkStatus>,
     pub repair: RepairStatus,
     pub(crate) dhcp: Option<dhcp::Status>,
+    pub(crate) lldp: lldp::Status,
+    pub(crate) flaps: u64,
     pub rpr: Vec<RingStatus>,
     pub erps: Vec<erps::RingStatus>,
 }
@@ -56,6 +61,8 @@ pub struct Switch {
     pub(crate) dhcp: AccessNode,
     pub(crate) rpr: rpr::Rings,
     erps: Erps,
+    pub(crate) lldp: lldp::Agent,
+    flaps: Flaps,
     sweeper: Sweeper,
     /// Shut ports included.
     carrier: PortSet,
@@ -64,6 +71,8 @@ pub struct Switch {
 impl Switch {
     pub fn new(bridge: Arc<Bridge>, setup: SwitchSetup, now: Time) -> Self {
         Self {
+            lldp: lldp::Agent::new(bridge.clone(), &setup),
+            flaps: Flaps::new(setup.ports.iter().map(|port| port.name.clone())),
             dhcp: AccessNode::new(bridge.clone(), &setup),
             rpr: rpr::Rings::new(&bridge, &setup, now),
             erps: Erps::new(bridge.clone(), &setup, now),
@@ -77,6 +86,7 @@ impl Switch {
     /// Says whether the port has carrier, changed or not. To the protocols, a shut port has none.
     pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
         let up = self.note_carrier(port, up);
+        self.lldp.handle_link(port, up);
         self.rpr.handle_link(now, port, up);
         self.erps.handle_link(now, port, up);
         self.mesh.handle_link(now, port, up);
@@ -92,7 +102,10 @@ impl Switch {
         if self.is_shut(port) {
             return;
         }
-        if self.rpr.handle_frame(now, port, frame) || self.erps.handle_frame(now, port, frame) {
+        if self.rpr.handle_frame(now, port, frame)
+            || self.erps.handle_frame(now, port, frame)
+            || self.lldp.handle_frame(now, port, frame)
+        {
             return;
         }
         self.mesh.handle_frame(now, port, frame);
@@ -101,6 +114,9 @@ impl Switch {
     pub fn handle_report(&mut self, now: Time, report: Report) {
         if let Report::LinkDown { .. } = report {
             self.erps.advance(now);
+        }
+        if let Report::Moved { host, from, to } = report {
+            return self.flaps.handle_move(now, host, [from, to]);
         }
         self.mesh.handle_report(now, report);
     }
@@ -127,6 +143,7 @@ impl Switch {
         self.erps.handle_timeout(now);
         self.mesh.handle_timeout(now);
         self.dhcp.handle_timeout(now);
+        self.lldp.handle_timeout(now);
         self.sweeper.run(&self.bridge, now);
     }
 
@@ -157,6 +174,7 @@ impl Switch {
             .poll_transmit()
             .or_else(|| self.erps.poll_transmit())
             .or_else(|| self.dhcp.poll_transmit())
+            .or_else(|| self.lldp.poll_transmit())
     }
 
     /// A frame to be bridged as if the port had received it.
@@ -175,6 +193,7 @@ impl Switch {
             self.mesh.next_deadline(),
             self.rpr.next_deadline(),
             self.dhcp.next_deadline(),
+            self.lldp.next_deadline(),
         ];
         let sweep = self.sweeper.next_deadline();
         deadlines.into_iter().flatten().fold(sweep, Time::min)
@@ -185,6 +204,8 @@ impl Switch {
             links: self.mesh.link_status(now),
             repair: self.mesh.repair_status(),
             dhcp: self.dhcp.status(),
+            lldp: self.lldp.status(now),
+            flaps: self.flaps.count,
             rpr: self.rpr.status(now),
             erps: self.erps.status(now),
         }

@@ -14,6 +14,8 @@ impl MacAddress {
     pub const BROADCAST: Self = Self([0xff; 6]);
     /// Where spanning-tree switches send their BPDUs.
     pub const BRIDGE_GROUP: Self = Self([0x01, 0x80, 0xc2, 0, 0, 0]);
+    /// Where LLDP is sent.
+    pub const NEAREST_BRIDGE: Self = Self([0x01, 0x80, 0xc2, 0, 0, 0x0e]);
 
     #[inline]
     pub fn is_group(self) -> bool {

@@ -104,8 +104,10 @@ pub enum Event {
     Flooded,
     /// Unicast frames flooded because their destination is unknown
     FloodedUnknown,
-    /// Copies made by flooding, relaying or flows, beyond the first
+    /// Copies made by flooding, relaying, flows or mirrors, beyond the first
     Copied,
+    /// Copies made for this port by a mirror
+    Mirrored,
     /// Frames sent back towards their source for lack of a route
     Returned,
     /// Frames that waited for a repair, or for their turn on a packet ring

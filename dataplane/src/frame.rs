@@ -13,6 +13,7 @@ pub const MIN_FRAME_LEN: usize = 60;
 pub const ETHER_TYPE_VLAN: u16 = 0x8100;
 pub const ETHER_TYPE_IPV4: u16 = 0x0800;
 pub const ETHER_TYPE_ARP: u16 = 0x0806;
+pub const ETHER_TYPE_LLDP: u16 = 0x88cc;
 const ADDRESSES_LEN: usize = 12;
 const VLAN_ID_MASK: u16 = 0x0fff;
 
@@ -61,6 +62,14 @@ impl Header {
     #[inline]
     pub fn size(&self) -> usize {
         HEADER_LEN + if self.tag.is_some() { TAG_LEN } else { 0 }
+    }
+
+    /// Whether the frame is LLDP for the nearest bridge.
+    #[inline]
+    pub fn is_lldp(&self) -> bool {
+        self.ether_type == ETHER_TYPE_LLDP
+            && self.destination == MacAddress::NEAREST_BRIDGE
+            && self.tag.is_none()
     }
 
     /// The frame's VLAN on a port whose untagged VLAN is `untagged`. VLAN id 0 carries only priority.

@@ -13,6 +13,7 @@ pub mod erps;
 pub mod flow;
 pub mod frame;
 mod limiter;
+pub mod observe;
 mod pipeline;
 mod port;
 pub mod port_id;

@@ -25,6 +25,12 @@ pub enum Report {
     Sought { host: Host },
     /// One frame keeps coming by a core port: unicast for `host`, or a flood from it.
     Repeating { host: Host, flood: bool },
+    /// A host has turned up on an edge port, and was last known on another port.
+    Moved {
+        host: Host,
+        from: PortId,
+        to: PortId,
+    },
     /// Packet-Ins are waiting in the flow tables.
     PacketIn,
     /// Data came by a blocked port.

@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::access::AccessSettings;
+use crate::frame::Header;
+use crate::observe::Mirror;
 use crate::rpr::{MTU_OVERHEAD, RingSettings};
 use crate::{MacAddress, PortId, Vlan, VlanSet};
 
@@ -28,6 +30,10 @@ pub struct Settings {
     pub rings: Vec<RingSettings>,
     /// The G.8032 instances, which stay the same while the switch runs.
     pub erps: Vec<crate::erps::InstanceSettings>,
+    /// None may watch a port that sends copies.
+    pub mirrors: Vec<Mirror>,
+    /// Whether LLDP frames go to the control core, rather than being dropped.
+    pub hears_lldp: bool,
 }
 
 impl Settings {
@@ -45,6 +51,8 @@ impl Settings {
             access: AccessSettings::default(),
             rings: Vec::new(),
             erps: Vec::new(),
+            mirrors: Vec::new(),
+            hears_lldp: false,
         }
     }
 
@@ -104,6 +112,15 @@ pub struct MeshSettings {
     pub repair_time: Duration,
     /// The most repairs and announcements a second that one port's traffic may start.
     pub repair_rate: u32,
+}
+
+impl MeshSettings {
+    /// Whether the frame is one of the mesh's own.
+    #[inline]
+    pub(crate) fn is_control(&self, header: &Header) -> bool {
+        let for_mesh = header.destination == self.group || header.destination == header.source;
+        for_mesh && header.ether_type == self.ether_type && header.tag.is_none()
+    }
 }
 
 impl Default for MeshSettings {

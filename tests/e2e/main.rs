@@ -19,6 +19,7 @@ mod monitoring;
 mod openflow;
 mod reload;
 mod repair;
+mod seeing;
 mod service;
 mod shell;
 mod shipped;

@@ -25,7 +25,7 @@ use grammar::{Choice, Grammar};
 use words::Line;
 
 /// These take the process over.
-const NOT_IN_SHELL: &[&str] = &["run", "shell", "controller"];
+const NOT_IN_SHELL: &[&str] = &["run", "shell", "controller", "capture"];
 const MAX_LINE_BYTES: usize = 64 << 10;
 
 #[derive(Subcommand)]

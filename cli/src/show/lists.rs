@@ -50,9 +50,21 @@ pub(super) const NEIGHBOURS: &[Column] = &[
 pub(crate) fn state(port: &Value) -> String {
     match port["shutdown"] {
         Value::Bool(true) => "shutdown".to_owned(),
+        _ if port["mirror"] == true => "mirror".to_owned(),
         _ => text(&port["state"]),
     }
 }
+
+pub(super) const LLDP: &[Column] = &[
+    ("PORT", Left, |peer| text(&peer["port"])),
+    ("NEIGHBOUR", Left, |peer| text(&peer["name"])),
+    ("CHASSIS", Left, |peer| text(&peer["chassis"])),
+    ("ITS PORT", Left, |peer| text(&peer["remote_port"])),
+    ("VLAN", Right, |peer| text(&peer["vlan"])),
+    ("MANAGEMENT", Left, |peer| text(&peer["management"])),
+    ("ROLES", Left, |peer| text(&peer["capabilities"])),
+    ("LAPSES", Right, |peer| time(&peer["remaining_seconds"])),
+];
 
 fn link(port: &Value) -> String {
     let state = text(&port["link"]);

@@ -4,12 +4,13 @@ pub(crate) mod cells;
 mod dhcp;
 mod erps;
 pub(crate) mod lists;
+mod mesh;
 mod openflow;
 mod rpr;
 mod summaries;
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
 use swerve_control::management::{Request, ask};
@@ -40,6 +41,17 @@ enum Subject {
     /// The Swerve switches at the other ends of the links
     #[command(alias = "neighbors")]
     Neighbours,
+    /// The devices, of any make, that ports hear by LLDP
+    Lldp,
+    /// A drawing of the mesh, as this switch and any others see it
+    Mesh {
+        /// The management sockets of more switches
+        #[arg(value_name = "SOCKET")]
+        others: Vec<PathBuf>,
+        /// Print Graphviz's DOT
+        #[arg(long, conflicts_with = "json")]
+        dot: bool,
+    },
     /// Repairs of routes, and their control frames
     Repair,
     /// Controllers, the mode in force, and how many flows there are
@@ -71,6 +83,16 @@ impl Show {
             Subject::Counters => Request::ShowCounters,
             Subject::Neighbours => Request::ShowNeighbours,
             Subject::Erps => Request::ShowErps,
+            Subject::Lldp => Request::ShowLldp,
+            Subject::Mesh { others, dot } => {
+                let others = others.iter().map(PathBuf::as_path);
+                let mesh = mesh::Mesh::gather([socket].into_iter().chain(others))?;
+                return Ok(match (self.json, dot) {
+                    (true, _) => mesh.print_json(out),
+                    (_, true) => mesh.print_dot(out),
+                    _ => mesh.print_text(out),
+                }?);
+            }
             Subject::Repair => Request::ShowRepair,
             Subject::Openflow => Request::ShowOpenflow,
             Subject::Dhcp { summary: true, .. } => Request::ShowDhcpSummary,
@@ -86,6 +108,8 @@ impl Show {
             Subject::Ports => lists::print(lists::PORTS, reply, out)?,
             Subject::Mac(_) => lists::print(lists::MAC, reply, out)?,
             Subject::Neighbours => lists::print(lists::NEIGHBOURS, reply, out)?,
+            Subject::Lldp => lists::print(lists::LLDP, reply, out)?,
+            Subject::Mesh { .. } => {}
             Subject::Rpr => rpr::print(reply, out)?,
             Subject::Erps => lists::print(erps::RINGS, reply, out)?,
             Subject::Counters => summaries::counters(&only_item(reply)?, out)?,

@@ -5,7 +5,7 @@ use swerve_dataplane::{
     HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
 };
 
-use super::{Config, ConfigError, Device, Port, Rpr, port};
+use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, port};
 use crate::{PortSetup, SwitchSetup, mesh};
 
 impl Config {
@@ -23,12 +23,17 @@ impl Config {
         Settings {
             ports: self
                 .ports_by_id()
-                .map(|(id, port)| port_settings(port, self.ring_port_mtu(id)))
+                .map(|(id, port)| PortSettings {
+                    shutdown: port.shutdown || self.is_mirror_port(&port.name),
+                    ..port_settings(port, self.ring_port_mtu(id))
+                })
                 .collect(),
             address,
             ageing: self.mac.ageing,
             guard: self.mac.guard,
             access: self.access_settings(),
+            mirrors: self.mirror_settings(),
+            hears_lldp: self.lldp.mode != LldpMode::Off,
             mesh: MeshSettings {
                 group: self.mesh.group_address,
                 ether_type: self.mesh.ether_type,
@@ -91,6 +96,7 @@ impl Config {
                 proxy: self.mesh.proxy,
             },
             dhcp: self.dhcp.clone(),
+            lldp: self.lldp.clone(),
             rpr: self.rpr.iter().map(Rpr::protocol).collect(),
             erps: self
                 .erps

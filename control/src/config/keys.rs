@@ -19,6 +19,8 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "port",
             "rpr",
             "erps",
+            "lldp",
+            "mirror",
         ],
     ),
     (
@@ -99,6 +101,8 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
         ],
     ),
     ("dhcp.relay", &["vlan", "address", "gateway"]),
+    ("lldp", &["mode", "interval"]),
+    ("mirror", &["ports", "direction", "to"]),
     (
         "rpr",
         &[
@@ -167,7 +171,7 @@ pub(super) fn normal(key: &str) -> String {
 pub(super) fn advice(section: &str, key: &str) -> String {
     match SECTIONS.iter().find(|(_, keys)| keys.contains(&key)) {
         Some(("", _)) => return "move it to the top of the file, above every [section]".to_owned(),
-        Some((home @ ("port" | "erps" | "rpr" | "mac.static" | "dhcp.relay"), _)) => {
+        Some((home @ ("port" | "erps" | "rpr" | "mirror" | "mac.static" | "dhcp.relay"), _)) => {
             return format!("move it under [[{home}]]");
         }
         Some((home, _)) => return format!("move it under [{home}]"),

@@ -28,6 +28,8 @@ impl Config {
         mesh.repair_rate = new.mesh.repair_rate;
         mesh.group_address = new.mesh.group_address;
         mesh.ether_type = new.mesh.ether_type;
+        live.lldp = new.lldp.clone();
+        live.mirrors.clone_from(&new.mirrors);
         for port in &mut live.ports {
             let Some(new) = new.ports.iter().find(|new| new.name == port.name) else {
                 continue;

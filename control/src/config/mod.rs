@@ -15,8 +15,10 @@ mod erps;
 mod error;
 mod keys;
 mod live;
+mod lldp;
 mod mac;
 mod mesh;
+mod mirror;
 mod openflow;
 mod patch;
 mod port;
@@ -42,8 +44,10 @@ pub use dpdk::Dpdk;
 pub use edit::Edit;
 pub use erps::Erps;
 pub use error::ConfigError;
+pub use lldp::{Lldp, LldpMode};
 pub use mac::{Mac, StaticEntry};
 pub use mesh::Mesh;
+pub use mirror::Mirror;
 pub use openflow::OpenFlow;
 pub use port::Port;
 pub use rpr::Rpr;
@@ -77,12 +81,15 @@ pub struct Config {
     pub mesh: Mesh,
     pub openflow: OpenFlow,
     pub dhcp: crate::dhcp::Config,
+    pub lldp: Lldp,
     #[serde(rename = "port")]
     pub ports: Vec<Port>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rpr: Vec<Rpr>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub erps: Vec<Erps>,
+    #[serde(rename = "mirror", skip_serializing_if = "Vec::is_empty")]
+    pub mirrors: Vec<Mirror>,
 }
 
 impl Config {
@@ -103,6 +110,8 @@ impl Config {
             ports,
             rpr: Vec::new(),
             erps: Vec::new(),
+            lldp: Lldp::default(),
+            mirrors: Vec::new(),
         }
     }
 
@@ -182,6 +191,8 @@ impl Config {
         table.set("port", &mut config.ports)?;
         table.set("rpr", &mut config.rpr)?;
         table.set("erps", &mut config.erps)?;
+        table.set("lldp", &mut config.lldp)?;
+        table.set("mirror", &mut config.mirrors)?;
         Ok(config)
     }
 
@@ -215,6 +226,8 @@ impl Config {
         self.check_dhcp()?;
         self.check_packet_rings()?;
         erps::check_all(self)?;
+        self.lldp.check()?;
+        self.check_mirrors()?;
         self.mac.check(&self.ports)
     }
 }

@@ -87,6 +87,11 @@ impl Reply {
     pub fn is_list(&self) -> bool {
         self.is_list
     }
+
+    /// Hangs up, and gives no more items.
+    pub fn abandon(&mut self) {
+        self.stream = None;
+    }
 }
 
 impl Iterator for Reply {

@@ -8,6 +8,7 @@ mod client;
 mod service;
 #[cfg(test)]
 mod tests;
+mod watch;
 
 use serde::{Deserialize, Serialize};
 use swerve_dataplane::rpr::Ringlet;
@@ -16,6 +17,7 @@ use swerve_dataplane::{MacAddress, Vlan};
 use crate::config::Edit;
 pub use client::{ClientError, Reply, ask};
 pub(crate) use service::{Answer, Management};
+pub use watch::{Captured, Direction, Selection, Watched};
 
 const VERSION: u32 = 1;
 
@@ -29,6 +31,22 @@ pub enum Request {
     ShowCounters,
     ShowNeighbours,
     ShowRepair,
+    ShowLldp,
+    /// These two are answered with a list of [`Watched`].
+    Capture {
+        #[serde(flatten)]
+        frames: Selection,
+        #[serde(default)]
+        direction: Direction,
+        snap: Option<u16>,
+    },
+    Trace {
+        #[serde(flatten)]
+        frames: Selection,
+        /// Whether to include the mesh's own frames.
+        #[serde(default)]
+        mesh: bool,
+    },
     ShowOpenflow,
     /// These three are for `swerve controller`.
     ShowControllerSwitches,

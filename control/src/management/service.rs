@@ -29,6 +29,12 @@ impl<'a> Answer<'a> {
         self.send(Outcome::List, items)
     }
 
+    /// Starts a list whose items are yet to come.
+    pub fn feed(mut self) -> io::Result<Feed<'a>> {
+        self.start(Outcome::List)?;
+        Ok(Feed(self))
+    }
+
     pub fn outcome(self, outcome: Result<impl Serialize, impl ToString>) -> io::Result<()> {
         match outcome {
             Ok(item) => self.one(item),
@@ -46,11 +52,19 @@ impl<'a> Answer<'a> {
         outcome: Outcome,
         items: impl IntoIterator<Item: Serialize>,
     ) -> io::Result<()> {
+        self.start(outcome)?;
+        items.into_iter().try_for_each(|item| self.line(item))?;
+        self.end()
+    }
+
+    fn start(&mut self, outcome: Outcome) -> io::Result<()> {
         self.line(Header {
             version: VERSION,
             outcome,
-        })?;
-        items.into_iter().try_for_each(|item| self.line(item))?;
+        })
+    }
+
+    fn end(mut self) -> io::Result<()> {
         self.0.write_all(b"\n")?;
         self.0.flush()
     }
@@ -58,6 +72,22 @@ impl<'a> Answer<'a> {
     fn line(&mut self, value: impl Serialize) -> io::Result<()> {
         serde_json::to_writer(&mut self.0, &value)?;
         self.0.write_all(b"\n")
+    }
+}
+
+/// A list that may go on for as long as the client keeps reading.
+pub(crate) struct Feed<'a>(Answer<'a>);
+
+impl Feed<'_> {
+    /// Sends these items now, and says how many they were.
+    pub fn send(&mut self, items: impl IntoIterator<Item: Serialize>) -> io::Result<usize> {
+        let mut lines = items.into_iter().map(|item| self.0.line(item));
+        let count = lines.try_fold(0, |count, written| written.map(|()| count + 1))?;
+        self.0.0.flush().map(|()| count)
+    }
+
+    pub fn end(self) -> io::Result<()> {
+        self.0.end()
     }
 }
 

@@ -67,6 +67,7 @@ impl Net {
             in_mesh: true,
         });
         let setup = SwitchSetup {
+            lldp: Default::default(),
             dhcp: Default::default(),
             erps: Vec::new(),
             name: format!("s{index}"),

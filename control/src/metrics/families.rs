@@ -3,6 +3,7 @@
 use prometheus::proto::MetricFamily;
 
 use super::family::{Families, Sample};
+use crate::SwitchStatus;
 use crate::mesh::{LinkStatus, RepairStatus};
 use crate::view::{Carrier, CountersReport, Named, PortCounts, PortReport, Snapshot, SwitchReport};
 
@@ -17,6 +18,7 @@ pub(super) fn of(snapshot: &Snapshot) -> Vec<MetricFamily> {
         super::dhcp::add(&mut out, status);
     }
     neighbours(&mut out, &snapshot.status.links);
+    surroundings(&mut out, &snapshot.status);
     super::rpr::add(&mut out, &snapshot.status.rpr);
     super::erps::add(&mut out, &snapshot.status.erps);
     repairs(&mut out, &snapshot.status.repair);
@@ -160,6 +162,15 @@ fn neighbours(out: &mut Families, links: &[LinkStatus]) {
         [count],
     );
     out.gauge("neighbour_info", "The Swerve that a port hears.", described);
+}
+
+fn surroundings(out: &mut Families, status: &SwitchStatus) {
+    let flaps = [Sample::new(status.flaps)];
+    out.counter("mac_flaps_total", "Times that an address flapped.", flaps);
+    let heard = [Sample::new(status.lldp.neighbours as u64)];
+    out.gauge("lldp_neighbours", "Neighbours heard by LLDP.", heard);
+    let frames = Sample::each("outcome", status.lldp.frames);
+    out.counter("lldp_frames_total", "LLDP frames.", frames);
 }
 
 fn repairs(out: &mut Families, repair: &RepairStatus) {

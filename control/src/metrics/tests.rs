@@ -51,6 +51,7 @@ fn snapshot() -> Snapshot {
             role: Role::Auto,
             state,
             shutdown: false,
+            mirror: false,
             forwarding: true,
             untagged_vlan: None,
             trunk_vlans: None,
@@ -96,6 +97,8 @@ fn snapshot() -> Snapshot {
             ..Default::default()
         },
         status: SwitchStatus {
+            lldp: Default::default(),
+            flaps: 0,
             links: vec![LinkStatus {
                 port: PORT.into(),
                 role: Role::Auto,

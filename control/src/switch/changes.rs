@@ -62,6 +62,7 @@ impl Switch {
         for port in toggled {
             self.handle_link(now, port, self.carrier.contains(port));
         }
+        self.lldp.reconfigure(&change.setup.lldp);
         self.mesh.after_change(now, &change.setup);
         (change.pinned.into_iter()).try_for_each(|(host, port)| bridge.add_static(host, port))
     }

@@ -33,7 +33,7 @@ impl View {
             in_sorted_runs(self.entries(filter, port).fuse()).map(|entry| HostReport {
                 mac: entry.host.address(),
                 vlan: entry.host.vlan(),
-                port: &self.engine.ports()[entry.port.index()].name,
+                port: self.name_of(entry.port),
                 is_static: entry.is_static,
                 bound: entry.is_bound,
                 age_seconds: entry.age.as_secs(),

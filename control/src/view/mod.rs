@@ -11,6 +11,8 @@ mod hosts;
 mod orders;
 mod ports;
 mod rpr;
+mod story;
+mod watch;
 
 use std::fmt::Display;
 use std::io;
@@ -78,6 +80,16 @@ impl View {
                 Ok(text) => answer.one(text),
                 Err(error) => answer.error(error),
             },
+            Request::ShowLldp => match self.on_control(|switch, now| switch.lldp.neighbours(now)) {
+                Ok(neighbours) => answer.list(neighbours),
+                Err(silent) => answer.error(silent),
+            },
+            Request::Capture {
+                frames,
+                direction,
+                snap,
+            } => self.capture(frames, direction, snap, answer),
+            Request::Trace { frames, mesh } => self.trace(frames, mesh, answer),
             Request::ShowOpenflow => answer.outcome(self.openflow()),
             Request::ShowControllerSwitches
             | Request::ShowControllerHosts

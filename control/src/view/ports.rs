@@ -21,6 +21,8 @@ pub(crate) struct PortReport {
     pub role: Role,
     pub state: LinkState,
     pub shutdown: bool,
+    /// Whether it sends a mirror's copies, and nothing else.
+    pub mirror: bool,
     pub forwarding: bool,
     pub untagged_vlan: Option<Vlan>,
     pub trunk_vlans: Option<VlanList>,
@@ -71,6 +73,7 @@ impl View {
                 role: port.role,
                 state: mesh.state,
                 shutdown: port.shutdown,
+                mirror: config.is_mirror_port(&port.name),
                 forwarding: self.bridge.mode(id).forwards(),
                 untagged_vlan: port.untagged_vlan(),
                 trunk_vlans: port.trunk_vlans.clone(),

@@ -21,6 +21,7 @@ use crossbeam::queue::ArrayQueue;
 
 use crate::counters::Counters;
 use crate::flow;
+use crate::observe::Taps;
 use crate::rpr::Ring;
 use crate::table::{Moment, Record, Table, TableError, TableFull, Tag};
 use crate::{Host, MAX_PORTS, PortId, Settings, Time};
@@ -68,6 +69,7 @@ pub struct Bridge {
     ports: Box<[PortState]>,
     rings: Box<[Arc<Ring>]>,
     settings: ArcSwap<Settings>,
+    taps: ArcSwap<Taps>,
     counters: Counters,
     edge_hosts: OnceLock<ArrayQueue<Host>>,
     /// Raised whenever a worker's view of settings and ports goes out of date.
@@ -92,6 +94,7 @@ impl Bridge {
             leased: Leased::new(&settings, size.capacity, size.seed),
             seed: size.seed,
             flows: ArcSwapOption::empty(),
+            taps: ArcSwap::default(),
             edge_hosts: OnceLock::new(),
             rings: settings
                 .rings
@@ -198,6 +201,21 @@ impl Bridge {
     /// How many learnt routes lead by `port`. One that has aged out counts until it is swept.
     pub fn addresses_on(&self, port: PortId) -> u32 {
         self.port(port).addresses()
+    }
+
+    pub(crate) fn taps(&self) -> Arc<Taps> {
+        self.taps.load_full()
+    }
+
+    /// For any thread. Returns how many captures and traces there were before.
+    pub(crate) fn change_taps(&self, change: impl Fn(&mut Taps)) -> usize {
+        let before = self.taps.rcu(|taps| {
+            let mut taps = Taps::clone(taps);
+            change(&mut taps);
+            taps
+        });
+        self.version.fetch_add(1, AcqRel);
+        before.len()
     }
 
     /// Has the workers take a new look at the flow tables.

@@ -4,6 +4,7 @@ use super::{Io, Pipeline};
 use crate::bridge::{Arrival, Cast, Lesson, Sighting};
 use crate::counters::{DropReason, Event};
 use crate::frame::Header;
+use crate::table::Record;
 use crate::{Buffer, Host, MacAddress, PortId, PortMode, Report, Vlan};
 
 /// Control frames a second that a port may bring. Hosts get enough for the fastest hellos.
@@ -40,9 +41,8 @@ impl<B: Buffer> Pipeline<B> {
         let Some(header) = Header::parse(frame.bytes()) else {
             return self.discard(port, frame, DropReason::Runt);
         };
-        let mesh = &self.view.settings.mesh;
-        let for_mesh = header.destination == mesh.group || header.destination == header.source;
-        if for_mesh && header.ether_type == mesh.ether_type && header.tag.is_none() {
+        let hears_lldp = || self.view.settings.hears_lldp && !self.view.subscribers.contains(port);
+        if self.view.settings.mesh.is_control(&header) || header.is_lldp() && hears_lldp() {
             return self.consume(port, frame, io);
         }
         if let Some(ring) = self.view.ring_of_control(port, &header) {
@@ -155,9 +155,13 @@ impl<B: Buffer> Pipeline<B> {
             saturated: by_digest && bridge.floods.is_saturated(at.now, settings.guard),
             at_limit: limit.is_some_and(|limit| bridge.addresses_on(port) >= limit),
         };
-        let lesson = bridge.update(host, |old| match on_core {
-            true => bridge.see_on_core(old, seen, at),
-            false => bridge.see_on_edge(old, seen, at),
+        let mut from = port;
+        let lesson = bridge.update(host, |old| {
+            from = old.map_or(port, Record::port);
+            match on_core {
+                true => bridge.see_on_core(old, seen, at),
+                false => bridge.see_on_edge(old, seen, at),
+            }
         });
         let Ok(lesson) = lesson else {
             return self.pass_unlearnt(data, seen);
@@ -176,6 +180,9 @@ impl<B: Buffer> Pipeline<B> {
                         Event::Learnt
                     },
                 );
+                if lesson == Lesson::Moved {
+                    self.report_move(host, from, port, io);
+                }
                 if !on_core {
                     self.bridge.note_edge_host(host);
                 }

@@ -133,7 +133,7 @@ impl<B: Buffer> Pipeline<B> {
         };
         let burst = &mut self.outbox.bursts[port.index()];
         let offered = size(burst);
-        let result = io.transmit(port, burst);
+        let result = self.view.observers.transmit(self.at.now, port, burst, io);
         let left = size(burst);
         let counters = &self.counters[port.index()];
         counters.tx_frames.add((offered.0 - left.0) as u64);
@@ -171,9 +171,7 @@ impl<B: Buffer> Pipeline<B> {
                     };
                     self.outbox.stranded.push_back(data);
                 }
-                None if why == Refusal::TooLong => self.discard(port, frame, DropReason::Oversize),
-                None if why == Refusal::Full => self.discard(port, frame, DropReason::TxFull),
-                None => self.discard(port, frame, DropReason::LinkDown),
+                None => self.discard(port, frame, why.reason()),
             }
         }
     }

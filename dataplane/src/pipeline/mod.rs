@@ -16,6 +16,7 @@ mod rings;
 mod stages;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod unicast;
 mod view;
 mod watch;
@@ -30,6 +31,7 @@ use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
 use egress::Outbox;
 use fast::Scratch;
 use hold::Holding;
+use trace::Tracer;
 use view::View;
 use watch::Watch;
 
@@ -40,6 +42,16 @@ pub enum Refusal {
     /// Longer than the device allows, though within the port's MTU.
     TooLong,
     LinkDown,
+}
+
+impl Refusal {
+    pub(crate) fn reason(self) -> DropReason {
+        match self {
+            Self::Full => DropReason::TxFull,
+            Self::TooLong => DropReason::Oversize,
+            Self::LinkDown => DropReason::LinkDown,
+        }
+    }
 }
 
 /// What a pipeline needs from its surroundings: a worker, the simulator or a benchmark.
@@ -72,13 +84,14 @@ pub struct Pipeline<B> {
     outbox: Outbox<B>,
     holding: Holding<B>,
     watch: Watch,
+    tracer: Tracer,
     rings: Vec<RingWorker<B>>,
 }
 
 impl<B: Buffer> Pipeline<B> {
     /// Each worker, numbered from 0, has one pipeline.
     pub fn new(bridge: Arc<Bridge>, worker: usize) -> Self {
-        let view = View::new(&bridge);
+        let view = View::new(&bridge, worker);
         Self {
             counters: bridge.counters().of_worker(worker),
             at: Moment::new(Time::ZERO, &view.settings),
@@ -86,6 +99,7 @@ impl<B: Buffer> Pipeline<B> {
             outbox: Outbox::new(view.ports.len(), Self::max_held(&view.settings)),
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),
+            tracer: Tracer::new(view.ports.len()),
             rings: bridge
                 .rings()
                 .iter()

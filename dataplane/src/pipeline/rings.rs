@@ -64,6 +64,7 @@ impl<B: Buffer> Pipeline<B> {
             settings: &self.view.settings,
             counters: &self.counters,
             at: &self.at,
+            observers: &self.view.observers,
             io,
         };
         (&mut self.rings, context)

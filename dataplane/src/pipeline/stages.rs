@@ -6,6 +6,7 @@
 
 use super::{Io, Pipeline};
 use crate::counters::DropReason;
+use crate::observe::Stage;
 use crate::{Buffer, Burst, PortId};
 
 impl<B: Buffer> Pipeline<B> {
@@ -16,11 +17,25 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        match self.view.observers.receiving.contains(port) {
+            true => self.receive_watched(port, frames, io),
+            false => self.pass_stages(port, frames, io),
+        }
+    }
+
+    #[inline]
+    pub(super) fn pass_stages(
+        &mut self,
+        port: PortId,
+        frames: &mut Burst<B>,
+        io: &mut impl Io<Buffer = B>,
+    ) {
         // A packet ring would relay by a port that the bridge takes to be down.
         if self.view.settings.ports[port.index()].shutdown {
             let blocked = |frame| self.discard(port, frame, DropReason::PortBlocked);
             return frames.drain(..).for_each(blocked);
         }
+        self.reach(Stage::Ring, port, frames);
         if self.view.erps.contains(port) {
             self.screen_ring_port(port, frames, io);
         }
@@ -29,10 +44,13 @@ impl<B: Buffer> Pipeline<B> {
             return;
         }
         if self.view.is_access_node() {
+            self.reach(Stage::Access, port, frames);
             self.screen_access(port, frames, io);
         }
         self.toggle_isolation(port);
+        self.reach(Stage::Flows, port, frames);
         self.match_flows(port, frames, io);
+        self.reach(Stage::Bridge, port, frames);
         self.forward_burst(port, frames, io);
         self.toggle_isolation(port);
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::bridge::bound_tag;
 use crate::erps::Gates;
 use crate::flow;
+use crate::observe::Observers;
 use crate::table::{Moment, Tag};
 use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
 
@@ -49,6 +50,7 @@ pub(super) struct View {
     pub trunks: PortSet,
     /// Ports whose frames go through the stages.
     pub staged: PortSet,
+    pub observers: Observers,
     /// OpenFlow's tables, and whether frames need to be looked up in them.
     pub flows: Option<Arc<flow::Shared>>,
     pub has_flows: bool,
@@ -75,10 +77,11 @@ impl View {
         max_age: 0,
     };
 
-    pub fn new(bridge: &Bridge) -> Self {
+    pub fn new(bridge: &Bridge, worker: usize) -> Self {
         let settings = bridge.settings();
         let mut view = Self {
             version: 0,
+            observers: Observers::new(bridge, settings.clone(), worker),
             ports: Vec::with_capacity(settings.ports.len()),
             erps: settings
                 .erps
@@ -119,7 +122,8 @@ impl View {
         self.version = bridge.version();
         self.settings = bridge.settings();
         self.last_vlan = None;
-        self.staged = PortSet::EMPTY;
+        self.observers.renew(bridge, self.settings.clone());
+        self.staged = self.observers.receiving;
         let limits = Moment::new(Time::ZERO, &self.settings);
         self.subscribers = self.settings.access.subscriber_ports();
         self.isolated = match self.settings.access.isolation {

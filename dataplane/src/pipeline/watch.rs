@@ -6,7 +6,7 @@ use super::{Io, Pipeline};
 use crate::counters::Event;
 use crate::frame::Header;
 use crate::table::{GOLDEN, mix, spread};
-use crate::{Buffer, Host, PortId, PortSet, Report, Time};
+use crate::{Buffer, Host, Limiter, PortId, PortSet, Report, Time};
 
 /// No receive queue holds more, so after this many frames those from a stall have gone.
 const LONGEST_QUEUE: usize = 8192;
@@ -16,6 +16,8 @@ const SAMPLE_TIME: Duration = Duration::from_millis(500);
 /// The same hint is not given again within this time.
 const HINT_PAUSE: Duration = Duration::from_millis(50);
 const HINTS: usize = 128;
+/// Moves a second that one worker reports, apart from hints so that they never delay a repair.
+const MOVE_RATE: u32 = 200;
 
 #[derive(Clone, Copy, Default)]
 struct PortWatch {
@@ -29,6 +31,7 @@ struct PortWatch {
 pub(super) struct Watch {
     ports: Box<[PortWatch]>,
     hints: Box<[Option<(Report, Time)>]>,
+    moves: Limiter,
 }
 
 impl Watch {
@@ -36,6 +39,7 @@ impl Watch {
         Self {
             ports: vec![PortWatch::default(); ports].into(),
             hints: vec![None; HINTS].into(),
+            moves: Limiter::default(),
         }
     }
 
@@ -98,6 +102,13 @@ impl<B: Buffer> Pipeline<B> {
                 },
             );
             self.hint(port, Report::Repeating { host, flood }, io);
+        }
+    }
+
+    /// A sample of the moves is enough to show an address that flaps.
+    pub(super) fn report_move(&self, host: Host, from: PortId, to: PortId, io: &mut impl Io) {
+        if self.watch.moves.allow(self.at.now, MOVE_RATE) {
+            io.report(Report::Moved { host, from, to });
         }
     }
 

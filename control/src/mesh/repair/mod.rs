@@ -176,7 +176,10 @@ impl Repair {
                 };
                 fuse::pass_probe(mesh, now, probe, flood);
             }
-            Report::PacketIn | Report::Unexpected { .. } | Report::LinkDown { .. } => {}
+            Report::PacketIn
+            | Report::Moved { .. }
+            | Report::Unexpected { .. }
+            | Report::LinkDown { .. } => {}
         }
     }
 

@@ -20,7 +20,7 @@ fn a_view_never_pairs_a_generation_with_the_vlans_of_another() {
         AtomicBool::new(false),
     );
     PortId::all(MAX_PORTS).for_each(|port| bridge.set_mode(port, PortMode::Edge));
-    let mut view = View::new(&bridge);
+    let mut view = View::new(&bridge, 0);
     std::thread::scope(|scope| {
         scope.spawn(|| {
             (1..1000).for_each(|change| bridge.set_settings(settings(1 + change % 2)));

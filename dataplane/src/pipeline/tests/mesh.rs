@@ -160,6 +160,11 @@ fn moves_are_reported_by_the_old_switch_or_the_new_one() {
         rig.wires.reports,
         [
             Report::Departed { host: host(1) },
+            Report::Moved {
+                host: host(2),
+                from: PortId(1),
+                to: PortId(0)
+            },
             Report::Arrived { host: host(2) }
         ]
     );

@@ -5,6 +5,7 @@ mod changes;
 mod flows;
 mod mesh;
 mod model;
+mod observing;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -11,6 +11,7 @@ use super::clients::Rules;
 use super::shaper::Queues;
 use super::{HEADER_LEN, Header, Kind, Ring, RingMap, Ringlet};
 use crate::counters::{DropReason, Event, PortCounters};
+use crate::observe::Observers;
 use crate::table::Moment;
 use crate::{Bridge, Buffer, Burst, Host, Io, PortId, Refusal, Settings, frame};
 
@@ -20,6 +21,7 @@ pub(crate) struct Context<'a, I> {
     pub settings: &'a Settings,
     pub counters: &'a [PortCounters],
     pub at: &'a Moment,
+    pub observers: &'a Observers,
     pub io: &'a mut I,
 }
 
@@ -52,7 +54,7 @@ impl<I: Io> Context<'_, I> {
         bytes: usize,
     ) -> Result<(), Refusal> {
         let offered = frames.len();
-        let outcome = self.io.transmit(port, frames);
+        let outcome = self.observers.transmit(self.at.now, port, frames, self.io);
         let counters = &self.counters[port.index()];
         counters.tx_frames.add((offered - frames.len()) as u64);
         counters.tx_bytes.add((bytes - size(frames)) as u64);
