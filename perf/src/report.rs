@@ -42,6 +42,10 @@ pub enum Metric {
     Outage,
     /// The time that the stream took to send the frames that it lost.
     StreamLost,
+    InstallTime,
+    ControlFrames,
+    RepairTime,
+    Cooperative,
 }
 
 impl Metric {
@@ -50,14 +54,18 @@ impl Metric {
             Self::Throughput | Self::ZeroLoss | Self::PipelineRate => "Mpps",
             Self::Bandwidth => "Gb/s",
             Self::LatencyP50 | Self::LatencyP99 | Self::LatencyP999 | Self::LongestStall => "µs",
-            Self::Loss | Self::Starved | Self::Filled | Self::IdleCpu => "%",
+            Self::Loss | Self::Starved | Self::Filled | Self::IdleCpu | Self::Cooperative => "%",
             Self::Learning => "million/s",
             Self::Exchanges => "exchanges/s",
             Self::Ticks => "ticks/frame",
             Self::BytesPerAddress => "bytes",
             Self::Resident => "MiB",
-            Self::StartTime | Self::Outage | Self::StreamLost => "ms",
-            Self::FramesLost | Self::FramesDuplicated => "frames",
+            Self::StartTime
+            | Self::Outage
+            | Self::StreamLost
+            | Self::InstallTime
+            | Self::RepairTime => "ms",
+            Self::FramesLost | Self::FramesDuplicated | Self::ControlFrames => "frames",
         }
     }
 
@@ -66,7 +74,15 @@ impl Metric {
         use Metric::*;
         matches!(
             self,
-            Throughput | ZeroLoss | PipelineRate | LatencyP50 | LatencyP99 | Outage
+            Throughput
+                | ZeroLoss
+                | PipelineRate
+                | LatencyP50
+                | LatencyP99
+                | Outage
+                | InstallTime
+                | ControlFrames
+                | RepairTime
         )
     }
 }

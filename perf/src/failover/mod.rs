@@ -1,5 +1,6 @@
 //! What a failed link costs a one-way stream, in five switches and eight links made of namespaces.
 
+pub mod repair;
 mod rstp;
 
 use std::cell::Cell;

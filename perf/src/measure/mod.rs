@@ -1,6 +1,7 @@
 //! The ways of measuring. Each takes one sample of one subject, from a fresh start.
 
 mod access;
+mod flows;
 mod idle;
 mod pipeline;
 mod ports;
@@ -32,6 +33,9 @@ pub enum Method {
     Failover(Failure),
     /// With this many addresses learnt.
     RingCut(u32),
+    Flows(Traffic),
+    EmptyTables(Traffic),
+    Repair,
 }
 
 /// One of the things that a case compares. A case's first subject is the one under study.
@@ -112,6 +116,25 @@ impl Method {
                 };
                 bridges.map(sampled).collect::<Result<_>>()?
             }
+            Self::Flows(traffic) => {
+                flows::check()?;
+                let mut subjects = each_switch(traffic, flows::with_a_flow_for_each_host)?;
+                subjects.retain(|subject| subject.name != <&str>::from(Switch::Testpmd));
+                subjects
+            }
+            Self::EmptyTables(traffic) => vec![
+                subject("openflow", move || flows::with_empty_tables(plan, traffic)),
+                subject("without", move || {
+                    ports::throughput(plan, Switch::Swerve, traffic)
+                }),
+            ],
+            Self::Repair => {
+                failover::repair::check()?;
+                vec![
+                    subject("cooperative", || failover::repair::sample(plan, true)),
+                    subject("distributed", || failover::repair::sample(plan, false)),
+                ]
+            }
             Self::Idle => {
                 idle::check()?;
                 vec![subject(swerve, || idle::footprint(plan))]
@@ -134,10 +157,12 @@ impl Method {
             | Self::Upkeep(traffic, _)
             | Self::Leases(traffic)
             | Self::Subscribers(traffic, _)
+            | Self::Flows(traffic)
+            | Self::EmptyTables(traffic)
             | Self::Pipeline(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
             Self::TableSize => 0,
-            Self::Idle | Self::RingCut(_) | Self::Failover(_) => return None,
+            Self::Idle | Self::Repair | Self::RingCut(_) | Self::Failover(_) => return None,
         };
         let table = swerve::capacity_for(hosts) as u64 * BYTES_PER_ADDRESS;
         Some(switches::MEGABYTES + (table >> 20))

@@ -25,6 +25,10 @@ fn warmed(plan: &Plan, switch: Switch, duty: impl Into<Duty>) -> Result<(Rig, f6
 
 pub fn throughput(plan: &Plan, switch: Switch, duty: impl Into<Duty>) -> Result<Sample> {
     let (mut rig, _) = warmed(plan, switch, duty)?;
+    saturated(plan, &mut rig)
+}
+
+pub fn saturated(plan: &Plan, rig: &mut Rig) -> Result<Sample> {
     let load = rig.drive(|generator| generator.saturate(|time| time >= plan.span))?;
     let gigabits = load.rate() * load.mean_size * 8.0 / 1e9;
     Ok(vec![

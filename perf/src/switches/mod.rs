@@ -5,6 +5,7 @@ pub mod ovs;
 pub mod swerve;
 mod testpmd;
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::ValueEnum;
@@ -70,6 +71,8 @@ pub struct Duty {
     pub bystanders: u32,
     /// In place of the default ageing time.
     pub ageing: Option<Duration>,
+    /// Where Swerve listens for OpenFlow.
+    pub openflow: Option<SocketAddr>,
     /// Makes the first loaded port a subscriber port.
     pub access: Option<Access>,
 }
@@ -97,6 +100,7 @@ impl From<Traffic> for Duty {
             traffic,
             bystanders: 0,
             ageing: None,
+            openflow: None,
             access: None,
         }
     }

@@ -22,7 +22,7 @@ pub const DIRECTORY_VARIABLES: [&str; 4] =
 
 const PACKAGE: &str = "openvswitch-switch-dpdk";
 
-fn tool(name: &str) -> Result<PathBuf> {
+pub fn tool(name: &str) -> Result<PathBuf> {
     Switch::Ovs.require(&[name], PACKAGE)
 }
 
@@ -87,7 +87,10 @@ fn bridge_settings(scratch: &Scratch) -> Vec<String> {
         "add-br bench -- set Bridge bench datapath_type=netdev other_config:mac-table-size={MAX_HOSTS}"
     ));
     for (id, device) in devices(scratch).enumerate() {
-        let port = format!("-- add-port bench p{id} -- set Interface p{id} type=dpdk");
+        let port = format!(
+            "-- add-port bench p{id} -- set Interface p{id} type=dpdk ofport_request={}",
+            id + 1
+        );
         settings.extend(words(&port));
         settings.push(format!("options:dpdk-devargs=\"{device}\""));
     }

@@ -75,6 +75,9 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
             isolation = guarded
         });
     }
+    if let Some(address) = duty.openflow.map(|address| address.to_string()) {
+        settings.extend(toml! { openflow.listen = address });
+    }
     let file = write_config(scratch, settings)?;
     let mut command = scratch.command(program()?);
     command.args(["run", "--config"]).arg(file);
