@@ -26,7 +26,7 @@ pub mod vlan;
 mod worker;
 
 pub use address::{Host, MacAddress};
-pub use bridge::{BindError, Bridge, BridgeSize, Entry, PortMode, Route, Sweeper};
+pub use bridge::{BindError, Bridge, BridgeSize, EdgeHostWatch, Entry, PortMode, Route, Sweeper};
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
 pub use limiter::Limiter;
 pub use pipeline::{Io, Pipeline, Refusal};

@@ -17,7 +17,6 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
-use crossbeam::queue::ArrayQueue;
 
 use crate::counters::Counters;
 use crate::flow;
@@ -28,6 +27,7 @@ use crate::{Host, MAX_PORTS, PortId, Settings, Time};
 pub use bindings::BindError;
 use bindings::Leased;
 pub(crate) use bindings::{bound_tag, is_bound};
+pub use edge_hosts::EdgeHostWatch;
 pub(crate) use floods::Arrival;
 use floods::Floods;
 pub(crate) use learning::{Cast, Lesson, Sighting};
@@ -71,7 +71,7 @@ pub struct Bridge {
     settings: ArcSwap<Settings>,
     taps: ArcSwap<Taps>,
     counters: Counters,
-    edge_hosts: OnceLock<ArrayQueue<Host>>,
+    arrivals: OnceLock<edge_hosts::Arrivals>,
     /// Raised whenever a worker's view of settings and ports goes out of date.
     version: AtomicU64,
     flushes: AtomicU64,
@@ -95,7 +95,6 @@ impl Bridge {
             seed: size.seed,
             flows: ArcSwapOption::empty(),
             taps: ArcSwap::default(),
-            edge_hosts: OnceLock::new(),
             rings: settings
                 .rings
                 .iter()
@@ -103,6 +102,7 @@ impl Bridge {
                 .map(ring)
                 .collect::<Result<_, _>>()?,
             erps: crate::erps::Shared::new(settings.erps.len(), size.workers),
+            arrivals: OnceLock::new(),
             ports: settings
                 .ports
                 .iter()

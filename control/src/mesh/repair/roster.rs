@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::ops::Bound::{self, Excluded, Unbounded};
 use std::time::Duration;
 
-use swerve_dataplane::{Host, Route, Time};
+use swerve_dataplane::{EdgeHostWatch, Host, Route, Time};
 
 use super::Context;
 use crate::mesh::ControllerState;
@@ -20,6 +20,7 @@ const SLICE: usize = 512;
 
 #[derive(Default)]
 pub struct Roster {
+    watch: EdgeHostWatch,
     /// No more than the MAC table holds.
     hosts: BTreeSet<Host>,
     /// The host up to which this pass has looked for those that have gone.
@@ -32,7 +33,6 @@ pub struct Roster {
 
 impl Roster {
     pub fn report_all(&mut self, mesh: &mut Context, now: Time) {
-        mesh.bridge.watch_edge_hosts(now);
         tell(
             mesh,
             HostReport {
@@ -57,18 +57,17 @@ impl Roster {
             .filter(|host| !is_here(host) && self.hosts.remove(host))
             .collect();
 
-        let mut new: Vec<_> = std::iter::from_fn(|| bridge.poll_edge_host())
-            .take(SLICE)
-            .collect();
-        let is_busy = new.len() == SLICE || !gone.is_empty();
+        let mut new = self.watch.poll(&bridge, now, SLICE);
+        let is_busy = new.len() >= SLICE || self.watch.is_scanning() || !gone.is_empty();
         new.retain(is_here);
+        let repeated = self
+            .untold
+            .map(|start| self.slice(start))
+            .unwrap_or_default();
+        self.untold = repeated.get(SLICE - 1).copied().map(Excluded);
         self.hosts
             .extend(new.iter().take(bridge.capacity() - self.hosts.len()));
-        if let Some(start) = self.untold {
-            let slice = self.slice(start);
-            self.untold = slice.get(SLICE - 1).copied().map(Excluded);
-            new.extend(slice);
-        }
+        new.extend(repeated);
 
         for (gone, hosts) in [(true, gone), (false, new)] {
             for hosts in hosts.chunks(HostReport::MAX_HOSTS) {

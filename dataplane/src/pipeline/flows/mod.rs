@@ -100,7 +100,10 @@ impl<B: Buffer> Pipeline<B> {
             ingress,
             port: match ingress {
                 Ingress::Port(port) => port,
-                Ingress::Controller => PortId::FIRST,
+                // Not a subscriber's, whose limits would then apply.
+                Ingress::Controller => PortId::all(self.view.ports.len())
+                    .find(|port| !self.view.subscribers.contains(*port))
+                    .unwrap_or(PortId::FIRST),
             },
             for_bridge,
             copies_left: 0,

@@ -229,3 +229,20 @@ fn frames_from_or_for_a_ring_wait_for_no_guard_and_no_search() {
     assert_eq!(ports(3, frame(3, mac(2), 0)), [0, 1, 2, 3]);
     assert_eq!(ports(1, frame(2, mac(9), 0)), [0, 2, 3]);
 }
+
+#[test]
+fn every_edge_host_is_told_though_it_came_early_or_in_a_rush() {
+    let (mut rig, mut watch) = (Rig::with("ec", 1 << 14, |_| {}), EdgeHostWatch::default());
+    rig.introduce(&[(1, 0), (2, 1)]);
+    assert_eq!(watch.poll(&rig.bridge, rig.now, 100), [host(1)]);
+    let rush =
+        (0..5000u16).map(|number| MacAddress([6, 0, 0, 0, (number >> 8) as u8, number as u8]));
+    for source in rush {
+        rig.feed(0, &[&tagged(source, mac(2), None, &[])]);
+    }
+    let mut told = std::collections::BTreeSet::from_iter(watch.poll(&rig.bridge, rig.now, 100));
+    while watch.is_scanning() {
+        told.extend(watch.poll(&rig.bridge, rig.now, 100));
+    }
+    assert_eq!(told.len(), 5001);
+}
