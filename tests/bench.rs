@@ -148,3 +148,23 @@ fn a_stream_survives_a_cut_through_swerve_and_through_rstp() {
     assert_eq!(subjects, ["swerve", "ovs"]);
     assert_nothing_left(&scratch);
 }
+
+#[test]
+fn flows_forward_in_both_switches_and_repairs_are_counted() {
+    let scratch = TempDir::new().unwrap();
+    let output = bench(&scratch, "flows/10k repair --seconds=0.05 --json")
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", errors(&output));
+
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let cases = report["cases"].as_array().unwrap().iter();
+    let measured: Vec<_> = cases
+        .flat_map(|case| case["figures"].as_array().unwrap())
+        .filter(|figure| figure["metric"] == "throughput" || figure["metric"] == "control-frames")
+        .filter(|figure| figure["median"].as_f64() > Some(0.0))
+        .map(|figure| &figure["subject"])
+        .collect();
+    assert_eq!(measured, ["swerve", "ovs", "cooperative", "distributed"]);
+    assert_nothing_left(&scratch);
+}

@@ -17,7 +17,7 @@ type Fields = BTreeMap<Field, (u128, u128)>;
 
 /// Spreads two bits to both ends of the field.
 fn spread(field: Field, bits: u8) -> u128 {
-    u128::from(bits & 1) | u128::from(bits >> 1) * (field.exact() / 2 + 1)
+    u128::from(bits & 1) | (u128::from(bits >> 1) * (field.exact() / 2 + 1))
 }
 
 fn random_match(random: &mut Rng) -> Match {

@@ -228,7 +228,9 @@ impl<'a, B: Buffer, I: Io<Buffer = B>> Run<'a, B, I> {
         );
         group.tallies[worker].add(len, now);
         let seed = self.pipeline.bridge.seed ^ u64::from(id);
-        let buckets = group.choose(self.open_ports(), || packet.headers.key.conversation(seed));
+        let buckets = group.choose(self.live_ports(&packet.frame), || {
+            packet.headers.key.conversation(seed)
+        });
         for bucket in buckets {
             bucket.tallies[worker].add(len, now);
         }

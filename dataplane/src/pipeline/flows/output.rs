@@ -33,8 +33,18 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
     }
 
     /// The ports that an output may use, for some VLAN at least.
-    pub(super) fn open_ports(&self) -> PortSet {
+    fn open_ports(&self) -> PortSet {
         (self.pipeline.view.edge | self.pipeline.view.core) - self.snapshot.no_forward
+    }
+
+    /// The ports that an output may use for this frame.
+    pub(super) fn live_ports(&self, frame: &B) -> PortSet {
+        let view = &self.pipeline.view;
+        let blocked = view
+            .erps
+            .iter()
+            .filter(|port| view.ring_blocks_frame(*port, frame.bytes()));
+        self.open_ports() - blocked.collect()
     }
 
     /// The ports that take any frame of this burst that [`Run::surely_fits`].

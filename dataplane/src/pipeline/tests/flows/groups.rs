@@ -84,3 +84,44 @@ fn chained_groups_make_a_bounded_number_of_copies() {
     assert_eq!(rig.feed(0, &[&udp(1)]).len(), MAX_COPIES as usize + 1);
     assert!((1..1000).contains(&rig.drops(DropReason::TooManyCopies)));
 }
+
+#[test]
+fn no_output_and_no_bucket_uses_a_port_that_a_ring_blocks() {
+    use crate::erps::{Gate, Gates, InstanceSettings};
+    let rig = Rig::with("err", 64, |settings| {
+        settings.erps.push(InstanceSettings {
+            ports: vec![PortId(1), PortId(2)],
+            vlans: [Vlan::DEFAULT].into_iter().collect(),
+            control_vlan: Vlan(100),
+            destination: MacAddress([1, 0x19, 0xa7, 0, 0, 1]),
+            level: 7,
+        });
+    });
+    let (mut rig, mut tables) = with_flows(rig, []);
+    let mut failover = group(FastFailover, &[&[to(1)], &[to(2)]]);
+    for (bucket, port) in failover.buckets.iter_mut().zip(1..) {
+        bucket.watch_port = Some(PortId(port));
+    }
+    tables.add_group(rig.now, 0, failover).unwrap();
+    let [all, flood] = [Output::All, Output::Flood].map(Action::Output);
+    for (port, action) in (0..).zip([to(1), all, flood, NORMAL, Action::Group(0)]) {
+        tables.add(rig.now, for_udp(port, &[action])).unwrap();
+    }
+    tables.commit();
+    for (gate, expected) in [
+        (Gate::Blocked, [&[][..], &[2], &[2], &[2], &[2]]),
+        (Gate::Open, [&[1], &[1, 2], &[1, 2], &[1, 2], &[1]]),
+    ] {
+        rig.bridge.set_gates(
+            0,
+            Gates {
+                sides: [gate, Gate::Open],
+                relays: false,
+            },
+        );
+        assert_eq!(
+            [0, 1, 2, 3, 4].map(|port| rig.ports_for(0, &udp(port))),
+            expected
+        );
+    }
+}
