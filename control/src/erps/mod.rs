@@ -94,9 +94,8 @@ impl Erps {
             (Some(Carrier::Unknown | Carrier::Down), true) => {
                 self.set_carrier(now, port, Carrier::Up)
             }
+            (None, _) | (Some(Carrier::Down), false) | (Some(_), true) => return,
             (Some(_), false) => self.set_carrier(now, port, Carrier::Down),
-            (Some(_), true) => {}
-            (None, _) => return,
         }
         self.advance(now);
     }

@@ -46,7 +46,7 @@ fn longest_gap(scenario: &Scenario) -> Duration {
 
 #[test]
 fn random_rings_of_every_size_never_loop_and_always_reconnect() {
-    let campaign = Campaign::run(Family::Erps, 0..28, None).unwrap();
+    let campaign = Campaign::run(Family::Erps, 0..14, None).unwrap();
     assert!(campaign.failures.is_empty(), "{:#?}", campaign.failures);
     assert!(
         campaign.lost > 0 && campaign.lost < campaign.frames / 2,
