@@ -37,13 +37,13 @@ pub fn lease(links: &mut [Link], hosts: u32) -> Result<Duration> {
             links[SUBSCRIBERS].send_whole(&request(2 * host).frame());
         }
         std::thread::sleep(PAUSE);
-        for port in 0..links.len() {
+        for (port, link) in links.iter_mut().enumerate() {
             let mut xids = Vec::new();
-            links[port].receive(|head, _| xids.extend(xid_of(head)));
+            link.receive(|head, _| xids.extend(xid_of(head)));
             for xid in xids {
                 match (port, xid % 2) {
-                    (NETWORK, _) => links[port].send_whole(&reply(xid).frame()),
-                    (SUBSCRIBERS, 0) => links[port].send_whole(&request(xid + 1).frame()),
+                    (NETWORK, _) => link.send_whole(&reply(xid).frame()),
+                    (SUBSCRIBERS, 0) => link.send_whole(&request(xid + 1).frame()),
                     (SUBSCRIBERS, _) if under_way.remove(&(xid / 2)) => progress = Instant::now(),
                     _ => {}
                 }
