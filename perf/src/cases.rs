@@ -40,7 +40,7 @@ const TEN_MILLION: Traffic = Traffic::between(10_000_000);
 
 #[rustfmt::skip]
 pub const CASES: &[Case] = {
-    use Destination::{Broadcast, Unroutable};
+    use Destination::{Broadcast, Transit, Unroutable};
     use Method::*;
     &[
         case("memif/2", "2 hosts", Throughput(TWO)),
@@ -78,6 +78,8 @@ pub const CASES: &[Case] = {
         extra("erps/1m", "A ring is cut, 1 million", RingCut(1_000_000)),
         case("failover/cut", "A link on the path is cut", Failover(Failure::Cut)),
         extra("failover/silent", "It dies with its carrier up", Failover(Failure::Silent)),
+        extra("rpr/transit", "Transit beside plain forwarding", RingTransit(TWO.to(Transit))),
+        extra("rpr/cut", "A span of five stations is cut", Failover(Failure::RingCut)),
     ]
 };
 

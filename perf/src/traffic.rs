@@ -5,6 +5,9 @@
 
 use std::net::Ipv4Addr;
 
+use swerve_dataplane::MacAddress;
+use swerve_dataplane::rpr::{self, Header, Kind, Ringlet};
+
 use crate::error::{Error, Result};
 
 /// Ports 0 and 1 carry the load.
@@ -28,6 +31,10 @@ const CHECKSUM: usize = 4;
 const TAG: [u8; 4] = [0x81, 0x00, (VLAN >> 8) as u8, VLAN as u8];
 pub const IPV4: [u8; 2] = [0x08, 0x00];
 const MESH: [u8; 2] = [0x88, 0xb5];
+const RING: [u8; 2] = rpr::ETHER_TYPE.to_be_bytes();
+/// With which transit frames are sent, and where it lies.
+const TTL: u8 = 9;
+const TTL_AT: usize = 15;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Destination {
@@ -37,6 +44,8 @@ pub enum Destination {
     Broadcast,
     /// A host that has never spoken: between core ports, the frame must come back.
     Unroutable,
+    /// Another station of the packet ring that the loaded ports are in.
+    Transit,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -99,7 +108,7 @@ impl Traffic {
     pub fn copies(self) -> u64 {
         match self.destination {
             Destination::Broadcast => 2,
-            Destination::Known | Destination::Unroutable => 1,
+            Destination::Known | Destination::Unroutable | Destination::Transit => 1,
         }
     }
 }
@@ -153,6 +162,18 @@ impl Frame {
         self.head[26..30].copy_from_slice(&leased_ip(index).octets());
     }
 
+    /// A frame of the least size that `port` receives from the station before it.
+    fn transit(port: usize) -> Self {
+        let [source, destination] = [port, port ^ 1].map(|port| MacAddress(address(port, 0)));
+        let header = Header::new(Kind::Data, source, Ringlet::BOTH[port], TTL).to(destination);
+        let (frame, mut head) = (header.frame(&[]), [0; HEAD]);
+        head[..frame.len()].copy_from_slice(&frame);
+        Self {
+            head,
+            length: frame.len(),
+        }
+    }
+
     #[inline]
     pub fn stamped(mut self, nanos: u64) -> Self {
         self.head[STAMP..STAMP + 8].copy_from_slice(&nanos.to_le_bytes());
@@ -170,6 +191,8 @@ pub fn stamp(head: &Head) -> u64 {
 pub struct Source {
     traffic: Traffic,
     templates: Vec<Frame>,
+    /// By loaded port.
+    transit: [Frame; 2],
     turn: usize,
     random: fastrand::Rng,
 }
@@ -180,6 +203,7 @@ impl Source {
         Self {
             traffic,
             templates: traffic.sizes.iter().map(template).collect(),
+            transit: LOADED.map(Frame::transit),
             turn: 0,
             random: fastrand::Rng::with_seed(seed),
         }
@@ -193,6 +217,7 @@ impl Source {
         let to = match self.traffic.destination {
             Destination::Known => address(port ^ 1, pick(bits)),
             Destination::Broadcast => BROADCAST,
+            Destination::Transit => return self.transit[port],
             Destination::Unroutable => address(NOWHERE, pick(bits)),
         };
         self.frame(to, port, pick(bits >> 32))
@@ -200,13 +225,19 @@ impl Source {
 
     /// A broadcast from a port's first host.
     pub fn greeting(&mut self, port: usize) -> Frame {
-        self.frame(BROADCAST, port, 0)
+        match self.traffic.destination {
+            Destination::Transit => self.transit[port],
+            _ => self.frame(BROADCAST, port, 0),
+        }
     }
 
     /// A frame that teaches one host without being flooded, once the loaded ports have greeted.
     #[inline]
     pub fn lesson(&mut self, port: usize, index: u32) -> Frame {
-        self.frame(address(usize::from(port == 0), 0), port, index)
+        match self.traffic.destination {
+            Destination::Transit => self.transit[port],
+            _ => self.frame(address(usize::from(port == 0), 0), port, index),
+        }
     }
 
     #[inline]
@@ -236,17 +267,21 @@ pub struct Tally {
 
 impl Tally {
     /// Counts a frame that left by `port`. True if it is one of `traffic`'s, where it belongs.
-    /// Mesh control frames are not counted.
+    /// Mesh control frames and keepalives are not counted.
     #[inline]
     pub fn record(&mut self, traffic: &Traffic, port: usize, head: &Head, length: usize) -> bool {
         let tagged = head[12..16] == TAG;
         let body = if tagged { 18 } else { 14 };
         let ether_type = [head[body - 2], head[body - 1]];
-        if ether_type == MESH {
+        if ether_type == MESH || ether_type == RING && head[0] & 1 != 0 {
             return false;
         }
         let ip_length = usize::from(u16::from_be_bytes([head[body + 2], head[body + 3]]));
-        if ether_type != IPV4 || tagged != traffic.tagged || body + ip_length != length {
+        let is_sound = match traffic.destination {
+            Destination::Transit => ether_type == RING && head[TTL_AT] == TTL - 1,
+            _ => ether_type == IPV4 && tagged == traffic.tagged && body + ip_length == length,
+        };
+        if !is_sound {
             self.damaged += 1;
             return false;
         }

@@ -19,6 +19,7 @@ mod monitoring;
 mod openflow;
 mod reload;
 mod repair;
+mod rpr;
 mod seeing;
 mod service;
 mod shell;

@@ -60,6 +60,9 @@ DissectorTable = nil
 ---@type { get: fun(name: string): OtherDissector }
 Dissector = nil
 
+---@type { new: fun(filter: string): (fun(): { range: TvbRange }) }
+Field = nil
+
 ---@type { DEC: integer, HEX: integer }
 base = nil
 

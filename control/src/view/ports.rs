@@ -8,6 +8,7 @@ use super::{Counts, View};
 use crate::SwitchStatus;
 use crate::config::VlanList;
 use crate::mesh::{LinkState, Role};
+use crate::rpr::{SpanState, SpanStatus};
 
 #[derive(Serialize)]
 pub(crate) struct PortReport {
@@ -74,7 +75,10 @@ impl View {
                 state: mesh.state,
                 shutdown: port.shutdown,
                 mirror: config.is_mirror_port(&port.name),
-                forwarding: self.bridge.mode(id).forwards(),
+                forwarding: match span_of(status, &port.name) {
+                    Some(span) => matches!(span.state, SpanState::Up | SpanState::WaitToRestore),
+                    None => self.bridge.mode(id).forwards(),
+                },
                 untagged_vlan: port.untagged_vlan(),
                 trunk_vlans: port.trunk_vlans.clone(),
                 mtu: info.mtu,
@@ -87,6 +91,12 @@ impl View {
         });
         reports.collect()
     }
+}
+
+/// A packet ring's two ports are one in the bridge, whose mode says nothing of either span.
+fn span_of<'a>(status: &'a SwitchStatus, port: &str) -> Option<&'a SpanStatus> {
+    let mut spans = status.rpr.iter().flat_map(|ring| &ring.spans);
+    spans.find(|span| span.port == port)
 }
 
 pub(super) fn neighbours(status: &SwitchStatus) -> impl Iterator<Item = NeighbourReport<'_>> {

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use swerve_dataplane::rpr::MTU_OVERHEAD;
+
 use super::error::{LabError, Result};
 use super::panel::Panel;
 use super::{Host, Namespace, Options, Switch};
@@ -55,15 +57,16 @@ impl Cabling {
         for link in 0..topology.links.len() {
             let ends = [0, 1].map(|end| ends_of(Attachment::Link { link, end }));
             let [near, far] = ends;
+            let extra_mtu = u16::from(topology.is_span(link)) * MTU_OVERHEAD;
             for ((_, near, near_name), (_, far, far_name)) in near.zip(far) {
                 let run = if options.patch_all || needs_panel(topology, link) {
                     let jacks = ["a", "b"].map(|end| format!("link{link}{end}"));
-                    cabling.add_jack(&jacks[0], near, near_name)?;
-                    cabling.add_jack(&jacks[1], far, far_name)?;
+                    cabling.add_jack(&jacks[0], near, near_name, extra_mtu)?;
+                    cabling.add_jack(&jacks[1], far, far_name, extra_mtu)?;
                     cabling.panel.patch([&jacks[0], &jacks[1]])?;
                     Run::Patched(jacks)
                 } else {
-                    near.connect(near_name, far, far_name, options.mtu)?;
+                    near.connect(near_name, far, far_name, options.mtu + extra_mtu)?;
                     Run::Direct(near.clone(), near_name.to_owned())
                 };
                 cabling.links.push(Cable { run, works: true });
@@ -81,8 +84,14 @@ impl Cabling {
         Ok(cabling)
     }
 
-    fn add_jack(&self, jack: &str, switch: &Namespace, interface: &str) -> Result<()> {
-        self.panel.add_jack(jack, switch, interface)?;
+    fn add_jack(
+        &self,
+        jack: &str,
+        switch: &Namespace,
+        interface: &str,
+        extra_mtu: u16,
+    ) -> Result<()> {
+        self.panel.add_jack(jack, switch, interface, extra_mtu)?;
         switch.set_link(interface, true)
     }
 
@@ -93,10 +102,10 @@ impl Cabling {
         ports: &[(usize, &Namespace, &str)],
     ) -> Result<()> {
         self.panel
-            .add_jack(&host_jack(index), &host.namespace, Host::INTERFACE)?;
+            .add_jack(&host_jack(index), &host.namespace, Host::INTERFACE, 0)?;
         for &(switch, namespace, interface) in ports {
             let jack = format!("{}at{switch}", host_jack(index));
-            self.add_jack(&jack, namespace, interface)?;
+            self.add_jack(&jack, namespace, interface, 0)?;
             self.panel.set_carrier(&jack, false)?;
             self.outlets.insert((index, switch), jack);
         }

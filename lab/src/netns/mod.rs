@@ -49,7 +49,7 @@ const MAX_STREAM_TIME: Duration = Duration::from_secs(600);
 pub struct Options {
     /// The `swerve` binary.
     pub program: PathBuf,
-    /// Of every interface.
+    /// Of every interface. A packet ring's spans get more, for its header.
     pub mtu: u16,
     /// Lets any link be silenced, and not only those that the topology's faults name.
     pub patch_all: bool,

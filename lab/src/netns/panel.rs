@@ -20,8 +20,15 @@ impl Panel {
     }
 
     /// Makes `interface` in `far`, still down, with its other end at a new jack.
-    pub fn add_jack(&self, jack: &str, far: &Namespace, interface: &str) -> Result<()> {
-        self.namespace.add_veth(jack, far, interface, self.mtu)?;
+    pub fn add_jack(
+        &self,
+        jack: &str,
+        far: &Namespace,
+        interface: &str,
+        extra_mtu: u16,
+    ) -> Result<()> {
+        self.namespace
+            .add_veth(jack, far, interface, self.mtu + extra_mtu)?;
         self.namespace
             .run(&format!("tc qdisc add dev {jack} ingress"))
             .map(drop)

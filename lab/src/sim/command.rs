@@ -217,6 +217,7 @@ fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
         returned,
         control_frames,
         drops,
+        ring_load,
         violations,
     } = outcome;
     let mut text = FlowOutcome::table(flows);
@@ -253,6 +254,9 @@ fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
             drops.join("; ")
         }
     )?;
+    if let Some(load) = ring_load {
+        writeln!(text, "{load}")?;
+    }
     for violation in violations {
         writeln!(text, "BROKEN: {violation}")?;
     }

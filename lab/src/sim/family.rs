@@ -13,6 +13,8 @@ pub enum Family {
     Mesh,
     /// G.8032 rings and sub-rings
     Erps,
+    /// Packet rings of 3 to 255 stations
+    Rpr,
 }
 
 impl Family {
@@ -21,6 +23,9 @@ impl Family {
         if sites.iter().any(|site| !site.config.erps.is_empty()) {
             return Self::Erps;
         }
+        if sites.iter().any(|site| !site.config.rpr.is_empty()) {
+            return Self::Rpr;
+        }
         Self::Mesh
     }
 
@@ -28,6 +33,7 @@ impl Family {
         match self {
             Self::Mesh => Scenario::random(seed),
             Self::Erps => Scenario::erps(seed),
+            Self::Rpr => Scenario::random_packet_ring(seed),
         }
     }
 
@@ -36,6 +42,7 @@ impl Family {
         match self {
             Self::Mesh => "",
             Self::Erps => "--family erps ",
+            Self::Rpr => "--family rpr ",
         }
     }
 }
@@ -46,6 +53,7 @@ impl Network<'_> {
         match self.family {
             Family::Mesh => self.observe_links(switch),
             Family::Erps => self.observe_rings(switch),
+            Family::Rpr => {}
         }
     }
 
@@ -54,6 +62,7 @@ impl Network<'_> {
         match self.family {
             Family::Mesh => self.check_mesh(),
             Family::Erps => self.end_steady_time(),
+            Family::Rpr => self.check_packet_rings(),
         }
     }
 }

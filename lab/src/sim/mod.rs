@@ -19,6 +19,7 @@ mod network;
 mod node;
 mod promises;
 mod random;
+mod rpr;
 #[cfg(test)]
 mod tests;
 mod traffic;
@@ -38,6 +39,7 @@ pub use controller::{ControllerConditions, ControllerOutage};
 pub use family::Family;
 use network::Network;
 pub use promises::{Promise, Violation};
+pub use rpr::RingLoad;
 
 /// Each frame's fate is kept until the end of the run.
 const MAX_FRAMES: u64 = 5_000_000;
@@ -148,6 +150,9 @@ pub struct Outcome {
     pub control_frames: BTreeMap<Kind, u64>,
     /// Frames that the switches dropped since they last started, by reason.
     pub drops: BTreeMap<&'static str, u64>,
+    /// Where there is a packet ring.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ring_load: Option<RingLoad>,
     /// The first few.
     pub violations: Vec<Violation>,
 }

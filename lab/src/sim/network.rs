@@ -17,6 +17,7 @@ use super::hosts::{self, FrameId};
 use super::ledger::Ledger;
 use super::node::Node;
 use super::promises::{ControlMeter, Verdict};
+use super::rpr::{RingLoad, sending_time};
 use super::{Conditions, Family, Scenario, SimError};
 use crate::topology::{Action, Attachment, Topology};
 
@@ -70,6 +71,8 @@ pub struct Cable {
     pub silent_since: [Option<Duration>; 2],
     /// The frames on their way to each end.
     pub flying: [VecDeque<HeapBuffer>; 2],
+    /// Without a speed, frames take no time to send.
+    pub megabits: Option<u32>,
     delay: Duration,
     last_arrival: [Duration; 2],
 }
@@ -99,6 +102,7 @@ pub struct Network<'a> {
     pub rings: RingWatch,
     pub verdict: Verdict,
     pub meter: ControlMeter,
+    pub ring_load: Option<RingLoad>,
     pub control_frames: BTreeMap<Kind, u64>,
     /// Ordered by time, and then as they were scheduled.
     events: BinaryHeap<Reverse<(Duration, u64, Event)>>,
@@ -120,6 +124,7 @@ impl<'a> Network<'a> {
                 cuts: 0,
                 silent_since: [None; 2],
                 flying: Default::default(),
+                megabits: None,
                 delay: link.delay.unwrap_or(conditions.link_delay),
                 last_arrival: Default::default(),
             });
@@ -145,6 +150,12 @@ impl<'a> Network<'a> {
                 node: None,
             });
         }
+        for cable in &mut cables {
+            let speeds = cable
+                .ends
+                .map(|(switch, port)| sites[switch].span_megabits(port.index()));
+            cable.megabits = speeds.into_iter().flatten().min();
+        }
         let slowest = cables
             .iter()
             .map(|cable| cable.delay)
@@ -164,6 +175,7 @@ impl<'a> Network<'a> {
             verdict: Verdict::default(),
             rings: RingWatch::default(),
             meter: ControlMeter::default(),
+            ring_load: None,
             control_frames: BTreeMap::new(),
             events: BinaryHeap::new(),
             scheduled: 0,
@@ -359,6 +371,7 @@ impl<'a> Network<'a> {
             }
         } else {
             self.trace_crossing(link, &header, frame.bytes());
+            self.trace_span(link, frame.bytes());
         }
         if let Some(since) = self.cables[link].silent_since[from] {
             if self.now - since <= self.history.detection {
@@ -368,7 +381,8 @@ impl<'a> Network<'a> {
         }
         let delay = self.cables[link].delay + self.up_to(self.cables[link].delay / 4);
         let cable = &mut self.cables[link];
-        cable.last_arrival[to] = cable.last_arrival[to].max(self.now + delay);
+        cable.last_arrival[to] = cable.last_arrival[to].max(self.now + delay)
+            + sending_time(frame.bytes().len(), cable.megabits);
         // The far end gets memory of its own, as it would from a wire.
         let is_private = frame.bytes_mut().is_some();
         cable.flying[to].push_back(if is_private {

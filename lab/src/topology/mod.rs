@@ -9,6 +9,7 @@ mod file;
 pub mod generate;
 mod outcome;
 mod plan;
+mod rpr;
 #[cfg(test)]
 mod tests;
 mod validate;

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use swerve_lab::netns::{self, Lab, LabError, Options, wait_for};
-use swerve_lab::topology::{Action, Attachment, Destination, generate};
+use swerve_lab::topology::{Action, Attachment, Destination, Topology, generate};
 
 use crate::error::{Attempt, Error, Result};
 use crate::plan::Plan;
@@ -28,6 +28,8 @@ pub enum Failure {
     Cut,
     /// Frames vanish, and carrier stays up.
     Silent,
+    /// As `Cut`, in a packet ring of five stations.
+    RingCut,
 }
 
 impl From<LabError> for Error {
@@ -55,7 +57,10 @@ pub fn sampler(
 }
 
 fn sample(plan: &Plan, switch: Switch, failure: Failure, round: usize) -> Result<Sample> {
-    let mut topology = generate::five_switch_mesh();
+    let mut topology = match failure {
+        Failure::RingCut => five_station_ring(),
+        _ => generate::five_switch_mesh(),
+    };
     topology
         .hosts
         .iter_mut()
@@ -89,7 +94,7 @@ fn sample(plan: &Plan, switch: Switch, failure: Failure, round: usize) -> Result
     stream.wait_for_frames(PROOF)?;
     let link = path[round % path.len()];
     lab.apply(match failure {
-        Failure::Cut => Action::Cut { link },
+        Failure::Cut | Failure::RingCut => Action::Cut { link },
         Failure::Silent => {
             interrupt::sleep(HELLO_PERIOD.mul_f64(fastrand::f64()))?;
             Action::Silence { link }
@@ -107,6 +112,14 @@ fn sample(plan: &Plan, switch: Switch, failure: Failure, round: usize) -> Result
         (Metric::FramesDuplicated, outcome.duplicated as f64),
         (Metric::Outage, outcome.longest_gap.as_secs_f64() * 1e3),
     ])
+}
+
+/// The stream crosses two spans, so that cuts fall beside its source and further on in turn.
+fn five_station_ring() -> Topology {
+    let mut topology = Topology::packet_ring(5);
+    topology.add_host(0);
+    topology.add_host(2);
+    topology
 }
 
 /// The frames that have crossed each link, by the kernel's count, which serves any switch.

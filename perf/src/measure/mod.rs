@@ -15,7 +15,7 @@ use crate::machine;
 use crate::plan::Plan;
 use crate::report::Sample;
 use crate::switches::{self, Access, Duty, Switch, swerve};
-use crate::traffic::Traffic;
+use crate::traffic::{Destination, Traffic};
 
 #[derive(Clone, Copy)]
 pub enum Method {
@@ -36,6 +36,7 @@ pub enum Method {
     Flows(Traffic),
     EmptyTables(Traffic),
     Repair,
+    RingTransit(Traffic),
 }
 
 /// One of the things that a case compares. A case's first subject is the one under study.
@@ -103,6 +104,20 @@ impl Method {
                     crate::erps::sample(plan, addresses)
                 })]
             }
+            Self::RingTransit(traffic) => {
+                let plain = traffic.to(Destination::Known);
+                let rate = |traffic| move || ports::throughput(plan, Switch::Swerve, traffic);
+                vec![
+                    subject("transit", rate(traffic)),
+                    subject("plain", rate(plain)),
+                ]
+            }
+            Self::Failover(failure @ Failure::RingCut) => {
+                vec![subject(
+                    swerve,
+                    failover::sampler(plan, Switch::Swerve, failure)?,
+                )]
+            }
             Self::Failover(failure) => {
                 let bridges = plan
                     .switches
@@ -160,6 +175,7 @@ impl Method {
             | Self::Flows(traffic)
             | Self::EmptyTables(traffic)
             | Self::Pipeline(traffic)
+            | Self::RingTransit(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
             Self::TableSize => 0,
             Self::Idle | Self::Repair | Self::RingCut(_) | Self::Failover(_) => return None,

@@ -217,7 +217,7 @@ fn bridge(plan: &Plan, traffic: Traffic, workers: usize) -> Result<Arc<Bridge>> 
     let bridge = Bridge::new(settings, size).attempting("make the table")?;
     let mode = match traffic.destination {
         Destination::Unroutable => PortMode::Core,
-        Destination::Known | Destination::Broadcast => PortMode::Edge,
+        Destination::Known | Destination::Broadcast | Destination::Transit => PortMode::Edge,
     };
     PortId::all(PORTS).for_each(|port| bridge.set_mode(port, mode));
     Ok(Arc::new(bridge))

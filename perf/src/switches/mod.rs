@@ -142,7 +142,8 @@ impl Rig {
             // Without a lease, the first host could not greet.
             rig.drive(|generator| generator.lease(1))?;
         }
-        rig.drive(|generator| generator.greet(kind != Switch::Testpmd))?;
+        let floods = kind != Switch::Testpmd && duty.traffic.destination != Destination::Transit;
+        rig.drive(|generator| generator.greet(floods))?;
         Ok(rig)
     }
 

@@ -10,7 +10,7 @@ use crate::error::{Attempt, Result};
 use crate::leasing::SUBSCRIBERS;
 use crate::plan::Plan;
 use crate::process::{Process, Scratch};
-use crate::traffic::VLAN;
+use crate::traffic::{Destination, VLAN};
 
 const SOCKET: &str = "swerve.sock";
 pub const DEFAULT_CAPACITY: usize = 1 << 21;
@@ -77,6 +77,9 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
     }
     if let Some(address) = duty.openflow.map(|address| address.to_string()) {
         settings.extend(toml! { openflow.listen = address });
+    }
+    if duty.traffic.destination == Destination::Transit {
+        settings.extend(toml! { rpr = [{ west = "p0", east = "p1" }] });
     }
     let file = write_config(scratch, settings)?;
     let mut command = scratch.command(program()?);

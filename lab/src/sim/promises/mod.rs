@@ -46,6 +46,8 @@ pub enum Promise {
     Loop,
     /// A ring joins all that its working links and its operator allow.
     Reconnect,
+    /// Greedy stations share a packet ring's congested span equally.
+    Fairness,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -249,6 +251,7 @@ impl Network<'_> {
                 .filter(|(_, count)| *count > 0)
                 .collect(),
             control_frames: self.control_frames,
+            ring_load: self.ring_load,
             violations: self.verdict.violations,
         }
     }

@@ -1,0 +1,55 @@
+//! Packet rings in a topology. They are described by each switch's own `rpr` settings.
+
+use toml::{Table, Value};
+
+use super::{Topology, generate, overlay};
+
+impl Topology {
+    /// A packet ring of three or more enhanced bridges. Link `n` leads east from switch `n`.
+    pub fn packet_ring(stations: usize) -> Self {
+        let mut topology = generate::ring(stations);
+        for switch in 0..stations {
+            let [west, east] = [stations - 1, 1]
+                .map(|step| topology.switches[(switch + step) % stations].name.clone());
+            let ring = toml::toml! {
+                west = west
+                east = east
+            };
+            let settings = &mut topology.switches[switch].settings;
+            settings.insert("rpr".into(), vec![ring].into());
+        }
+        topology
+    }
+
+    /// Lays more keys over those of the switch's packet rings.
+    pub fn overlay_packet_ring(&mut self, switch: usize, settings: &Table) {
+        let rings = self.switches[switch].settings.get_mut("rpr");
+        for ring in rings.and_then(Value::as_array_mut).into_iter().flatten() {
+            if let Value::Table(ring) = ring {
+                overlay(ring, settings);
+            }
+        }
+    }
+
+    /// Whether a packet ring's section names the port at an end of this link.
+    pub(crate) fn is_span(&self, link: usize) -> bool {
+        let plans = self.ports();
+        self.links[link]
+            .ends
+            .iter()
+            .enumerate()
+            .any(|(end, switch)| {
+                let attachment = super::Attachment::Link { link, end };
+                let port = plans[*switch].iter().find(|it| it.attachment == attachment);
+                let rings = self.switches[*switch].settings.get("rpr");
+                let rings = rings.or(self.settings.get("rpr")).and_then(Value::as_array);
+                let sides = rings
+                    .into_iter()
+                    .flatten()
+                    .flat_map(|ring| [ring.get("west"), ring.get("east")]);
+                sides
+                    .flatten()
+                    .any(|name| name.as_str() == port.map(|port| port.name.as_str()))
+            })
+    }
+}
