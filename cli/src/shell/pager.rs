@@ -67,6 +67,7 @@ impl Write for Pager<'_> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        io::stdout().flush()
+        // A command that is waiting, with nothing to write, learns of Ctrl-C here.
+        io::stdout().flush().and(self.write(&[]).map(drop))
     }
 }

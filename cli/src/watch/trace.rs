@@ -47,8 +47,8 @@ impl Trace {
                     true => json::write_escaped(&format!("{frame}\n"), out)?,
                     false => print(traced, &frame, out)?,
                 }
-                out.flush()?;
             }
+            out.flush()?;
         }
         if traced < self.count {
             remark(format_args!(

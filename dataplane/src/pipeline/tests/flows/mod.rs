@@ -10,6 +10,7 @@ use crate::flow::tests::{flow, to};
 use crate::flow::{
     Action, Counts, Flow, FlowTables, Instructions, Output, PortConfig, RemovalReason, Selector,
 };
+use crate::observe::{Effect, Stage, TapReader, TapSpec};
 
 const NORMAL: Action = Action::Output(Output::Normal);
 
@@ -66,6 +67,25 @@ fn flows_come_first_and_the_rest_is_bridged() {
     tables.set_miss_drops(true);
     tables.commit();
     assert_eq!(rig.ports_for(0, &udp(1)), []);
+}
+
+#[test]
+fn a_trace_tells_whether_a_flow_took_the_frame_and_what_the_bridge_was_given() {
+    let readdress = [Action::SetField(EthDst, 0x0200_0000_0003), NORMAL];
+    let flows = [for_udp(1, &[to(2)]), for_udp(2, &readdress)];
+    let (mut rig, _tables) = with_flows(Rig::new("eee"), flows);
+    let spec = TapSpec {
+        received: [PortId(0)].into_iter().collect(),
+        count: 2,
+        is_trace: true,
+        ..TapSpec::default()
+    };
+    let mut reader = TapReader::open(rig.bridge.clone(), spec).unwrap();
+    rig.feed(0, &[&udp(1), &udp(2)]);
+    let [taken, bridged] = [(); 2].map(|()| reader.take().unwrap().2.unwrap());
+    assert_eq!([taken.stage, bridged.stage], [Stage::Flows, Stage::Bridge]);
+    assert_eq!(*taken.effects, [(PortId(2), Effect::Sent, 1)]);
+    assert_eq!(bridged.lookup.unwrap().destination, (host(3), None));
 }
 
 #[test]
