@@ -99,7 +99,7 @@ fn a_stuck_reader_costs_no_forwarding_and_one_that_vanishes_frees_its_place() {
     let lab = one_switch(2).start_with_mtu(9000);
     let (switch, mut wires) = (&lab.switches[0], Wires::of(&lab));
     let (mut unread, pipe) = std::io::pipe().unwrap();
-    let mut stuck = Watcher::start(switch, "capture", Some(pipe.into()));
+    let mut stuck = Watcher::start(switch, "capture greater 9000", Some(pipe.into()));
     for _ in 0..600 {
         let long = padded(MacAddress::BROADCAST, host_mac(0), 9000);
         wires.send(0, &long);
@@ -124,9 +124,10 @@ fn a_stuck_reader_costs_no_forwarding_and_one_that_vanishes_frees_its_place() {
     std::io::copy(&mut unread, &mut std::io::sink()).unwrap();
     stuck.finish();
     let said = stuck.said();
-    let (_, lost) = said.split_once("captured, ").unwrap();
+    let words = said.lines().last().unwrap().split(' ');
+    let counts: Vec<u32> = words.filter_map(|word| word.parse().ok()).collect();
     assert!(
-        lost.split(' ').next().unwrap().parse::<u32>().unwrap() > 500,
+        matches!(counts[..], [kept, lost] if lost > 0 && kept + lost == 1200),
         "{said}"
     );
 }

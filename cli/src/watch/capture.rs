@@ -104,15 +104,18 @@ fn copy(
     tally: &mut Tally,
 ) -> Result<(), Error> {
     while let Some(item) = watch.next()? {
+        if is_interrupted.load(Relaxed) {
+            watch.stop();
+        }
         match item {
             Watched::Frame(frame) => {
                 out.write_all(&pcapng::packet(&frame))?;
                 tally.written += 1;
             }
-            Watched::Lost(lost) => {
+            Watched::Progress { lost, .. } => {
                 tally.lost = lost;
                 out.flush()?;
-                if is_interrupted.load(Relaxed) || has_lost_its_reader(out.get_ref()) {
+                if has_lost_its_reader(out.get_ref()) {
                     break;
                 }
             }

@@ -6,7 +6,7 @@ mod pcapng;
 mod trace;
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clap::Args;
 use swerve_control::management::{ClientError, Reply, Request, Selection, Watched, ask};
@@ -51,7 +51,8 @@ struct Watch {
     switch: String,
     ports: Vec<String>,
     reply: Reply,
-    ends: Option<Instant>,
+    started: Instant,
+    seconds: f64,
 }
 
 impl Watch {
@@ -60,21 +61,24 @@ impl Watch {
         let Some(Watched::Start { switch, ports }) = reply.next().map(read).transpose()? else {
             return Err(ClientError::Foreign.into());
         };
-        let ends = seconds.map(|seconds| Instant::now() + Duration::from_secs(seconds.into()));
         Ok(Self {
             switch,
             ports,
             reply,
-            ends,
+            started: Instant::now(),
+            seconds: seconds.map_or(f64::INFINITY, f64::from),
         })
+    }
+
+    /// Frames from before now, which may still be waiting in the switch, are yet given.
+    fn stop(&mut self) {
+        self.seconds = self.seconds.min(self.started.elapsed().as_secs_f64());
     }
 
     /// `None` when the count is reached or the time is up.
     fn next(&mut self) -> Result<Option<Watched>, ClientError> {
         let item = self.reply.next().map(read).transpose()?;
-        if matches!(item, Some(Watched::Lost(_)))
-            && self.ends.is_some_and(|at| Instant::now() >= at)
-        {
+        if matches!(item, Some(Watched::Progress { seconds, .. }) if seconds >= self.seconds) {
             self.reply.abandon();
         }
         Ok(item)

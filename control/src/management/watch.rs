@@ -49,8 +49,13 @@ pub enum Watched {
     },
     Frame(Captured),
     Trace(serde_json::Value),
-    /// How many frames have found no room so far. It comes several times a second, and last.
-    Lost(u64),
+    /// Several times a second, and last.
+    Progress {
+        /// Frames that have found no room so far.
+        lost: u64,
+        /// How long after the start the items so far reach. It lags if the client does.
+        seconds: f64,
+    },
 }
 
 #[derive(Debug, Serialize, Deserialize)]

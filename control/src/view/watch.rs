@@ -3,8 +3,8 @@
 use std::io;
 use std::time::{Duration, Instant, SystemTime};
 
-use swerve_dataplane::PortId;
 use swerve_dataplane::observe::{self, Filter, MAX_TRACED, TapReader, TapSpec};
+use swerve_dataplane::{PortId, Time};
 
 use super::View;
 use crate::management::{Answer, Captured, Direction, Selection, Watched};
@@ -67,7 +67,12 @@ impl View {
             Err(refusal) => return answer.error(refusal),
         };
         let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        let epoch = (since_1970.as_nanos() as u64).saturating_sub(self.clock.now().as_nanos());
+        let started = self.clock.now();
+        let epoch = (since_1970.as_nanos() as u64).saturating_sub(started.as_nanos());
+        let progress = |reader: &TapReader, reached: Time| Watched::Progress {
+            lost: reader.lost(),
+            seconds: (reached - started).as_secs_f64(),
+        };
         let start = Watched::Start {
             switch: self.config().name.clone(),
             ports: ports.iter().map(|id| self.name_of(id).to_owned()).collect(),
@@ -76,9 +81,11 @@ impl View {
         feed.send([start])?;
         let mut last_beat = Instant::now();
         while left > 0 {
+            let mut reached = self.clock.now();
             let taken = std::iter::from_fn(|| reader.take()).take(BATCH);
             let items = taken.map(|(seen, bytes, story)| {
                 let nanoseconds = epoch + seen.time.as_nanos();
+                reached = seen.time;
                 match story {
                     Some(story) => Watched::Trace(self.tell(nanoseconds, seen, &bytes, &story)),
                     None => Watched::Frame(Captured {
@@ -93,14 +100,14 @@ impl View {
             let count = feed.send(items)?;
             left -= count as u64;
             if last_beat.elapsed() >= HEARTBEAT {
-                feed.send([Watched::Lost(reader.lost())])?;
+                feed.send([progress(&reader, reached)])?;
                 last_beat = Instant::now();
             }
             if count == 0 {
                 std::thread::sleep(PAUSE);
             }
         }
-        feed.send([Watched::Lost(reader.lost())])?;
+        feed.send([progress(&reader, self.clock.now())])?;
         // Its place is free by the time that the client knows of the end.
         drop(reader);
         feed.end()
