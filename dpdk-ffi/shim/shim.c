@@ -31,6 +31,11 @@ void swerve_mbuf_free(struct rte_mbuf *frame)
 	rte_pktmbuf_free(frame);
 }
 
+int swerve_mbuf_linearize(struct rte_mbuf *frame)
+{
+	return rte_pktmbuf_linearize(frame);
+}
+
 int swerve_errno(void)
 {
 	return rte_errno;

@@ -30,6 +30,7 @@ uint16_t swerve_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames
 struct rte_mbuf *swerve_mbuf_alloc(struct rte_mempool *pool);
 int swerve_mbuf_alloc_bulk(struct rte_mempool *pool, struct rte_mbuf **frames, unsigned count);
 void swerve_mbuf_free(struct rte_mbuf *frame);
+int swerve_mbuf_linearize(struct rte_mbuf *frame);
 int swerve_errno(void);
 
 /* The link's speed in Mbit/s (0 if unknown), or -1 if it is down. */

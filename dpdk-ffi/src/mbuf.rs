@@ -56,6 +56,12 @@ impl Mbuf {
         self.buffer().wrapping_add(self.data_offset().into())
     }
 
+    /// Gathers a received frame in its first buffer. False if it does not fit.
+    pub(crate) fn join_segments(&mut self) -> bool {
+        // SAFETY: a driver has just handed the chain over, so it has no other owner.
+        unsafe { sys::swerve_mbuf_linearize(self.0.as_ptr()) == 0 }
+    }
+
     #[inline]
     pub fn is_shared(&self) -> bool {
         self.references().load(Ordering::Acquire) != 1

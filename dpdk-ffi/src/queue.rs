@@ -63,15 +63,16 @@ impl RxQueue {
         if frames[before..].iter().all(|frame| frame.segments() == 1) {
             return Chained::default();
         }
-        free_chains(frames)
+        join_chains(frames)
     }
 }
 
+/// A driver may chain a frame that would fit one buffer: e1000 fills only a power of two of each.
 #[cold]
-fn free_chains<const N: usize>(frames: &mut ArrayVec<Mbuf, N>) -> Chained {
+fn join_chains<const N: usize>(frames: &mut ArrayVec<Mbuf, N>) -> Chained {
     let mut chained = Chained::default();
     frames.retain(|frame| {
-        if frame.segments() != 1 {
+        if !frame.join_segments() {
             chained.frames += 1;
             chained.bytes += u64::from(frame.chain_len());
         }

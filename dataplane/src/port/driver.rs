@@ -152,9 +152,14 @@ impl<'a> PlannedDriver<'a> {
 
     /// How many receive and transmit queues to have.
     fn queues(&self, info: &DeviceInfo) -> Result<(u16, u16), PortError> {
+        // This driver claims two for every model, even those that have no second queue.
+        let most_tx = match info.driver.as_str() {
+            "net_e1000_em" => 1,
+            _ => info.max_tx_queues,
+        };
         let most = match self.pci {
             Some(_) if !info.has_rss => 1,
-            _ => info.max_rx_queues.min(info.max_tx_queues),
+            _ => info.max_rx_queues.min(most_tx),
         };
         let rx = match self.spec.queues {
             Some(queues) if !(1..=most).contains(&queues) => {
@@ -165,7 +170,7 @@ impl<'a> PlannedDriver<'a> {
             None => 1,
         };
         match self.pci {
-            Some(_) => Ok((rx, self.workers.min(info.max_tx_queues))),
+            Some(_) => Ok((rx, self.workers.min(most_tx))),
             None => Ok((rx, rx)),
         }
     }
