@@ -75,6 +75,18 @@ tests:
               description: 'This is a fault in Swerve. Report it with the log.'
   - interval: 1m
     input_series:
+      - { series: 'swerve_mac_flaps_total{instance="bad"}', values: 0+6x30 }
+      - { series: 'swerve_mac_flaps_total{instance="good"}', values: 3x30 }
+    alert_rule_test:
+      - alertname: SwerveAddressFlapping
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad }
+            exp_annotations:
+              summary: 'An address keeps moving between ports of bad'
+              description: 'Look for a loop among plain switches, or two hosts with one address. The log names it and its ports.'
+  - interval: 1m
+    input_series:
       - { series: 'swerve_port_drops_total{instance="bad", port="a", reason="tx-full"}', values: 0+6000x30 }
       - { series: 'swerve_port_drops_total{instance="good", port="a", reason="tx-full"}', values: 0+60x30 }
     alert_rule_test:

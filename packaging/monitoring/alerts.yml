@@ -41,6 +41,13 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} has found and broken a loop'
           description: 'This is a fault in Swerve. Report it with the log.'
+      - alert: SwerveAddressFlapping
+        expr: increase(swerve_mac_flaps_total[5m]) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'An address keeps moving between ports of {{ $labels.instance }}'
+          description: 'Look for a loop among plain switches, or two hosts with one address. The log names it and its ports.'
       - alert: SwerveOverloaded
         expr: sum without (reason) (rate(swerve_port_drops_total{reason=~"tx-full|rx-overflow|no-buffer"}[5m])) > 10
         for: 5m
