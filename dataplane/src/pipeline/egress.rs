@@ -79,7 +79,7 @@ impl<B: Buffer> Pipeline<B> {
         if !self.outbox.bursts[port.index()].is_empty() {
             self.transmit(port, io);
         }
-        std::mem::swap(&mut self.outbox.bursts[port.index()], frames);
+        self.outbox.bursts[port.index()] = frames.take();
         self.outbox.waiting.insert(port);
     }
 

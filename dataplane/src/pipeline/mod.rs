@@ -12,6 +12,7 @@ mod fast;
 mod flood;
 mod flows;
 mod hold;
+mod lookups;
 mod rings;
 mod stages;
 #[cfg(test)]
@@ -29,8 +30,8 @@ use crate::rpr::{self, RingWorker};
 use crate::table::{Moment, prefetch};
 use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
 use egress::Outbox;
-use fast::Scratch;
 use hold::Holding;
+use lookups::Lookups;
 use trace::Tracer;
 use view::View;
 use watch::Watch;
@@ -80,7 +81,7 @@ pub struct Pipeline<B> {
     counters: Arc<[PortCounters]>,
     view: View,
     at: Moment,
-    scratch: Box<Scratch>,
+    lookups: Box<Lookups>,
     outbox: Outbox<B>,
     holding: Holding<B>,
     watch: Watch,
@@ -95,7 +96,7 @@ impl<B: Buffer> Pipeline<B> {
         Self {
             counters: bridge.counters().of_worker(worker),
             at: Moment::new(Time::ZERO, &view.settings),
-            scratch: Scratch::new(),
+            lookups: Lookups::new(),
             outbox: Outbox::new(view.ports.len(), Self::max_held(&view.settings)),
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),

@@ -148,6 +148,20 @@ impl Record {
         at.seen_end.wrapping_sub(self.0)
     }
 
+    /// If they all have one tag, a record with that tag and their greatest rough age.
+    #[inline(always)]
+    pub fn oldest_of_one_tag(records: &[Self], at: &Moment) -> Option<Self> {
+        // Vector units compare only the upper halves quickly, and those hold the whole time.
+        let (first, now) = (records.first()?.0, (at.seen_end >> 32) as u32);
+        let (mut differences, mut age) = (0, 0);
+        for record in records {
+            differences |= record.0 ^ first;
+            age = now.wrapping_sub((record.0 >> 32) as u32).max(age);
+        }
+        (differences & TAG_MASK == 0)
+            .then(|| Self(u64::from(now.wrapping_sub(age)) << 32 | first & TAG_MASK))
+    }
+
     /// As [`Self::rough_age`], but zero for a record from the near future.
     #[inline]
     pub fn age(self, at: &Moment) -> u64 {

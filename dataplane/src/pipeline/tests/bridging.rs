@@ -260,3 +260,32 @@ fn frames_for_a_static_entry_whose_port_is_down_are_not_flooded() {
     assert_eq!(rig.ports_for(0, &frame(1, mac(9), 0)), []);
     assert_eq!(rig.drops(DropReason::LinkDown), 1);
 }
+
+#[test]
+fn one_odd_frame_in_a_train_is_not_carried_along() {
+    let mut rig = Rig::with("eee", 1024, |settings| {
+        (settings.ageing, settings.ports[0].mtu) = (Duration::from_secs(10), 9000);
+    });
+    rig.introduce(&[(4, 1)]);
+    rig.wait(9000);
+    rig.introduce(&[(1, 0), (2, 1), (3, 2)]);
+    rig.wait(400);
+    let usual = frame(1, mac(2), 0);
+    rig.feed(0, &[&usual]);
+    // Another port, an entry that has aged out, too many bytes, a tag to take off, a runt.
+    for (odd, ports) in [
+        (frame(1, mac(3), 0), &[2][..]),
+        (frame(1, mac(4), 0), &[1, 2]),
+        (tagged(mac(1), mac(2), None, &[0; 1501]), &[]),
+        (tagged(mac(1), mac(2), Some(1), &[1]), &[1]),
+        (usual[..10].to_vec(), &[]),
+    ] {
+        let mut sent = rig.feed(0, &[&usual, &usual, &odd, &usual]);
+        sent.retain(|sent| *sent != (1, usual.clone()));
+        assert!(sent.iter().all(|(_, frame)| frame.len() == usual.len()));
+        assert_eq!(
+            sent.iter().map(|(port, _)| *port).collect::<Vec<_>>(),
+            ports
+        );
+    }
+}

@@ -153,8 +153,8 @@ fn every_instruction_set_finds_every_host_in_both_regions_of_a_large_table() {
         sent
     };
     assert_eq!(send_all(&mut rig, &|_| SWITCH), [0; 3]);
-    for avx2 in [None, rig.pipeline.scratch.avx2] {
-        rig.pipeline.scratch.avx2 = avx2;
+    for avx2 in [None, rig.pipeline.lookups.avx2] {
+        rig.pipeline.lookups.avx2 = avx2;
         let sent = send_all(&mut rig, &|from| {
             address((from + 301 + from / 3 % 2) % HOSTS)
         });

@@ -1,0 +1,248 @@
+//! Looks up both addresses of every frame of a burst, in three tight loops: headers are read, their
+//! keys are hashed, and the table is probed with its buckets prefetched well ahead.
+
+use std::hint::cold_path;
+
+use super::view::Way;
+use crate::frame::{HEADER_LEN, TAG_LEN};
+use crate::table::{Avx2, Baseline, Instructions, Moment, Record, Region, Regions, Table};
+use crate::{BURST, Buffer, Burst, Host};
+
+/// How many frames ahead buckets are fetched: about as many misses as a core can have in flight.
+const PREFETCH_AHEAD: usize = 16;
+const ADDRESS_MASK: u64 = (1 << 48) - 1;
+const SOURCE: usize = 0;
+const DESTINATION: usize = 1;
+/// Beside a VLAN id: the frame came with a tag.
+const TAGGED: u16 = 1 << 15;
+/// It has no port's tag.
+const NO_RECORD: Record = Record(0);
+const _: () = assert!(BURST <= u64::BITS as usize, "a bit for each frame");
+
+/// The last few belong to no frame, and let prefetching run on unchecked.
+type Homes = [[u64; 2]; BURST + PREFETCH_AHEAD];
+
+/// All that the fast path knows of a frame.
+#[derive(Clone, Copy)]
+pub(super) struct Found {
+    pub source: Record,
+    pub destination: Record,
+    pub vlan: u16,
+    pub tagged: bool,
+    pub payload: u16,
+}
+
+/// Kept between bursts, to save clearing it.
+#[repr(C, align(64))]
+pub(super) struct Lookups {
+    keys: [[u64; 2]; BURST],
+    /// For each region.
+    homes: [Homes; 2],
+    records: [[Record; BURST]; 2],
+    vlans: [u16; BURST],
+    payloads: [u16; BURST],
+    pub avx2: Option<Avx2>,
+}
+
+impl Lookups {
+    pub fn new() -> Box<Self> {
+        Box::new(Self {
+            keys: [[0; 2]; BURST],
+            homes: [[[0; 2]; BURST + PREFETCH_AHEAD]; 2],
+            records: [[NO_RECORD; BURST]; 2],
+            vlans: [0; BURST],
+            payloads: [0; BURST],
+            avx2: Avx2::detect(),
+        })
+    }
+
+    /// If the frames all go the same way, returns the worst case: the oldest records, the most bytes.
+    #[inline]
+    pub fn run(
+        &mut self,
+        table: &Table,
+        at: &Moment,
+        ingress: Way,
+        frames: &Burst<impl Buffer>,
+    ) -> Option<Found> {
+        self.read(frames, ingress);
+        match self.avx2 {
+            Some(avx2) => self.run_with(avx2, table, at, frames.len()),
+            None => self.run_with(Baseline, table, at, frames.len()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn found(&self, index: usize) -> Found {
+        Found {
+            source: self.records[SOURCE][index],
+            destination: self.records[DESTINATION][index],
+            vlan: self.vlans[index] & !TAGGED,
+            tagged: self.vlans[index] & TAGGED != 0,
+            payload: self.payloads[index],
+        }
+    }
+
+    #[inline(always)]
+    fn run_with(
+        &mut self,
+        with: impl Instructions,
+        table: &Table,
+        at: &Moment,
+        count: usize,
+    ) -> Option<Found> {
+        with.run(
+            #[inline(always)]
+            || {
+                let count = count.min(BURST);
+                let missed = match table.regions() {
+                    Regions::One(regions) => self.probe(with, regions, table, count),
+                    Regions::Both(regions) => self.probe(with, regions, table, count),
+                };
+                if missed != 0 {
+                    self.search(table, missed);
+                }
+                self.worst_case(at, count)
+            },
+        )
+    }
+
+    /// A frame that needs a closer look gets keys of zero, which no host has.
+    #[inline(never)]
+    fn read(&mut self, frames: &Burst<impl Buffer>, ingress: Way) {
+        for (index, frame) in frames.iter().take(BURST).map(Buffer::bytes).enumerate() {
+            let (header, vlan, header_len) = match frame.first_chunk::<{ HEADER_LEN + TAG_LEN }>() {
+                Some(header) if header[12..14] != [0x81, 0x00] => {
+                    (header, ingress.untagged, HEADER_LEN)
+                }
+                // Tags within tags need care when the outer one comes off.
+                Some(header @ [.., high, low, _, _]) if header[16..] != [0x81, 0x00] => (
+                    header,
+                    u16::from_be_bytes([*high, *low]) & 0xfff | TAGGED,
+                    HEADER_LEN + TAG_LEN,
+                ),
+                _ => {
+                    cold_path();
+                    self.keys[index] = [0; 2];
+                    continue;
+                }
+            };
+            let key = |at: usize| {
+                let address = u64::from_le_bytes(*header[at..].first_chunk().unwrap_or(&[0; 8]));
+                address & ADDRESS_MASK | u64::from(vlan & !TAGGED) << 48
+            };
+            let payload = frame.len() - header_len;
+            (self.keys[index], self.vlans[index], self.payloads[index]) =
+                ([key(6), key(0)], vlan, payload as u16);
+            if payload > ingress.mtu.into() {
+                cold_path();
+                self.keys[index] = [0; 2];
+            }
+        }
+    }
+
+    /// Returns a bit for each frame with a key that is not at home.
+    #[inline(always)]
+    fn probe<const N: usize>(
+        &mut self,
+        with: impl Instructions,
+        regions: [Region; N],
+        table: &Table,
+        count: usize,
+    ) -> u64 {
+        for (region, homes) in regions.iter().zip(&mut self.homes) {
+            let keys = self.keys[..count].as_flattened();
+            for (home, key) in homes.as_flattened_mut().iter_mut().zip(keys) {
+                *home = region.home(*key);
+            }
+        }
+        for index in 0..count.min(PREFETCH_AHEAD) {
+            self.prefetch(&regions, index);
+        }
+        let mut missed = 0;
+        for index in 0..count {
+            self.prefetch(&regions, index + PREFETCH_AHEAD);
+            for side in 0..2 {
+                let record = self.peek(with, &regions, index, side);
+                self.records[side][index] = record.unwrap_or(NO_RECORD);
+                if record.is_none() {
+                    missed |= 1 << index;
+                    prepare_search(table, self.keys[index][side]);
+                }
+            }
+        }
+        missed
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, regions: &[Region], index: usize) {
+        for (region, homes) in regions.iter().zip(&self.homes) {
+            region.prefetch(homes[index][SOURCE]);
+            region.prefetch(homes[index][DESTINATION]);
+        }
+    }
+
+    /// Plain loops, here and above, because what is not inlined loses its vector instructions.
+    #[inline(always)]
+    fn peek(
+        &self,
+        with: impl Instructions,
+        regions: &[Region],
+        index: usize,
+        side: usize,
+    ) -> Option<Record> {
+        for (region, homes) in regions.iter().zip(&self.homes) {
+            if let Some(record) = region.peek(with, homes[index][side], self.keys[index][side]) {
+                return Some(record);
+            }
+        }
+        None
+    }
+
+    /// Finds the few keys that are not at home, now that their other places have been fetched.
+    #[inline(never)]
+    fn search(&mut self, table: &Table, mut missed: u64) {
+        while missed != 0 {
+            let index = missed.trailing_zeros() as usize;
+            missed &= missed - 1;
+            for (records, key) in self.records.iter_mut().zip(self.keys[index]) {
+                if records[index] == NO_RECORD {
+                    records[index] = station(key)
+                        .and_then(|host| table.get(host))
+                        .unwrap_or(NO_RECORD);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn worst_case(&self, at: &Moment, count: usize) -> Option<Found> {
+        let destination = Record::oldest_of_one_tag(&self.records[DESTINATION][..count], at)?;
+        let source = Record::oldest_of_one_tag(&self.records[SOURCE][..count], at)?;
+        let (mut other_vlans, mut payload) = (0, 0);
+        for index in 0..count {
+            other_vlans |= self.vlans[index] ^ self.vlans[0];
+            payload = payload.max(self.payloads[index]);
+        }
+        (other_vlans == 0).then_some(Found {
+            source,
+            destination,
+            payload,
+            ..self.found(0)
+        })
+    }
+}
+
+/// The host of a key that the table could have.
+#[inline]
+fn station(key: u64) -> Option<Host> {
+    Some(Host(key)).filter(|host| host.address().is_station())
+}
+
+#[cold]
+#[inline(never)]
+fn prepare_search(table: &Table, key: u64) {
+    if let Some(host) = station(key) {
+        table.prefetch(host);
+    }
+}
