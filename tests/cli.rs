@@ -194,7 +194,7 @@ fn every_subject_shows_and_names_stay_text() {
         }
     }
     assert_eq!(place.show("switch")["name"], name);
-    let entry = json!({"mac": "02:00:00:00:07:ab", "vlan": 10, "port": "a", "static": true, "age_seconds": 0});
+    let entry = json!({"mac": "02:00:00:00:07:ab", "vlan": 10, "port": "a", "static": true, "bound": false, "age_seconds": 0});
     assert_eq!(place.show("mac 02-00-00-00-07-AB"), json!([entry]));
     assert_eq!(place.show("mac 020000000001"), json!([]));
     assert_eq!(

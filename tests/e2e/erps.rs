@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use swerve_dataplane::MacAddress;
-use swerve_lab::netns::{Lab, Options, Scratch, Switch, Tap, frame, output, wait_until};
+use swerve_lab::netns::{Lab, Options, Switch, frame, wait_until};
 use swerve_lab::topology::{Action, Destination, Topology, generate, host_mac};
 
 use crate::support::sockets::Datagrams;
@@ -30,14 +30,6 @@ pub fn wait_for_ring(nodes: &[Switch], state: &str) {
         Ok(nodes.iter().all(|node| status(node)["state"] == state))
     })
     .unwrap();
-}
-
-/// What reaches a switch by its port on a link.
-pub fn tap(lab: &Lab, switch: usize, link: usize) -> Tap {
-    let name = lab.topology.port_on(switch, link).unwrap();
-    let ports = lab.topology.plans().swap_remove(switch).ports;
-    let port = ports.iter().find(|port| port.name == name).unwrap();
-    Tap::open(&lab.switches[switch].namespace, &port.interface).unwrap()
 }
 
 pub fn captured(tap: &mut Tap) -> Vec<Vec<u8>> {
@@ -198,35 +190,10 @@ fn foreign_messages_are_counted_hosts_are_not_heard_and_a_second_owner_is_report
 
 /// The distinct rows of these fields, as tshark reads them.
 fn dissect(frames: &[Vec<u8>], filter: &str, fields: &str) -> Vec<String> {
-    let mut file = [0xa1b2_c3d4_u32, 0x0004_0002, 0, 0, 65_535, 1]
-        .map(u32::to_le_bytes)
-        .concat();
-    for frame in frames {
-        let len = frame.len() as u32;
-        file.extend(
-            [0, 0, len, len]
-                .map(u32::to_le_bytes)
-                .as_flattened()
-                .iter()
-                .chain(frame),
-        );
-    }
-    let scratch = Scratch::new().unwrap();
-    let path = scratch.path().join("ring.pcap");
-    std::fs::write(&path, file).unwrap();
-    let mut tshark = std::process::Command::new("tshark");
-    tshark
-        .args(["-n", "-Y", filter, "-T", "fields", "-r"])
-        .arg(path);
-    let common = "vlan.id cfm.md.level cfm.version _ws.expert _ws.malformed".split(' ');
-    tshark.args(
-        common
-            .chain(fields.split(' '))
-            .flat_map(|field| ["-e", field]),
-    );
-    let text = output(&mut tshark).unwrap();
-    let rows = text
-        .lines()
+    let fields = format!("vlan.id cfm.md.level cfm.version _ws.expert _ws.malformed {fields}");
+    let lines = tshark::fields(frames, filter, &fields);
+    let rows = lines
+        .iter()
         .map(|row| Vec::from_iter(row.split_whitespace()).join(" "));
     let rows: std::collections::BTreeSet<_> = rows.collect();
     rows.into_iter()

@@ -1,5 +1,6 @@
 //! Links fail under unicast, and the mesh finds another way with no help from the hosts.
 
+use swerve_control::mesh::Kind;
 use swerve_lab::netns::{Lab, wait_for, wait_until};
 use swerve_lab::topology::{Action, Destination, generate};
 
@@ -162,4 +163,40 @@ fn are_joined<'a>(lab: &Lab, links: impl Iterator<Item = &'a usize>) -> bool {
             .for_each(|island| *island = kept);
     }
     island[lab.topology.hosts[0].switch] == island[lab.topology.hosts[1].switch]
+}
+
+#[test]
+fn tshark_decodes_the_frames_of_a_repair() {
+    let lab = network(generate::ring(3), &[0, 1]).start();
+    ping(&lab.hosts[0], lab.hosts[1].ip, "");
+    pin_neighbours(&lab);
+    // The third switch hears the search from one side and the answer from the other.
+    let mut taps = [2, 1].map(|link| tap(&lab, 2, link));
+    lab.apply(Action::Cut { link: 0 }).unwrap();
+    Datagrams::open(&lab.hosts[0], &lab.hosts[1]).carry(1, 100);
+
+    let mut frames = Vec::new();
+    for (side, kind) in [
+        (0, Kind::PathFail),
+        (1, Kind::PathRequest),
+        (1, Kind::Hello),
+    ] {
+        let is_wanted = |frame: &[u8]| frame[12..16] == [0x88, 0xb5, 0, kind as u8];
+        frames.extend(taps[side].receive_until(is_wanted).unwrap().pop());
+    }
+    frames.push(frames[0][..30].to_vec());
+    let fields =
+        "_ws.col.Info swerve.source swerve.switch_name swerve.port_name _ws.expert.message";
+    let lines = tshark::fields(&frames, "swerve", fields);
+    let (source, host) = (lab.hosts[0].mac, lab.hosts[1].mac);
+    assert_eq!(
+        lines[0],
+        format!("Path Fail for {host} in VLAN 1\t{source}\t\t\t")
+    );
+    assert_eq!(
+        lines[1],
+        format!("Path Request for {host} in VLAN 1\t\t\t\t")
+    );
+    assert_eq!(lines[2], "Hello\t\ts2\ts3\t");
+    assert!(lines[3].ends_with("Truncated"), "{lines:?}");
 }

@@ -96,7 +96,7 @@ fn no_output_uses_a_port_that_a_ring_blocks() {
         // The owner's ports are its two links, of which it blocks the second, and its two hosts.
         let blocked = ofctl(owner, &["dump-ports-desc", "2"]);
         assert_has(&blocked, &["state:      BLOCKED"]);
-        let mut behind_the_block = erps::tap(&lab, 2, 2);
+        let mut behind_the_block = tap(&lab, 2, 2);
         for actions in ["NORMAL", "FLOOD", "ALL", "output:2,output:4"] {
             ofctl(
                 owner,

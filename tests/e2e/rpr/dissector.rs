@@ -3,27 +3,9 @@
 use std::collections::BTreeSet;
 
 use swerve_dataplane::rpr::{Header, Kind};
-use swerve_lab::netns::{Scratch, output};
 
 use super::{ring, start, tap};
-use crate::support::ping;
-
-const DISSECTOR: &str = concat!(
-    "lua_script:",
-    env!("CARGO_MANIFEST_DIR"),
-    "/packaging/wireshark/swerve-rpr.lua"
-);
-
-fn pcap(frames: &[Vec<u8>]) -> Vec<u8> {
-    let header = [0xa1b2_c3d4_u32, 0x0004_0002, 0, 0, 65_535, 1];
-    let mut file = header.map(u32::to_le_bytes).concat();
-    for frame in frames {
-        let length = frame.len() as u32;
-        file.extend([0, 0, length, length].map(u32::to_le_bytes).concat());
-        file.extend(frame);
-    }
-    file
-}
+use crate::support::{ping, tshark};
 
 #[test]
 fn tshark_decodes_every_kind_of_frame() {
@@ -42,16 +24,12 @@ fn tshark_decodes_every_kind_of_frame() {
     damaged[15] ^= 1;
     frames.extend([damaged, frames[0][..20].to_vec()]);
 
-    let scratch = Scratch::new().unwrap();
-    let file = scratch.path().join("ring.pcap");
-    std::fs::write(&file, pcap(&frames)).unwrap();
-    let mut tshark = lab.switches[0].namespace.command("tshark");
-    tshark
-        .args(["-n", "-X", DISSECTOR, "-T", "fields", "-r"])
-        .arg(file);
-    tshark.args("-e _ws.expert.message -e _ws.col.Info -e swerve_rpr.client".split(' '));
-    let text = output(&mut tshark).unwrap();
-    let lines: Vec<&str> = text.lines().collect();
+    let lines = tshark::fields(
+        &frames,
+        "",
+        "_ws.expert.message _ws.col.Info swerve_rpr.client",
+    );
+    let text = lines.join("\n");
     let [sound @ .., damaged, truncated] = &lines[..] else {
         panic!("{text}");
     };

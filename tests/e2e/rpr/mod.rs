@@ -7,7 +7,7 @@ mod dissector;
 use serde_json::Value;
 use swerve_dataplane::MacAddress;
 use swerve_lab::netns::{Lab, Switch, Tap, wait_until};
-use swerve_lab::topology::{Attachment, Topology};
+use swerve_lab::topology::Topology;
 
 use crate::support::{Configure, network};
 
@@ -55,8 +55,5 @@ fn wait_for_ring(stations: &[Switch], state: &str) {
 
 /// A tap on one end of a link. It captures what arrives there, and sends to the other end.
 fn tap(lab: &Lab, link: usize, end: usize) -> Tap {
-    let switch = lab.topology.links[link].ends[end];
-    let mut ports = lab.topology.plans().remove(switch).ports.into_iter();
-    let port = ports.find(|port| port.attachment == Attachment::Link { link, end });
-    Tap::open(&lab.switches[switch].namespace, &port.unwrap().interface).unwrap()
+    crate::support::tap(lab, lab.topology.links[link].ends[end], link)
 }

@@ -3,6 +3,7 @@
 pub mod counters;
 pub mod sockets;
 pub mod terminal;
+pub mod tshark;
 mod wires;
 
 use std::process::Command;
@@ -10,7 +11,7 @@ use std::time::Duration;
 
 use swerve_dataplane::{MacAddress, Settings};
 use swerve_lab::netns::{
-    Host, Lab, Namespace, Options, Scratch, Stream, Switch, output, wait_until,
+    Host, Lab, Namespace, Options, Scratch, Stream, Switch, Tap, output, wait_until,
 };
 use swerve_lab::topology::{Topology, generate};
 
@@ -180,4 +181,12 @@ pub fn listing(directory: &std::path::Path) -> Vec<String> {
         .collect();
     names.sort();
     names
+}
+
+/// What reaches a switch by its port on a link.
+pub fn tap(lab: &Lab, switch: usize, link: usize) -> Tap {
+    let name = lab.topology.port_on(switch, link).unwrap();
+    let ports = lab.topology.plans().swap_remove(switch).ports;
+    let port = ports.iter().find(|port| port.name == name).unwrap();
+    Tap::open(&lab.switches[switch].namespace, &port.interface).unwrap()
 }
