@@ -60,6 +60,7 @@ impl Network<'_> {
             && (!on_source_locks || self.is_calm(&settling))
             && history.serves_hosts(fate.origin, &journey)
             && history.serves_hosts(target, &journey)
+            && !self.is_locked_out(from, fate)
             && !history.moves[from]
                 .iter()
                 .any(|moved| overlaps(&[moved.at..self.free_at(from, moved)], &journey))
@@ -72,6 +73,24 @@ impl Network<'_> {
                 overlaps(&[moved.at..until], &journey)
             })
             && history.joined(self.topology, last_switch, &(last_seen..journey.end))[target]
+    }
+
+    /// A switch that has restarted takes its own host's late floods for a stranger's, and guards them.
+    fn is_locked_out(&self, host: usize, fate: &Fate) -> bool {
+        let history = &self.history;
+        let flows = self.topology.flows.iter().zip(&self.ledger.flows);
+        let own = flows
+            .filter(|(flow, _)| flow.from == host)
+            .flat_map(|(_, fates)| fates);
+        own.filter(|earlier| earlier.was_flooded).any(|flood| {
+            let (lands_by, mut restarts) = (
+                flood.sent + history.horizon,
+                history.restarts[fate.origin].iter(),
+            );
+            fate.sent < lands_by + history.guard
+                && restarts
+                    .any(|down| flood.sent <= down.start && down.end <= lands_by.min(fate.sent))
+        })
     }
 
     /// Whether the flows, if all were flooded, might be more than a switch can remember.

@@ -60,6 +60,7 @@ impl Network<'_> {
                 overlaps(&[moved.at..settled], window)
             })
         });
-        is_broken || has_aged || is_moving
+        let was_returned = before.path.windows(2).any(|pair| pair[0] == pair[1]);
+        is_broken || was_returned || has_aged || is_moving
     }
 }
