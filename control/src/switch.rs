@@ -179,7 +179,7 @@ impl Switch {
 
     /// A frame to be bridged as if the port had received it.
     pub fn poll_inject(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.mesh.poll_inject().or_else(|| self.dhcp.poll_inject())
+        self.dhcp.poll_inject()
     }
 
     /// Whether frames that workers hold may have a route now, or a ring waits for the workers.

@@ -182,10 +182,6 @@ impl Mesh {
         self.context.sender.queue.pop_front()
     }
 
-    pub fn poll_inject(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.context.sender.injected.pop_front()
-    }
-
     pub fn poll_routes_installed(&mut self) -> bool {
         std::mem::take(&mut self.context.routes_installed)
     }

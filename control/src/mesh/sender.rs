@@ -13,8 +13,7 @@ pub struct Sender {
     bridge: Arc<Bridge>,
     /// Emptied after every event, each of which adds at most a few frames for each port.
     pub queue: VecDeque<(PortId, Vec<u8>)>,
-    /// Data frames in a host's name, to be bridged as if it had sent them.
-    pub injected: VecDeque<(PortId, Vec<u8>)>,
+
     pub for_controller: VecDeque<Vec<u8>>,
     pub sent: FrameCounts,
 }
@@ -25,7 +24,7 @@ impl Sender {
             bridge,
             queue: VecDeque::new(),
             for_controller: VecDeque::new(),
-            injected: VecDeque::new(),
+
             sent: FrameCounts::default(),
         }
     }

@@ -28,6 +28,7 @@ impl<B: Buffer> Pipeline<B> {
         let between_switches = self.view.core | self.view.erps;
         let guarded = match self.watch.is_stale(ingress) && between_switches.contains(ingress) {
             true => Err(DropReason::Stale),
+            false if self.is_search_in_our_hosts_name(&data) => Err(DropReason::Guard),
             false => self.learn(&data, cast, io),
         };
         if let Err(reason) = guarded.and_then(|()| self.check_storm(ingress)) {
@@ -47,6 +48,18 @@ impl<B: Buffer> Pipeline<B> {
         }
         let ports = self.other_ports(&data).without(ingress);
         self.replicate(data, ports, io);
+    }
+
+    /// A switch's ARP request in the name of a host that is here: our own coming back, or one from
+    /// a switch that has not heard of the host's move. It must not be taken for the host leaving.
+    #[inline]
+    fn is_search_in_our_hosts_name(&self, data: &Accepted<B>) -> bool {
+        const ARP_LEN: usize = 28;
+        let padding = data.frame.bytes().get(data.header.size() + ARP_LEN..);
+        data.header.ether_type == frame::ETHER_TYPE_ARP
+            && self.view.core.contains(data.ingress)
+            && padding.is_some_and(|padding| padding.starts_with(&self.view.settings.mesh.group.0))
+            && self.local_port(data.source()).is_some()
     }
 
     /// Floods unicast for which repair has found nobody. The frame may have come a long way, so

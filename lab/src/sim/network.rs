@@ -373,8 +373,8 @@ impl<'a> Network<'a> {
             self.trace_crossing(link, &header, frame.bytes());
             self.trace_span(link, frame.bytes());
         }
-        if let Some(since) = self.cables[link].silent_since[from] {
-            if self.now - since <= self.history.detection {
+        if self.cables[link].silent_since[from].is_some() {
+            if self.may_not_know_of_failure(link) {
                 self.ledger.excuse(frame.bytes());
             }
             return;
@@ -399,6 +399,18 @@ impl<'a> Network<'a> {
                 cuts,
             },
         );
+    }
+
+    /// If the far end's farewell is lost too, each end must time out in turn.
+    fn may_not_know_of_failure(&self, link: usize) -> bool {
+        let since = self.cables[link].silent_since.into_iter().flatten().max();
+        let is_lossy = self
+            .conditions
+            .control_loss
+            .iter()
+            .any(|loss| loss.link == link);
+        let timeouts = if is_lossy { 2 } else { 1 };
+        since.is_some_and(|since| self.now - since <= self.history.detection * timeouts)
     }
 
     fn loses_control_frame(&mut self, link: usize) -> bool {

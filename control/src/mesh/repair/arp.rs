@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::frame::{ETHER_TYPE_ARP, Header};
-use swerve_dataplane::{Host, MacAddress, Route, Time};
+use swerve_dataplane::{Host, MacAddress, Time};
 
 use super::Context;
 
@@ -15,28 +15,27 @@ pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) 
     // The waiting packet's source address may be one that `source` only routes for, which hosts
     // must not cache. Zero makes this a probe (RFC 5227), which is answered all the same.
     let sender = Ipv4Addr::UNSPECIFIED.octets();
-    // A number in the padding keeps the guard from taking a second request for a copy.
+    let (settings, vlan) = (mesh.bridge.settings(), source.vlan());
+    // The padding tells switches that the host did not send this, and one request from the next.
     let number = mesh.clock.issue(now).time.to_be_bytes();
+    let padding = [&settings.mesh.group.0[..], &number].concat();
     let payload = [
         &REQUEST[..],
         &source.address().0,
         &sender,
         &[0; 6],
         &to.octets(),
-        &number,
+        &padding,
     ]
     .concat();
 
-    let Route::Local(port) = mesh.bridge.route(source, now) else {
-        return;
-    };
-    let header = Header {
-        destination: MacAddress::BROADCAST,
-        source: source.address(),
-        tag: Some(source.vlan().id()),
-        ether_type: ETHER_TYPE_ARP,
-    };
-    mesh.sender
-        .injected
-        .push_back((port, header.frame(&payload)));
+    for port in mesh.sender.core_ports(Some(vlan)).iter() {
+        let header = Header {
+            destination: MacAddress::BROADCAST,
+            source: source.address(),
+            tag: (settings.ports[port.index()].untagged != Some(vlan)).then_some(vlan.id()),
+            ether_type: ETHER_TYPE_ARP,
+        };
+        mesh.sender.queue.push_back((port, header.frame(&payload)));
+    }
 }
