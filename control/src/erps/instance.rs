@@ -14,6 +14,8 @@ use super::{Context, Counts, Role, Setup};
 
 /// Three and a half periods of a standing message.
 const ALARM_TIME: Duration = Duration::from_millis(17_500);
+/// Half of the shortest guard time that another node may have.
+const PASS_ON_WITHIN: Duration = Duration::from_millis(5);
 
 pub struct Instance {
     pub index: usize,
@@ -225,7 +227,11 @@ impl Instance {
         self.gatekeeper.hear(side, input.rank());
         // The worker could not relay the copy that has opened our block.
         if was_closed && self.machine.blocked == [false; 2] && !self.setup.is_sub_ring {
-            context.send(self.settings.ports[1 - side], frame.to_vec());
+            // One that has waited for us may outlive the guard timers, and open the last block.
+            let arrival = context.bridge.ring_arrival(self.index, side, &message);
+            if arrival.is_some_and(|at| now < at + PASS_ON_WITHIN) {
+                context.send(self.settings.ports[1 - side], frame.to_vec());
+            }
         }
     }
 

@@ -3,6 +3,7 @@
 //! The worker that hears a message flushes, so that no later frame follows a stale entry.
 
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::*};
+use std::time::Duration;
 
 use crossbeam::utils::CachePadded;
 
@@ -19,6 +20,9 @@ const NO_PAIR: u64 = 0;
 struct Side {
     /// The node and blocked port last heard of here.
     pair: AtomicU64,
+    /// The latest request heard here, and when, in nanoseconds.
+    latest: AtomicU64,
+    latest_at: AtomicU64,
     copies: [Limiter; MESSAGE_KINDS],
 }
 
@@ -26,9 +30,16 @@ impl Default for Side {
     fn default() -> Self {
         Self {
             pair: AtomicU64::new(NO_PAIR),
+            latest: AtomicU64::default(),
+            latest_at: AtomicU64::default(),
             copies: std::array::from_fn(|_| Limiter::default()),
         }
     }
+}
+
+/// The same for all copies of one message.
+fn identity(message: &Raps) -> u64 {
+    message.pair() ^ ((message.request as u64) << 60 | u64::from(message.rpl_blocked) << 59)
 }
 
 #[derive(Default)]
@@ -60,10 +71,19 @@ impl Shared {
 
     /// False for a message that has come too often.
     pub fn admits_copy(&self, instance: usize, side: usize, message: &Raps, now: Time) -> bool {
-        let kind = (message.request as u64) << 60 | u64::from(message.rpl_blocked) << 59;
-        let hash = mix(message.pair() ^ kind, GOLDEN).wrapping_mul(GOLDEN);
+        let hash = mix(identity(message), GOLDEN).wrapping_mul(GOLDEN);
         let copies = &self.instances[instance].sides[side].copies;
         copies[spread(hash, MESSAGE_KINDS as u64)].allow(now, COPY_RATE)
+    }
+
+    pub fn note_arrival(&self, instance: usize, side: usize, message: &Raps, now: Time) {
+        if message.request != Request::Flush {
+            // In this order, so that no reader gives an old request the new time.
+            let side = &self.instances[instance].sides[side];
+            side.latest.store(identity(message), Release);
+            let nanos = (now - Time::ZERO).as_nanos() as u64;
+            side.latest_at.store(nanos, Release);
+        }
     }
 
     pub fn forget_pairs(&self, instance: usize) {
@@ -112,6 +132,13 @@ impl Bridge {
     /// Flushes the instance's ports, in constant time.
     pub fn flush_ring(&self, instance: usize) {
         self.flush_ports(instance, &self.settings().erps[instance]);
+    }
+
+    /// When a worker received `message`, unless another request has followed it on that side.
+    pub fn ring_arrival(&self, instance: usize, side: usize, message: &Raps) -> Option<Time> {
+        let side = &self.erps.instances[instance].sides[side];
+        let at = Time::ZERO + Duration::from_nanos(side.latest_at.load(Acquire));
+        (side.latest.load(Acquire) == identity(message)).then_some(at)
     }
 
     pub fn ring_flushes(&self, instance: usize) -> u64 {

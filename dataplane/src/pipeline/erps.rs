@@ -86,6 +86,7 @@ impl<B: Buffer> Pipeline<B> {
             bridge.flush_ports(index, instance);
             return self.discard(port, frame, DropReason::Stale);
         }
+        bridge.erps.note_arrival(index, side, &message, self.at.now);
         if bridge.erps.admits_copy(index, side, &message, self.at.now) {
             bridge.flush_for((index, instance), side, &message);
             let is_open =

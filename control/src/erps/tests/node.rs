@@ -40,6 +40,21 @@ fn the_worker_relays_and_flushes_without_the_control_core() {
 }
 
 #[test]
+fn the_message_that_opens_a_block_is_passed_on_only_while_it_is_news() {
+    for (waited, is_withdrawn, copies) in [(4, false, 1), (5, false, 0), (0, true, 0)] {
+        let mut rig = Rig::idle(OWNER);
+        let message = failure(&rig, PEER);
+        assert_eq!(rig.pass(EAST, &message), []);
+        rig.now = rig.now + Duration::from_millis(waited);
+        if is_withdrawn {
+            rig.pass(EAST, &rig.frame(Raps::new(Request::NoRequest, PEER)));
+        }
+        assert_eq!(rig.wait(0), vec![(WEST, message); copies], "{waited} ms");
+        assert!(!rig.status().ports[WEST].blocked);
+    }
+}
+
+#[test]
 fn only_news_flushes() {
     let mut rig = Rig::idle("");
     let fail = Raps::new(Request::SignalFail, PEER);
