@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use swerve_control::erps::{Command, Role, State};
-use swerve_dataplane::{PortId, Vlan};
+use swerve_dataplane::{MacAddress, PortId, Vlan};
 
 use super::Promise;
 use super::hosts::FrameId;
@@ -186,7 +186,8 @@ impl Network<'_> {
     fn judge_rings(&mut self) {
         let mut rings = BTreeMap::<_, Findings>::new();
         for site in &self.sites {
-            let statuses = site.node.iter().flat_map(|node| node.status(self.now).erps);
+            let Some(node) = &site.node else { continue };
+            let statuses = node.status(self.now).erps.into_iter();
             for (status, config) in statuses.zip(&site.config.erps) {
                 let ring = rings
                     .entry((status.ring_id, status.control_vlan))
@@ -209,6 +210,13 @@ impl Network<'_> {
                         .extend((is_forced || !self.is_sound(link)).then_some(link));
                     ring.blocked
                         .extend((port.blocked && !ring.blocked.contains(&link)).then_some(link));
+                    ring.blockers.extend(port.blocked.then(|| Blocker {
+                        node: node.bridge.settings().address,
+                        state: status.state,
+                        // WTB is over by now, so this is WTR.
+                        waits_to_restore: status.reverts_in_seconds.is_some()
+                            && config.wait_to_restore > SETTLING / 2,
+                    }));
                     ring.rpl = ring.rpl.or(port.rpl.then_some(link));
                 }
             }
@@ -234,19 +242,38 @@ impl Network<'_> {
 #[derive(Default)]
 struct Findings {
     blocked: Vec<usize>,
+    /// One for each blocked port.
+    blockers: Vec<Blocker>,
     excused: Vec<usize>,
     rpl: Option<usize>,
     is_busy: bool,
     may_rest_elsewhere: bool,
 }
 
+struct Blocker {
+    node: MacAddress,
+    state: State,
+    waits_to_restore: bool,
+}
+
 impl Findings {
+    /// The standard's own split. Of two pending blocks the lower node's gives way, but "WTR running"
+    /// outranks R-APS(NR), so an owner keeps its block until it reverts.
+    fn is_split_until_wtr(&self) -> bool {
+        let [a, b] = &self.blockers[..] else {
+            return false;
+        };
+        let lower = if a.node < b.node { a } else { b };
+        a.node != b.node && lower.waits_to_restore && [a.state, b.state] == [State::Pending; 2]
+    }
+
     fn fault(&self) -> Option<&'static str> {
         let has_reverted = !self.is_busy && self.blocked.first().copied() == self.rpl;
         match self.excused.is_empty() {
             false if self.blocked.iter().all(|link| self.excused.contains(link)) => None,
             true if self.blocked.len() == 1 && (has_reverted || self.may_rest_elsewhere) => None,
             true if self.blocked.len() == 1 => Some("has not reverted"),
+            true if self.is_split_until_wtr() => None,
             _ => Some("is split without cause"),
         }
     }

@@ -55,6 +55,58 @@ fn random_rings_of_every_size_never_loop_and_always_reconnect() {
 }
 
 #[test]
+fn a_message_that_waited_out_a_stall_of_the_owners_control_core_opens_no_other_block() {
+    let mut scenario = Scenario::erps(802);
+    scenario.topology.duration = ms(1000);
+    scenario.topology.faults.retain(|fault| fault.at < ms(1000));
+    assert_eq!(scenario.run().unwrap().violations, []);
+}
+
+#[test]
+fn two_repairs_beside_the_owner_split_the_ring_until_wtr_ends_and_no_longer() {
+    let faults = [
+        (100, Action::Cut { link: 0 }),
+        (100, Action::Cut { link: 2 }),
+        (200, Action::Restore { link: 0 }),
+        (200, Action::Restore { link: 2 }),
+    ];
+    let mut scenario = square(toml! { wait_to_restore = "14s" }, &faults);
+    let topology = &mut scenario.topology;
+    topology.hosts[0].switch = 0;
+    topology.flows[0].rate = 10;
+    topology.duration = ms(16_000);
+    assert!((ms(14_000)..ms(14_500)).contains(&longest_gap(&scenario)));
+}
+
+#[test]
+fn only_a_waiting_owner_below_one_other_pending_block_excuses_a_split() {
+    use super::{Blocker, Findings, State::*};
+    for (blockers, is_excused) in [
+        (&[(1, Pending, true), (2, Pending, false)][..], true),
+        (&[(2, Pending, true), (1, Pending, false)], false),
+        (&[(1, Pending, false), (2, Pending, false)], false),
+        (&[(1, Pending, true), (2, Protection, false)], false),
+        (&[(1, Pending, true), (1, Pending, true)], false),
+        (
+            &[(1, Pending, true), (2, Pending, false), (3, Pending, false)],
+            false,
+        ),
+    ] {
+        let blocker = |&(node, state, waits_to_restore)| Blocker {
+            node: swerve_dataplane::MacAddress([node; 6]),
+            state,
+            waits_to_restore,
+        };
+        let findings = Findings {
+            blocked: (0..blockers.len()).collect(),
+            blockers: blockers.iter().map(blocker).collect(),
+            ..Findings::default()
+        };
+        assert_eq!(findings.fault().is_none(), is_excused, "{blockers:?}");
+    }
+}
+
+#[test]
 fn a_cut_costs_two_milliseconds_at_most_and_a_silent_failure_the_ccm_lifetime_more() {
     let cut = square(toml! { ring_id = 1 }, &[(100, Action::Cut { link: 1 })]);
     assert!(longest_gap(&cut) <= ms(2));
