@@ -192,7 +192,7 @@ fn only_lower_rates_are_advertised_and_none_beyond_the_ring() {
     (fairness.fair_rate, fairness.downstream) = (Some(50), chokes(&[(1, 40), (2, 30), (5, 20)]));
     assert_eq!(
         fairness.advertisement(9),
-        chokes(&[(1, 50), (2, 40), (3, 20)])
+        chokes(&[(1, 50), (2, 40), (6, 20)])
     );
     fairness.fair_rate = Some(35);
     assert_eq!(fairness.advertisement(6), chokes(&[(1, 35), (3, 30)]));

@@ -146,6 +146,19 @@ fn a_congested_span_does_not_hold_back_frames_that_stop_short_of_it() {
     );
 }
 
+/// Spans this slow are sampled as seldom as those of the largest ring, at a fraction of the frames.
+#[test]
+fn greedy_stations_soon_share_equally_though_samples_are_rare() {
+    for senders in [7, 14] {
+        let mut topology = ring(2 * senders + 1, "span_megabits = 1");
+        topology.duration = Duration::from_secs(5);
+        topology.flows = (1..=senders)
+            .map(|from| flow(from, Destination::Host(0), 2000 / senders as u32))
+            .collect();
+        run(topology);
+    }
+}
+
 /// The fourth host talks to the basic bridge's, and the third sends to the fourth, which is a
 /// client that it can learn only from floods.
 #[test]
