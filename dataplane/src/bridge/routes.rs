@@ -2,9 +2,10 @@
 
 use std::sync::atomic::Ordering::AcqRel;
 
-use super::Bridge;
+use super::{Arrival, Bridge};
+use crate::frame::Header;
 use crate::table::{Lock, Record, TableFull, Tag};
-use crate::{Host, PortId, Time};
+use crate::{Host, PortId, Time, Vlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -87,6 +88,14 @@ impl Bridge {
             Lock::Port(port) => Some(port),
             Lock::Fused => None,
         }
+    }
+
+    /// Guards a flood that the control core is about to send, so that its echoes are known for
+    /// copies. False if there is no room to remember it, and then it must not be sent.
+    pub fn guard_own_flood(&self, frame: &[u8], vlan: Vlan, now: Time) -> bool {
+        let digest = Header::parse(frame).map(|header| header.digest(frame, vlan, self.seed));
+        let guard = self.settings.load().guard;
+        digest.is_some_and(|digest| self.floods.arrive(digest, None, now, guard) == Arrival::First)
     }
 
     /// Drops the host's floods for one guard time.

@@ -65,6 +65,6 @@ impl<B: Buffer> Pipeline<B> {
             && destination.rough_age(at) <= way.max_age
             && egress != ingress
             && found.payload <= way.mtu;
-        is_fast.then(|| (egress, (found.vlan != way.untagged) != found.tagged))
+        is_fast.then_some((egress, (found.vlan != way.untagged) != found.tagged))
     }
 }

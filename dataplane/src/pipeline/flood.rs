@@ -50,8 +50,8 @@ impl<B: Buffer> Pipeline<B> {
         self.replicate(data, ports, io);
     }
 
-    /// A switch's ARP request in the name of a host that is here: our own coming back, or one from
-    /// a switch that has not heard of the host's move. It must not be taken for the host leaving.
+    /// An ARP request in the name of a host that is here, from a switch that has not heard of the
+    /// host's move. It must not be taken for the host leaving.
     #[inline]
     fn is_search_in_our_hosts_name(&self, data: &Accepted<B>) -> bool {
         const ARP_LEN: usize = 28;

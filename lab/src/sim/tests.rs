@@ -64,7 +64,7 @@ fn a_share_of_the_random_scenarios_breaks_no_promise() {
 /// In these, a switch that has not yet heard of a move asks ARP in the host's name.
 #[test]
 fn a_search_from_a_hosts_old_switch_does_not_lock_it_out_of_its_new_one() {
-    for seed in [29_567, 35_027, 57_560, 74_612] {
+    for seed in [23_291, 29_567, 35_027, 57_560, 74_612] {
         assert_eq!(
             Scenario::random(seed).run().unwrap().violations,
             [],

@@ -29,13 +29,21 @@ pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) 
     ]
     .concat();
 
-    for port in mesh.sender.core_ports(Some(vlan)).iter() {
-        let header = Header {
-            destination: MacAddress::BROADCAST,
-            source: source.address(),
-            tag: (settings.ports[port.index()].untagged != Some(vlan)).then_some(vlan.id()),
+    let frame = |tag| {
+        let (destination, source) = (MacAddress::BROADCAST, source.address());
+        Header {
+            destination,
+            source,
+            tag,
             ether_type: ETHER_TYPE_ARP,
-        };
-        mesh.sender.queue.push_back((port, header.frame(&payload)));
+        }
+        .frame(&payload)
+    };
+    if !mesh.bridge.guard_own_flood(&frame(None), vlan, now) {
+        return;
+    }
+    for port in mesh.sender.core_ports(Some(vlan)).iter() {
+        let tag = (settings.ports[port.index()].untagged != Some(vlan)).then_some(vlan.id());
+        mesh.sender.queue.push_back((port, frame(tag)));
     }
 }
