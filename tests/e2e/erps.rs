@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use swerve_dataplane::MacAddress;
-use swerve_lab::netns::{Lab, Options, Switch, frame, wait_until};
+use swerve_lab::netns::{Lab, Options, Switch, Tap, frame, wait_until};
 use swerve_lab::topology::{Action, Destination, Topology, generate, host_mac};
 
 use crate::support::sockets::Datagrams;

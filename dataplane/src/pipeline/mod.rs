@@ -180,6 +180,10 @@ impl<B: Buffer> Pipeline<B> {
         if self.view.erps.contains(port) && self.is_blocked_output(port, frame.bytes()) {
             return self.discard(port, frame, DropReason::PortBlocked);
         }
+        // A ring message that waited out a stall may outlive the guard timers, and open the last block.
+        if self.view.erps.contains(port) && self.watch.is_stale(port) {
+            return self.discard(port, frame, DropReason::Stale);
+        }
         self.send_alone(port, frame, io);
     }
 

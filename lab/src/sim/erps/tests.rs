@@ -55,11 +55,14 @@ fn random_rings_of_every_size_never_loop_and_always_reconnect() {
 }
 
 #[test]
-fn a_message_that_waited_out_a_stall_of_the_owners_control_core_opens_no_other_block() {
-    let mut scenario = Scenario::erps(802);
-    scenario.topology.duration = ms(1000);
-    scenario.topology.faults.retain(|fault| fault.at < ms(1000));
-    assert_eq!(scenario.run().unwrap().violations, []);
+fn a_message_that_waited_out_a_stall_of_the_owner_opens_no_other_block() {
+    // Its control core stalls in the first, and a worker in the second.
+    for (seed, end) in [(802, ms(1000)), (1166, ms(1500))] {
+        let mut scenario = Scenario::erps(seed);
+        scenario.topology.duration = end;
+        scenario.topology.faults.retain(|fault| fault.at < end);
+        assert_eq!(scenario.run().unwrap().violations, []);
+    }
 }
 
 #[test]
