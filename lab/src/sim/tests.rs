@@ -103,12 +103,13 @@ fn the_checks_fail_without_the_guard_or_without_choosing_before_relaying() {
 fn each_method_repairs_a_cut_with_its_own_frames_and_loses_nothing() {
     use Kind::*;
     // Path Check and Path Reply can come with any method, as they mend the other direction too.
-    for (method, proxy, floods) in [
-        ("forward", false, &[PathFail, PathRequest][..]),
-        ("forward", true, &[PathFail]),
-        ("backward", false, &[PathRequest]),
-        ("backward", true, &[PathRequest]),
-        ("arp", false, &[]),
+    for (method, proxy, repairs, floods) in [
+        ("forward", false, 1, &[PathFail, PathRequest][..]),
+        ("forward", true, 1, &[PathFail]),
+        ("backward", false, 1, &[PathRequest]),
+        ("backward", true, 1, &[PathRequest]),
+        // The ARP reply needs the way back, and has no IPv4 address to ask for.
+        ("arp", false, 2, &[PathFail, PathRequest]),
     ] {
         let mut topology = ring_with(Destination::Host(1), Action::Cut { link: 1 });
         set(&mut topology.settings, "mesh", "method", method);
@@ -122,7 +123,7 @@ fn each_method_repairs_a_cut_with_its_own_frames_and_loses_nothing() {
         );
         assert_eq!(
             (outcome.repairs, outcome.returned, outcome.violations),
-            (1, 1, vec![]),
+            (repairs, 1, vec![]),
             "{method}"
         );
         let kinds = outcome.control_frames.into_keys();
