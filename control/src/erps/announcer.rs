@@ -33,10 +33,10 @@ impl Announcer {
         };
     }
 
-    /// Sends one copy now, unless one is about to go anyway.
-    pub fn repeat(&mut self, now: Time) {
+    /// Sends one copy at that time, unless one is about to go anyway.
+    pub fn repeat(&mut self, at: Time) {
         if self.burst_left == 0 {
-            self.next = now;
+            self.next = self.next.min(at);
         }
     }
 

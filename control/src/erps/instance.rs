@@ -10,12 +10,14 @@ use super::announcer::Announcer;
 use super::continuity::{self, Endpoint};
 use super::gatekeeper::Gatekeeper;
 use super::machine::{Input, Machine, Rank};
-use super::{Context, Counts, Role, Setup};
+use super::{Context, Counts, Role, Setup, State};
 
 /// Three and a half periods of a standing message.
 const ALARM_TIME: Duration = Duration::from_millis(17_500);
 /// Half of the shortest guard time that another node may have.
 const PASS_ON_WITHIN: Duration = Duration::from_millis(5);
+/// The standard's switching time, within which a request has come round the ring.
+const ROUND_TRIP: Duration = Duration::from_millis(50);
 
 pub struct Instance {
     pub index: usize,
@@ -30,6 +32,8 @@ pub struct Instance {
     pub flushes_passed_on: u64,
     /// When each port's new defect becomes a failure, if it lasts.
     hold_off: [Option<Time>; 2],
+    /// Until then, an R-APS(NR, RB) may have crossed the request for which a neighbour opened.
+    doubts_owner_until: Time,
     gatekeeper: Gatekeeper,
     standing: Announcer,
     event: Announcer,
@@ -55,6 +59,7 @@ impl Instance {
             two_owners_until: None,
             flushes_passed_on: 0,
             hold_off: [None; 2],
+            doubts_owner_until: now,
             gatekeeper: Gatekeeper::new(index),
             standing: Announcer::default(),
             event: Announcer::default(),
@@ -136,6 +141,13 @@ impl Instance {
             self.gatekeeper
                 .hold_floods(opened, news, now, self.setup.flood_hold);
         }
+        let rules = self.setup.rules;
+        if rules.role == Role::Neighbour
+            && opened[rules.rpl]
+            && self.machine.state != State::Pending
+        {
+            self.doubts_owner_until = now + rules.guard;
+        }
         self.counts.transitions += u64::from(state != self.machine.state);
         if (state, blocked) != (self.machine.state, self.machine.blocked) {
             self.log_change(state, input);
@@ -213,16 +225,12 @@ impl Instance {
             if input.rank() == Rank::HeardRplBlocked && self.setup.rules.role == Role::Owner {
                 self.raise_two_owners(now, &message);
             }
-            self.counts.ignored.guarded += u64::from(self.machine.is_guarding(now));
-            self.feed(now, input);
-            // The sender has yet to learn of our request, and need not wait five seconds.
-            if self
-                .machine
-                .sending
-                .is_some_and(|ours| overrules(&ours, &message))
-            {
-                self.standing.repeat(now);
+            let is_doubted = input.rank() == Rank::HeardRplBlocked && now < self.doubts_owner_until;
+            self.counts.ignored.guarded += u64::from(is_doubted || self.machine.is_guarding(now));
+            if !is_doubted {
+                self.feed(now, input);
             }
+            self.answer(now, &message);
         }
         self.gatekeeper.hear(side, input.rank());
         // The worker could not relay the copy that has opened our block.
@@ -232,6 +240,16 @@ impl Instance {
             if arrival.is_some_and(|at| now < at + PASS_ON_WITHIN) {
                 context.send(self.settings.ports[1 - side], frame.to_vec());
             }
+        }
+    }
+
+    /// A sender that has yet to learn of our request need not wait five seconds for it.
+    fn answer(&mut self, now: Time, theirs: &Raps) {
+        match self.machine.sending.filter(|ours| overrules(ours, theirs)) {
+            // After a flap, R-APS(NR) can reach the owner before the R-APS(SF) that it ends.
+            Some(ours) if ours.rpl_blocked => self.standing.repeat(now + ROUND_TRIP),
+            Some(_) => self.standing.repeat(now),
+            None => {}
         }
     }
 
@@ -245,7 +263,7 @@ impl Instance {
         }
     }
 
-    fn log_change(&self, from: super::State, input: Input) {
+    fn log_change(&self, from: State, input: Input) {
         let sides = (0..2).filter(|side| self.machine.blocked[*side]);
         let blocked: Vec<usize> = sides.collect();
         let (cause, node) = match input {

@@ -55,6 +55,33 @@ fn the_message_that_opens_a_block_is_passed_on_only_while_it_is_news() {
 }
 
 #[test]
+fn the_owner_answers_a_flap_only_once_its_failure_has_had_time_to_arrive() {
+    let mut rig = Rig::idle(OWNER);
+    let recovery = rig.frame(Raps::new(Request::NoRequest, PEER));
+    rig.pass(EAST, &recovery);
+    assert_eq!(rig.wait(49), []);
+    assert_eq!(rig.wait(2).len(), 2);
+}
+
+#[test]
+fn the_neighbour_keeps_the_rpl_open_for_an_owners_message_that_crossed_the_failure() {
+    let mut rig = Rig::idle("role = 'neighbour'");
+    let reverted = rig.frame(Raps {
+        rpl_blocked: true,
+        ..Raps::new(Request::NoRequest, MacAddress([2; 6]))
+    });
+    rig.receive(EAST, &failure(&rig, PEER));
+    rig.receive(EAST, &rig.frame(Raps::new(Request::NoRequest, PEER)));
+    for (waited, state) in [(1, State::Pending), (500, State::Idle)] {
+        rig.wait(waited);
+        rig.receive(WEST, &reverted);
+        let status = rig.status();
+        assert_eq!(status.state, state);
+        assert_eq!(status.ports[WEST].blocked, state == State::Idle);
+    }
+}
+
+#[test]
 fn only_news_flushes() {
     let mut rig = Rig::idle("");
     let fail = Raps::new(Request::SignalFail, PEER);

@@ -66,6 +66,11 @@ fn a_message_that_waited_out_a_stall_of_the_owner_opens_no_other_block() {
 }
 
 #[test]
+fn a_flap_shorter_than_the_way_round_the_ring_does_not_cut_off_the_owner() {
+    assert_eq!(Scenario::erps(1544).run().unwrap().violations, []);
+}
+
+#[test]
 fn two_repairs_beside_the_owner_split_the_ring_until_wtr_ends_and_no_longer() {
     let faults = [
         (100, Action::Cut { link: 0 }),
