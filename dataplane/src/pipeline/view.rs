@@ -9,6 +9,9 @@ use crate::observe::Observers;
 use crate::table::{Moment, Tag};
 use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
 
+/// How many VLANs' members are remembered, since finding them takes a pass over all ports.
+const RECENT_VLANS: usize = 127;
+
 #[derive(Clone, Copy)]
 pub(super) struct PortView {
     pub mode: PortMode,
@@ -66,7 +69,8 @@ pub(super) struct View {
     pub gates: Vec<Gates>,
     /// The smallest MTU of any port.
     pub least_mtu: u16,
-    last_vlan: Option<(Vlan, Members)>,
+    /// By VLAN id, modulo their number.
+    recent_vlans: [Option<(Vlan, Members)>; RECENT_VLANS],
 }
 
 impl View {
@@ -103,7 +107,7 @@ impl View {
             isolated: PortSet::EMPTY,
             packet_rings: PortSet::EMPTY,
             least_mtu: 0,
-            last_vlan: None,
+            recent_vlans: [None; RECENT_VLANS],
         };
         view.renew(bridge);
         view
@@ -121,7 +125,7 @@ impl View {
         // Read first, so that a change made while we copy is picked up next time.
         self.version = bridge.version();
         self.settings = bridge.settings();
-        self.last_vlan = None;
+        self.recent_vlans.fill(None);
         self.observers.renew(bridge, self.settings.clone());
         self.staged = self.observers.receiving;
         let limits = Moment::new(Time::ZERO, &self.settings);
@@ -212,19 +216,27 @@ impl View {
 
     #[inline]
     pub fn members(&mut self, vlan: Vlan) -> Members {
-        if let Some((_, members)) = self.last_vlan.filter(|(last, _)| *last == vlan) {
-            return members;
+        let place = usize::from(vlan.id()) % RECENT_VLANS;
+        match self.recent_vlans[place] {
+            Some((recent, members)) if recent == vlan => members,
+            _ => {
+                let members = self.find_members(vlan);
+                self.recent_vlans[place] = Some((vlan, members));
+                members
+            }
         }
+    }
+
+    #[cold]
+    fn find_members(&self, vlan: Vlan) -> Members {
         let is_member = |port: &PortId| {
             self.settings.ports[port.index()].vlans.contains(vlan) && !self.ring_blocks(*port, vlan)
         };
         let all = PortId::all(self.ports.len()).filter(is_member).collect();
-        let members = Members {
+        Members {
             all,
             untagged: self.ports_where(|port| port.untagged == Some(vlan)),
-        };
-        self.last_vlan = Some((vlan, members));
-        members
+        }
     }
 
     pub fn ports_where(&self, wanted: impl Fn(&PortView) -> bool) -> PortSet {
