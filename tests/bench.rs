@@ -42,7 +42,7 @@ fn assert_nothing_left(scratch: &TempDir) {
 #[test]
 fn frames_are_delivered_through_every_switch_and_the_pipeline() {
     let scratch = TempDir::new().unwrap();
-    let cases = "memif/tagged memif/flood pipeline/10k pipeline/reverse";
+    let cases = "memif/tagged memif/flood pipeline/10k pipeline/mixed pipeline/reverse";
     let arguments = format!("{cases} --seconds=0.05 --json --chart=chart.svg");
     let output = bench(&scratch, &arguments).output().unwrap();
     assert!(output.status.success(), "{}", errors(&output));
@@ -66,6 +66,7 @@ fn frames_are_delivered_through_every_switch_and_the_pipeline() {
         "memif/flood swerve",
         "memif/flood ovs",
         "pipeline/10k swerve",
+        "pipeline/mixed swerve",
         "pipeline/reverse swerve",
     ];
     assert_eq!(measured, expected);

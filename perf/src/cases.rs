@@ -40,7 +40,7 @@ const TEN_MILLION: Traffic = Traffic::between(10_000_000);
 
 #[rustfmt::skip]
 pub const CASES: &[Case] = {
-    use Destination::{Broadcast, Transit, Unroutable};
+    use Destination::{Broadcast, Scattered, Transit, Unroutable};
     use Method::*;
     &[
         case("memif/2", "2 hosts", Throughput(TWO)),
@@ -62,6 +62,8 @@ pub const CASES: &[Case] = {
         case("pipeline/10k", "10 thousand hosts", Pipeline(TEN_THOUSAND)),
         case("pipeline/1m", "1 million hosts", Pipeline(MILLION)),
         case("pipeline/10m", "10 million hosts", Pipeline(TEN_MILLION)),
+        case("pipeline/mixed", "8 ports, 10 thousand", Pipeline(TEN_THOUSAND.to(Scattered))),
+        extra("pipeline/mixed-1m", "8 ports, 1 million", Pipeline(MILLION.to(Scattered))),
         case("pipeline/tagged", "Tagged, 10 thousand", Pipeline(TEN_THOUSAND.with_tags())),
         case("pipeline/flood", "Broadcast, 10 thousand", Pipeline(TEN_THOUSAND.to(Broadcast))),
         case("pipeline/reverse", "Reverse, 10 thousand", Pipeline(TEN_THOUSAND.to(Unroutable))),

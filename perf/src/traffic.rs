@@ -15,6 +15,8 @@ pub const LOADED: [usize; 2] = [0, 1];
 /// The port where known unicast must never appear.
 pub const SILENT: usize = 2;
 pub const PORTS: usize = 3;
+/// How many ports carry scattered traffic, which only the pipeline alone is given.
+pub const SCATTERED_PORTS: usize = 8;
 /// The VLAN of tagged traffic.
 pub const VLAN: u16 = 100;
 
@@ -40,6 +42,8 @@ const TTL_AT: usize = 15;
 pub enum Destination {
     /// A known host on the other loaded port.
     Known,
+    /// A known host on any other of many loaded ports, so that no burst goes one way.
+    Scattered,
     /// Everyone: the frame must leave by both other ports.
     Broadcast,
     /// A host that has never spoken: between core ports, the frame must come back.
@@ -50,7 +54,7 @@ pub enum Destination {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Traffic {
-    /// Half of them live on each loaded port.
+    /// An equal share lives on each loaded port.
     pub hosts: u32,
     /// Sizes on the wire, taken in turn.
     pub sizes: &'static [usize],
@@ -100,15 +104,25 @@ impl Traffic {
         }
     }
 
+    /// How many ports, from the first, carry the load.
+    #[inline]
+    pub fn loaded_ports(self) -> usize {
+        match self.destination {
+            Destination::Scattered => SCATTERED_PORTS,
+            _ => LOADED.len(),
+        }
+    }
+
+    #[inline]
     pub fn hosts_per_port(self) -> u32 {
-        self.hosts / 2
+        self.hosts >> self.loaded_ports().ilog2()
     }
 
     /// How many times each frame must come out.
     pub fn copies(self) -> u64 {
         match self.destination {
             Destination::Broadcast => 2,
-            Destination::Known | Destination::Unroutable | Destination::Transit => 1,
+            _ => 1,
         }
     }
 }
@@ -216,6 +230,10 @@ impl Source {
         let pick = |bits: u64| ((u64::from(bits as u32) * u64::from(hosts)) >> 32) as u32;
         let to = match self.traffic.destination {
             Destination::Known => address(port ^ 1, pick(bits)),
+            Destination::Scattered => {
+                let other = port + self.random.usize(1..SCATTERED_PORTS);
+                address(other % SCATTERED_PORTS, pick(bits))
+            }
             Destination::Broadcast => BROADCAST,
             Destination::Transit => return self.transit[port],
             Destination::Unroutable => address(NOWHERE, pick(bits)),

@@ -18,8 +18,11 @@ use crate::error::{Attempt, Error, Result};
 use crate::plan::Plan;
 use crate::report::{Metric, Sample};
 use crate::switches::{eal_options, swerve};
-use crate::traffic::{Destination, Frame, HEAD, LOADED, PORTS, Source, Tally, Traffic, VLAN};
+use crate::traffic::{Destination, Frame, HEAD, SCATTERED_PORTS, Source, Tally, Traffic, VLAN};
 use crate::{interrupt, machine};
+
+/// The loaded ones, and a silent one.
+const MAX_PORTS: usize = SCATTERED_PORTS + 1;
 
 /// DPDK starts once in a process, and its pools last for ever.
 #[derive(Clone, Copy)]
@@ -113,7 +116,7 @@ impl Worker {
     ) -> Self {
         Self {
             pipeline: Pipeline::new(bridge.clone(), number),
-            sink: Sink(Vec::with_capacity(4 * PORTS)),
+            sink: Sink(Vec::with_capacity(MAX_PORTS * MAX_PORTS)),
             pool: dpdk.pool,
             clock,
             traffic,
@@ -131,12 +134,13 @@ impl Worker {
         mut make: impl FnMut(&mut Source, usize, usize) -> Frame,
     ) -> Result<()> {
         interrupt::check()?;
-        let mut bursts: [Burst<Mbuf>; PORTS] = Default::default();
-        for port in LOADED {
-            if !self.pool.alloc_bulk(&mut bursts[port], count) {
+        let mut bursts: [Burst<Mbuf>; MAX_PORTS] = Default::default();
+        let loaded = self.traffic.loaded_ports();
+        for (port, burst) in bursts[..loaded].iter_mut().enumerate() {
+            if !self.pool.alloc_bulk(burst, count) {
                 return Err(Error::Delivery("the pipeline kept its buffers".into()));
             }
-            for (place, buffer) in bursts[port].iter_mut().enumerate() {
+            for (place, buffer) in burst.iter_mut().enumerate() {
                 let frame = make(&mut self.source, port, place);
                 let bytes = buffer.resize(frame.length).unwrap_or_default();
                 let length = bytes.len().min(HEAD);
@@ -147,12 +151,12 @@ impl Worker {
 
         let start = ordered_tsc();
         self.pipeline.tick(now, &mut self.sink);
-        for (port, burst) in PortId::all(PORTS).zip(&mut bursts) {
+        for (port, burst) in PortId::all(loaded + 1).zip(&mut bursts) {
             self.pipeline.receive(now, port, burst, &mut self.sink);
         }
         self.ticks += ordered_tsc().saturating_sub(start);
 
-        self.frames += (LOADED.len() * count) as u64;
+        self.frames += (loaded * count) as u64;
         for (port, mut burst) in self.sink.0.drain(..) {
             for bytes in burst.iter().map(Mbuf::bytes) {
                 let (mut head, length) = ([0; HEAD], bytes.len().min(HEAD));
@@ -207,7 +211,8 @@ fn bridge(plan: &Plan, traffic: Traffic, workers: usize) -> Result<Arc<Bridge>> 
         port.vlans = Vlan::new(VLAN).into_iter().collect();
         port.untagged = None;
     }
-    let settings = Settings::new(MacAddress([6, 0, 0, 0, 0, 1]), vec![port; PORTS]);
+    let ports = traffic.loaded_ports() + 1;
+    let settings = Settings::new(MacAddress([6, 0, 0, 0, 0, 1]), vec![port; ports]);
     let size = BridgeSize {
         capacity: swerve::capacity_for(traffic.hosts),
         workers,
@@ -217,9 +222,9 @@ fn bridge(plan: &Plan, traffic: Traffic, workers: usize) -> Result<Arc<Bridge>> 
     let bridge = Bridge::new(settings, size).attempting("make the table")?;
     let mode = match traffic.destination {
         Destination::Unroutable => PortMode::Core,
-        Destination::Known | Destination::Broadcast | Destination::Transit => PortMode::Edge,
+        _ => PortMode::Edge,
     };
-    PortId::all(PORTS).for_each(|port| bridge.set_mode(port, mode));
+    PortId::all(ports).for_each(|port| bridge.set_mode(port, mode));
     Ok(Arc::new(bridge))
 }
 

@@ -54,6 +54,13 @@ fn the_load_uses_every_pair_of_taught_hosts_and_no_other() {
 }
 
 #[test]
+fn scattered_frames_go_to_every_other_loaded_port() {
+    let mut source = Source::new(PLAIN.to(Destination::Scattered), 1);
+    let ports: HashSet<_> = (0..200).map(|_| source.next(3).head[1]).collect();
+    assert_eq!(ports, HashSet::from([0, 1, 2, 4, 5, 6, 7]));
+}
+
+#[test]
 fn each_destination_has_its_ports() {
     assert_eq!(rightful_ports(PLAIN), [1]);
     assert_eq!(rightful_ports(PLAIN.with_tags().sized(&[1518])), [1]);
