@@ -64,6 +64,7 @@ pub struct Bridge {
     pub(crate) floods: Floods,
     pub(crate) leased: Leased,
     pub(crate) seed: u64,
+    pub(crate) ignores_locks: bool,
     pub(crate) flows: ArcSwapOption<flow::Shared>,
     pub(crate) erps: crate::erps::Shared,
     ports: Box<[PortState]>,
@@ -93,6 +94,7 @@ impl Bridge {
             floods: Floods::new(size.capacity),
             leased: Leased::new(&settings, size.capacity, size.seed),
             seed: size.seed,
+            ignores_locks: false,
             flows: ArcSwapOption::empty(),
             taps: ArcSwap::default(),
             rings: settings
@@ -116,6 +118,13 @@ impl Bridge {
             was_meshed: AtomicBool::new(false),
             forgetful_until: AtomicU64::new(0),
         })
+    }
+
+    /// Lets floods pass that the guard would drop, which makes loops. It is for the simulator, to
+    /// show that its checks find them.
+    #[doc(hidden)]
+    pub fn ignore_locks(&mut self) {
+        self.ignores_locks = true;
     }
 
     pub fn settings(&self) -> Arc<Settings> {

@@ -29,7 +29,10 @@ impl<B: Buffer> Pipeline<B> {
         let guarded = match self.watch.is_stale(ingress) && between_switches.contains(ingress) {
             true => Err(DropReason::Stale),
             false if self.is_search_in_our_hosts_name(&data) => Err(DropReason::Guard),
-            false => self.learn(&data, cast, io),
+            false => match self.learn(&data, cast, io) {
+                Err(DropReason::Guard) if self.bridge.ignores_locks => Ok(()),
+                verdict => verdict,
+            },
         };
         if let Err(reason) = guarded.and_then(|()| self.check_storm(ingress)) {
             return self.discard(ingress, data.frame, reason);

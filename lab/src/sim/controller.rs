@@ -9,7 +9,8 @@ use swerve_control::controller::Logic;
 use swerve_control::mesh::{Kind, subject_of};
 use swerve_dataplane::frame::HEADER_LEN;
 
-use super::network::{Event, Network};
+use super::events::Event;
+use super::network::Network;
 use super::node::FromController;
 use crate::topology::Topology;
 

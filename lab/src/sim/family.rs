@@ -3,7 +3,8 @@
 //! The checks on single frames and on counters hold for all of them.
 
 use super::Scenario;
-use super::network::{Network, Site};
+use super::network::Network;
+use super::site::Site;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]

@@ -1,9 +1,12 @@
 //! What the topology's faults do to cables, switches and hosts.
 
+use std::time::Duration;
+
 use swerve_dataplane::{Buffer, PortId, PortSet};
 
 use super::SimError;
-use super::network::{Event, Network, stall_of};
+use super::events::Event;
+use super::network::Network;
 use super::node::Node;
 use crate::topology::{Action, Attachment};
 
@@ -129,5 +132,13 @@ impl Network<'_> {
             }
         };
         PortId::all(attachments.len()).filter(is_dead).collect()
+    }
+}
+
+/// Whether an action stops a switch for a while, and for how long.
+pub fn stall_of(action: Action) -> Option<Duration> {
+    match action {
+        Action::Stall { length, .. } => Some(length),
+        _ => None,
     }
 }

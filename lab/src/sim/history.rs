@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::Conditions;
-use super::network::{Site, stall_of};
+use super::faults::stall_of;
+use super::site::Site;
 use crate::topology::Topology;
 
 pub type Span = Range<Duration>;

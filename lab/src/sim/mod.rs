@@ -1,14 +1,17 @@
 //! The simulator: the shipping pipeline and control code on heap buffers and simulated time.
 //!
 //! A [`Scenario`] is a topology and the conditions that a real network adds to it. One seed decides
-//! everything random, so a run replays exactly. `network` moves frames between `node`s and
-//! `hosts`; `ledger` and `history` record what happened; `promises` judges it.
+//! everything random, so a run replays exactly. `events` drives each `site`'s `node` through
+//! its `threads`, and frames pass over `cables` and to `hosts`; `ledger` and `history` record what
+//! happened; `promises` judges it.
 
+mod cables;
 mod campaign;
 mod command;
 mod comparison;
 mod controller;
 mod erps;
+mod events;
 mod fabric;
 mod family;
 mod faults;
@@ -20,8 +23,10 @@ mod node;
 mod promises;
 mod random;
 mod rpr;
+mod site;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod traffic;
 
 use std::collections::BTreeMap;

@@ -93,10 +93,6 @@ impl Node {
         now: Duration,
     ) -> Result<Self, SimError> {
         let ports = config.ports.len();
-        let mut settings = config.settings(address);
-        if conditions.without == Some(Safeguard::Guard) {
-            settings.guard = Duration::ZERO;
-        }
         let (capacity, workers) = (config.mac.capacity, conditions.workers);
         let size = BridgeSize {
             capacity,
@@ -104,7 +100,11 @@ impl Node {
             seed: random.u64(..),
             hugepages: false,
         };
-        let bridge = Arc::new(Bridge::new(settings, size)?);
+        let mut bridge = Bridge::new(config.settings(address), size)?;
+        if conditions.without == Some(Safeguard::Guard) {
+            bridge.ignore_locks();
+        }
+        let bridge = Arc::new(bridge);
         for (host, port) in config.static_entries()? {
             bridge.add_static(host, port)?;
         }

@@ -92,11 +92,17 @@ fn the_checks_fail_without_the_guard_or_without_choosing_before_relaying() {
             .map(|it| it.promise)
     };
     assert_eq!(promise(None), None);
-    assert!(matches!(
-        promise(Some(Safeguard::Guard)),
-        Some(Promise::M1 | Promise::M2)
-    ));
     assert_eq!(promise(Some(Safeguard::Choice)), Some(Promise::M1));
+
+    // The hosts' announcements circulate. Without any, the first numbered flood comes back.
+    let mut topology = looping_example();
+    for (silent, symptom) in [(false, "has crossed more than"), (true, "to all back")] {
+        (topology.hosts.iter_mut()).for_each(|host| host.silent = silent);
+        let outcome = run(&topology, Some(Safeguard::Guard));
+        let mut details = outcome.violations.iter().map(|it| &it.detail);
+        assert!(details.any(|it| it.contains(symptom)), "{outcome:?}");
+        assert!(!outcome.drops.contains_key("stale"), "{outcome:?}");
+    }
 }
 
 #[test]

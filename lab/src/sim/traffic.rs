@@ -6,8 +6,9 @@ use swerve_dataplane::frame::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, MacAddress, PortId};
 
 use super::Promise;
+use super::events::Event;
 use super::hosts::{self, FrameId};
-use super::network::{Event, Network};
+use super::network::Network;
 use crate::topology::{Attachment, Destination, host_ip, host_mac};
 
 impl Network<'_> {
@@ -94,12 +95,15 @@ impl Network<'_> {
 
     /// Notes that a data frame crosses a link, and that none does so without end.
     pub fn trace_crossing(&mut self, link: usize, header: &Header, frame: &[u8]) {
-        let Some(id) = hosts::identify(header, frame) else {
-            return;
-        };
         let is_flood = header.destination.is_group() || header.source.is_group();
         // A flood crosses each link once each way. Before that it may go out and back a few times.
         let most = 2 * self.cables.len() + 8 * self.sites.len();
+        let Some(id) = hosts::identify(header, frame) else {
+            if is_flood {
+                self.meter_flood(header, frame, most);
+            }
+            return;
+        };
         if self.ledger.crossed(id, link, is_flood) == most + 1 {
             let detail = format!("{} has crossed more than {most} links", self.name_frame(id));
             self.breach(Promise::M1, self.now, detail);

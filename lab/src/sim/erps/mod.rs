@@ -11,8 +11,9 @@ use swerve_control::erps::{Command, Role, State};
 use swerve_dataplane::{MacAddress, PortId, Vlan};
 
 use super::Promise;
+use super::faults::stall_of;
 use super::hosts::FrameId;
-use super::network::{Network, stall_of};
+use super::network::Network;
 use crate::topology::Attachment;
 
 /// Two periods of a standing message, or one and WTB: what the standard may need to settle.

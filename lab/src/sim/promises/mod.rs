@@ -2,6 +2,7 @@
 //! `delivery` and `order` go through the ledger afterwards.
 
 mod delivery;
+mod floods;
 mod meter;
 mod order;
 
@@ -18,6 +19,7 @@ use super::Outcome;
 use super::history::overlaps;
 use super::network::Network;
 use crate::topology::{Attachment, Destination, host_mac};
+pub use floods::FloodMeter;
 pub use meter::ControlMeter;
 
 const MAX_VIOLATIONS: usize = 8;

@@ -15,8 +15,10 @@ use swerve_dataplane::frame::{self, MIN_FRAME_LEN};
 use swerve_dataplane::rpr::{HEADER_LEN, Header, Kind};
 
 use super::Promise;
+use super::faults::stall_of;
 use super::hosts::{self, FrameId};
-use super::network::{Network, Site, stall_of};
+use super::network::Network;
+use super::site::Site;
 use crate::topology::{Action, Flow};
 
 /// Preamble, checksum and the gap between frames.

@@ -1,0 +1,145 @@
+//! The cables between simulated switches, and the frames on them.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use swerve_dataplane::frame::Header;
+use swerve_dataplane::{Buffer, HeapBuffer, PortId, PortMode};
+
+use super::Conditions;
+use super::events::Event;
+use super::network::Network;
+use super::rpr::sending_time;
+use super::site::Site;
+use crate::topology::{Attachment, Topology};
+
+pub struct Cable {
+    pub ends: [(usize, PortId); 2],
+    pub is_cut: bool,
+    pub cuts: u32,
+    /// For the frames that each end sends: since when they vanish.
+    pub silent_since: [Option<Duration>; 2],
+    /// The frames on their way to each end.
+    pub flying: [VecDeque<HeapBuffer>; 2],
+    /// Without a speed, frames take no time to send.
+    pub megabits: Option<u32>,
+    pub delay: Duration,
+    last_arrival: [Duration; 2],
+}
+
+impl Cable {
+    /// One for each link.
+    pub fn all(topology: &Topology, conditions: &Conditions, sites: &[Site]) -> Vec<Self> {
+        let mut ends = vec![[(0, PortId::FIRST); 2]; topology.links.len()];
+        for (switch, site) in sites.iter().enumerate() {
+            for (port, attachment) in PortId::all(site.attachments.len()).zip(&site.attachments) {
+                if let Attachment::Link { link, end } = *attachment {
+                    ends[link][end] = (switch, port);
+                }
+            }
+        }
+        let speed = |(switch, port): (usize, PortId)| sites[switch].span_megabits(port.index());
+        let cables = topology.links.iter().zip(ends).map(|(link, ends)| Self {
+            ends,
+            is_cut: false,
+            cuts: 0,
+            silent_since: [None; 2],
+            flying: Default::default(),
+            megabits: ends.into_iter().filter_map(speed).min(),
+            delay: link.delay.unwrap_or(conditions.link_delay),
+            last_arrival: Default::default(),
+        });
+        cables.collect()
+    }
+}
+
+impl Network<'_> {
+    pub fn arrive(&mut self, link: usize, end: usize, cuts: u32) {
+        let cable = &mut self.cables[link];
+        let (switch, port) = cable.ends[end];
+        if cuts == cable.cuts
+            && let Some(frame) = cable.flying[end].pop_front()
+        {
+            self.ledger.reached(frame.bytes(), switch, self.now);
+            self.receive(switch, port, frame);
+        }
+    }
+
+    /// Puts a frame on a cable at the end `from`.
+    pub fn launch(&mut self, link: usize, from: usize, mut frame: HeapBuffer) {
+        let Some(header) = Header::parse(frame.bytes()) else {
+            return;
+        };
+        let (switch, to) = (self.cables[link].ends[from].0, 1 - from);
+        if header.ether_type == self.sites[switch].config.mesh.ether_type {
+            self.meter_control_frame(link, from, &frame.bytes()[header.size()..]);
+            if self.loses_control_frame(link) {
+                return;
+            }
+        } else {
+            self.trace_crossing(link, &header, frame.bytes());
+            self.trace_span(link, frame.bytes());
+        }
+        if self.cables[link].silent_since[from].is_some() {
+            if self.may_not_know_of_failure(link) {
+                self.ledger.excuse(frame.bytes());
+            }
+            return;
+        }
+        let delay = self.cables[link].delay + self.up_to(self.cables[link].delay / 4);
+        let cable = &mut self.cables[link];
+        cable.last_arrival[to] = cable.last_arrival[to].max(self.now + delay)
+            + sending_time(frame.bytes().len(), cable.megabits);
+        // The far end gets memory of its own, as it would from a wire.
+        let is_private = frame.bytes_mut().is_some();
+        cable.flying[to].push_back(if is_private {
+            frame
+        } else {
+            HeapBuffer::new(frame.bytes())
+        });
+        let (at, cuts) = (cable.last_arrival[to], cable.cuts);
+        self.schedule(
+            at,
+            Event::Arrive {
+                link,
+                end: to,
+                cuts,
+            },
+        );
+    }
+
+    /// If the far end's farewell is lost too, each end must time out in turn.
+    fn may_not_know_of_failure(&self, link: usize) -> bool {
+        let since = self.cables[link].silent_since.into_iter().flatten().max();
+        let is_lossy = self
+            .conditions
+            .control_loss
+            .iter()
+            .any(|loss| loss.link == link);
+        let timeouts = if is_lossy { 2 } else { 1 };
+        since.is_some_and(|since| self.now - since <= self.history.detection * timeouts)
+    }
+
+    fn loses_control_frame(&mut self, link: usize) -> bool {
+        let since_zero = self.now.saturating_sub(self.zero);
+        let mut losses = self.conditions.control_loss.iter();
+        let loss = losses.find(|loss| loss.link == link && loss.during.contains(&since_zero));
+        loss.is_some_and(|loss| self.now >= self.zero && self.random.f32() < loss.share)
+    }
+
+    /// Notes which of a switch's links work, physically and in the eyes of both ends.
+    pub fn observe_links(&mut self, switch: usize) {
+        for attachment in &self.sites[switch].attachments {
+            let Attachment::Link { link, .. } = *attachment else {
+                break;
+            };
+            let cable = &self.cables[link];
+            let is_sound = !cable.is_cut && cable.silent_since == [None; 2];
+            let is_open = cable.ends.iter().all(|(switch, port)| {
+                let node = self.sites[*switch].node.as_ref();
+                node.is_some_and(|node| node.bridge.mode(*port) == PortMode::Core)
+            });
+            self.history.links[link].note(self.now, is_sound, is_open);
+        }
+    }
+}
