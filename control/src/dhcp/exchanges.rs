@@ -1,6 +1,7 @@
 //! Subscribers' recent requests, by which a server's answer finds its port.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::net::Ipv4Addr;
 use std::num::NonZeroU64;
 use std::time::Duration;
 
@@ -21,9 +22,16 @@ pub(super) struct Exchange {
     pub port: PortId,
     pub asked_at: Time,
     pub client_id: Option<NonZeroU64>,
-    /// False after DHCPINFORM, and once an ACK has made the binding.
-    pub wants_lease: bool,
-    pub is_inform: bool,
+    pub stage: Stage,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    WantsLease,
+    /// DHCPINFORM asks for settings, and no answer to it touches a lease.
+    WantsSettings,
+    /// This server's ACK has made the binding.
+    Granted(Ipv4Addr),
 }
 
 pub(super) struct Exchanges {

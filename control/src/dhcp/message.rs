@@ -33,6 +33,7 @@ const PAD: u8 = 0;
 pub const LEASE_TIME: u8 = 51;
 const OVERLOAD: u8 = 52;
 pub const MESSAGE_TYPE: u8 = 53;
+const SERVER_ID: u8 = 54;
 const CLIENT_ID: u8 = 61;
 const AGENT_INFO: u8 = 82;
 pub const END: u8 = 255;
@@ -112,6 +113,11 @@ impl<'a> Message<'a> {
         let mut hasher = SipHasher13::new();
         hasher.write(&self.option(CLIENT_ID)?);
         NonZeroU64::new(hasher.finish())
+    }
+
+    pub fn server_id(&self) -> Option<Ipv4Addr> {
+        let octets: [u8; 4] = self.option(SERVER_ID)?.try_into().ok()?;
+        Some(octets.into())
     }
 
     pub fn has_agent_info(&self) -> bool {

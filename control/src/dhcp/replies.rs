@@ -2,13 +2,14 @@
 //!
 //! An answer goes to the one port that asked, whatever its destination address.
 
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use swerve_dataplane::access::SERVER_PORT;
 use swerve_dataplane::{BindError, Host, PortId};
 
 use super::bindings::Binding;
-use super::exchanges::{Exchange, Id};
+use super::exchanges::{Exchange, Id, Stage};
 use super::message::{Kind, Message};
 use super::outbox::Addressed;
 use super::packet::Datagram;
@@ -50,14 +51,20 @@ impl AccessNode {
             return Err(Refusal::Spoofed);
         }
         let frame = self.framed_for(port, received, datagram, message);
-        match (message.kind, exchange) {
-            (Kind::Ack, Some(exchange)) if !exchange.is_inform => {
+        let server = message.server_id().unwrap_or(datagram.packet.source());
+        let about_lease = exchange.filter(|exchange| exchange.stage != Stage::WantsSettings);
+        match (message.kind, about_lease) {
+            (Kind::Ack, Some(exchange)) => {
                 let frame = frame?;
-                self.grant(received, (key, message.xid), exchange, message)?;
+                self.grant(received, (key, message.xid), exchange, server, message)?;
                 self.outbox.hold(now, self.bindings.changed, frame);
                 return Ok(());
             }
-            (Kind::Nak, _) => self.bindings.end(now, key, Ending::Nak),
+            (Kind::Nak, Some(exchange)) => match exchange.stage {
+                // A bound client discards it (RFC 2131, figure 5), unless it overtakes a held ACK.
+                Stage::Granted(by) if by != server => return Err(Refusal::Unsolicited),
+                _ => self.bindings.end(now, key, Ending::Nak),
+            },
             (Kind::ForceRenew, _) => self.bindings.end(now, key, Ending::ForceRenew),
             _ => {}
         }
@@ -70,6 +77,7 @@ impl AccessNode {
         received: Received,
         id: Id,
         exchange: Exchange,
+        server: Ipv4Addr,
         message: &Message,
     ) -> Outcome {
         let (key, now, port, ip) = (id.0, received.now, exchange.port, message.yiaddr);
@@ -80,7 +88,7 @@ impl AccessNode {
             return Err(Refusal::Busy);
         }
         // A second ACK may repeat the first, but neither revives a lease nor changes it.
-        if !exchange.wants_lease {
+        if exchange.stage != Stage::WantsLease {
             return old
                 .filter(|old| old.ip == ip)
                 .map(drop)
@@ -103,13 +111,8 @@ impl AccessNode {
             BindError::Taken => Refusal::Spoofed,
             BindError::Full => Refusal::TableFull,
         })?;
-        self.exchanges.note(
-            id,
-            Exchange {
-                wants_lease: false,
-                ..exchange
-            },
-        );
+        let stage = Stage::Granted(server);
+        self.exchanges.note(id, Exchange { stage, ..exchange });
         tracing::debug!(mac = %key.1, vlan = %key.0, %ip, seconds, "bound");
         Ok(())
     }

@@ -3,7 +3,7 @@
 use swerve_dataplane::{Host, PortId};
 
 use super::bindings::{Binding, Key};
-use super::exchanges::Exchange;
+use super::exchanges::{Exchange, Stage};
 use super::message::{Kind, Message};
 use super::packet::Datagram;
 use super::{AccessNode, Ending, Outcome, Received, Refusal};
@@ -40,8 +40,10 @@ impl AccessNode {
                     port,
                     asked_at: now,
                     client_id: message.client_id(),
-                    wants_lease: kind != Kind::Inform,
-                    is_inform: kind == Kind::Inform,
+                    stage: match kind {
+                        Kind::Inform => Stage::WantsSettings,
+                        _ => Stage::WantsLease,
+                    },
                 };
                 self.exchanges.note(id, exchange);
             }

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use super::stamp::Stamp;
 use crate::dhcp::bindings::{Binding, Key};
 
 /// The most that a power cut can take, and how often a rewrite that failed is tried again.
-pub const UPKEEP: Duration = Duration::from_secs(1);
+const UPKEEP: Duration = Duration::from_secs(1);
 /// Records beyond twice the bindings, at which the file is rewritten.
 const SLACK: usize = 4096;
 /// Who has which address is nobody else's business.
@@ -83,12 +83,18 @@ impl Journal {
         }
     }
 
+    pub fn next_upkeep(&self) -> Time {
+        self.next_upkeep
+    }
+
     /// Flushes or rewrites the file, if that is due.
     pub fn keep_up(&mut self, now: Now) {
         if now.0 < self.next_upkeep {
             return;
         }
         self.next_upkeep = now.0 + UPKEEP;
+        // Appending would go on working, to a file that no later run can find.
+        self.file.take_if(|file| !is_at(file, &self.path));
         // After a step, the stored wall-clock times would mislead the run after a reboot.
         let is_dated = self.rewritten.is_none_or(|at| now.1.has_stepped_since(at));
         let is_bloated = self.records > 2 * self.bindings.len() + SLACK;
@@ -145,6 +151,11 @@ impl Journal {
             written,
         }
     }
+}
+
+fn is_at(file: &File, path: &Path) -> bool {
+    let identity = |found: io::Result<fs::Metadata>| found.map(|it| (it.dev(), it.ino())).ok();
+    identity(file.metadata()) == identity(fs::metadata(path))
 }
 
 fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<File> {

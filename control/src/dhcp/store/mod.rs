@@ -22,7 +22,7 @@ use swerve_dataplane::time::Clock;
 
 use super::AccessNode;
 use super::bindings::{Change, Key};
-use journal::{Journal, UPKEEP};
+use journal::Journal;
 use stamp::Stamp;
 
 /// How long a switch that is stopping waits for its disk.
@@ -138,7 +138,8 @@ fn write(
     let mut is_last = false;
     while !is_last {
         journal.keep_up(now());
-        is_last = bell.recv_timeout(UPKEEP) == Err(RecvTimeoutError::Disconnected);
+        let pause = journal.next_upkeep() - clock.now();
+        is_last = bell.recv_timeout(pause) == Err(RecvTimeoutError::Disconnected);
         let (changes, given) = {
             let mut desk = lock(desk);
             (std::mem::take(&mut desk.changes), desk.given)

@@ -33,10 +33,9 @@ pub fn restore(directory: &Path, node: &mut AccessNode, now: Now) -> Journal {
         }
     };
 
-    let mut leases = BTreeMap::new();
-    let is_whole = format::read(&bytes, |record| leases.extend([record]));
+    let (leases, is_whole) = last_leases(&bytes);
     let mut misfits = 0;
-    for (key, mut lease) in leases.into_iter().filter_map(|(key, it)| Some((key, it?))) {
+    for (key, mut lease) in leases {
         let gone = now.1.since(lease.written);
         lease.left = lease.left.map(|left| left.saturating_sub(gone));
         if lease.left.is_none_or(|left| !left.is_zero()) {
@@ -53,6 +52,23 @@ pub fn restore(directory: &Path, node: &mut AccessNode, now: Now) -> Journal {
     }
     tracing::info!(restored, "DHCP bindings restored");
     Journal::new(path, names, node.bindings.after(None).collect(), is_current)
+}
+
+/// Each host's last lease, and whether the file is whole. They are in the file's order, so that an
+/// address stays with its latest holder even if the ending of the one before is damaged.
+fn last_leases(file: &[u8]) -> (Vec<(Key, Lease<'_>)>, bool) {
+    let (mut last, mut place) = (BTreeMap::new(), 0usize);
+    let is_whole = format::read(file, |(key, lease)| {
+        match lease {
+            Some(lease) => last.insert(key, (place, lease)),
+            None => last.remove(&key),
+        };
+        place += 1;
+    });
+    let mut leases = Vec::from_iter(last);
+    leases.sort_unstable_by_key(|(_, (place, _))| *place);
+    let leases = leases.into_iter().map(|(key, (_, lease))| (key, lease));
+    (leases.collect(), is_whole)
 }
 
 impl AccessNode {

@@ -3,12 +3,12 @@
 use std::fs;
 use std::path::PathBuf;
 
-use swerve_dataplane::Time;
+use swerve_dataplane::{Time, Vlan};
 use tempfile::TempDir;
 
 use super::format::HEADING;
 use super::*;
-use crate::dhcp::tests::{A, B, Rig, bound};
+use crate::dhcp::tests::{A, B, Rig, bound, ip, mac};
 
 /// Written by this module: 1 and 2 on port a and 3, for ever, on b; then 1 renewed, and 2 cleared.
 const FORMAT_1: &[u8] = include_bytes!("../../../tests/fixtures/dhcp-bindings-1");
@@ -65,7 +65,7 @@ fn format_1_is_still_written_and_opens_whole() {
         run.rig.lease(port, client, seconds);
     }
     let selector = crate::dhcp::Selector {
-        address: Some(crate::dhcp::tests::mac(2)),
+        address: Some(mac(2)),
         ..Default::default()
     };
     run.rig.node.clear(Time::ZERO, selector, Default::default());
@@ -151,6 +151,37 @@ fn a_damaged_file_is_kept_as_it_was_and_a_whole_one_replaces_it() {
     );
     assert_eq!(Run::start(&directory, WRITTEN).rig.bindings().len(), 4);
     assert_eq!(fs::read_dir(&directory).unwrap().count(), 2);
+}
+
+#[test]
+fn a_lost_ending_does_not_take_an_address_from_its_next_holder() {
+    let mut file = HEADING.to_vec();
+    for (client, port) in [(9, "a"), (1, "b")] {
+        let lease = format::Lease {
+            port,
+            ip: ip(5),
+            client_id: None,
+            left: Some(Duration::from_secs(100)),
+            written: WRITTEN,
+        };
+        format::write(&mut file, ((Vlan::DEFAULT, mac(client)), Some(lease)));
+    }
+    let restored = Run::start(&holding(&file), WRITTEN).rig.bindings();
+    assert_eq!(restored, [bound(5, "b", 100)]);
+}
+
+#[test]
+fn a_file_that_is_deleted_under_the_writer_is_back_within_a_second() {
+    let directory = holding(FORMAT_1);
+    let mut run = Run::start(&directory, WRITTEN);
+    run.write(0, WRITTEN);
+    fs::remove_file(file_in(&directory)).unwrap();
+    let late = Time::ZERO + Duration::from_millis(990);
+    run.journal.keep_up((late, WRITTEN));
+    assert_eq!(run.journal.next_upkeep() - late, Duration::from_millis(10));
+    run.write(1, later(7, 1, 1));
+    let restored = Run::start(&directory, later(7, 1, 1)).rig.bindings();
+    assert_eq!(restored[0], bound(1, "a", 599));
 }
 
 #[test]

@@ -71,6 +71,26 @@ fn only_the_first_ack_to_a_request_for_a_lease_binds() {
 }
 
 #[test]
+fn a_nak_ends_no_lease_that_the_client_keeps() {
+    let mut rig = Rig::new(LEASE_ONLY);
+    // Both servers are behind one relay agent, so only option 54 tells them apart.
+    let answer = |request: &Specimen, kind, server| {
+        let mut reply = request.reply(kind, SERVER, ip(1), 100);
+        reply.options.extend([54, 4, 10, 9, 0, server]);
+        reply.frame()
+    };
+    let request = rig.ask(A, Kind::Request, 1);
+    assert_eq!(rig.ports_for(UP, &answer(&request, Kind::Ack, 1)), [A]);
+    rig.assert_refused(UP, &answer(&request, Kind::Nak, 2), "unsolicited");
+    let inform = rig.ask(A, Kind::Inform, 1);
+    assert_eq!(rig.ports_for(UP, &answer(&inform, Kind::Nak, 1)), [A]);
+    assert_eq!(rig.bindings(), [bound(1, "a", 100)]);
+
+    assert_eq!(rig.ports_for(UP, &answer(&request, Kind::Nak, 1)), [A]);
+    assert_eq!(rig.bindings(), []);
+}
+
+#[test]
 fn a_tagged_unicast_renewal_with_ip_options_extends_the_lease_unchanged() {
     let mut rig = Rig::new(LEASE_ONLY);
     let tagged = |frame: &[u8]| inserted(frame, &[0x81, 0, 0xa0, 10]);
