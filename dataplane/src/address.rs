@@ -17,6 +17,13 @@ impl MacAddress {
     /// Where LLDP is sent.
     pub const NEAREST_BRIDGE: Self = Self([0x01, 0x80, 0xc2, 0, 0, 0x0e]);
 
+    /// As a number whose highest octet is the first.
+    #[inline]
+    pub fn to_bits(self) -> u64 {
+        let [a, b, c, d, e, f] = self.0;
+        u64::from_be_bytes([0, 0, a, b, c, d, e, f])
+    }
+
     #[inline]
     pub fn is_group(self) -> bool {
         self.0[0] & 1 != 0

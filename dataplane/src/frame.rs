@@ -10,10 +10,24 @@ pub const HEADER_LEN: usize = 14;
 pub const TAG_LEN: usize = 4;
 /// The shortest frame on a wire, without its checksum.
 pub const MIN_FRAME_LEN: usize = 60;
+pub(crate) const SNAP_LEN: usize = 8;
+
 pub const ETHER_TYPE_VLAN: u16 = 0x8100;
+pub const ETHER_TYPE_SERVICE_TAG: u16 = 0x88a8;
+pub const ETHER_TYPE_IPV6: u16 = 0x86dd;
 pub const ETHER_TYPE_IPV4: u16 = 0x0800;
 pub const ETHER_TYPE_ARP: u16 = 0x0806;
 pub const ETHER_TYPE_LLDP: u16 = 0x88cc;
+
+/// What follows an IP header.
+pub mod protocol {
+    pub const ICMPV4: u8 = 1;
+    pub const TCP: u8 = 6;
+    pub const UDP: u8 = 17;
+    pub const DCCP: u8 = 33;
+    pub const ICMPV6: u8 = 58;
+    pub const UDP_LITE: u8 = 136;
+}
 const ADDRESSES_LEN: usize = 12;
 const VLAN_ID_MASK: u16 = 0x0fff;
 
@@ -106,6 +120,15 @@ impl Header {
                 )
             });
         mix(hash, GOLDEN)
+    }
+}
+
+/// The EtherType of an LLC frame whose `body` begins with the SNAP header of RFC 1042.
+#[inline]
+pub(crate) fn snap_type(body: &[u8]) -> Option<u16> {
+    match *body.first_chunk::<SNAP_LEN>()? {
+        [0xaa, 0xaa, 3, 0, 0, 0, high, low] => Some(u16::from_be_bytes([high, low])),
+        _ => None,
     }
 }
 

@@ -24,6 +24,7 @@ pub(crate) mod tests;
 use std::sync::Arc;
 
 use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
+use swerve_dataplane::frame::protocol::UDP;
 use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
 use swerve_dataplane::{Bridge, PortId, Time, Vlan};
 
@@ -35,7 +36,7 @@ use exchanges::Exchanges;
 use message::Message;
 pub(crate) use orders::{Page, Selector};
 use outbox::{Addressed, Outbox};
-use packet::{Arp, Datagram, Packet, UDP};
+use packet::{Arp, Datagram, Packet};
 use relay::Relay;
 pub(crate) use status::{BindingReport, PortStatus, Status, Storage};
 use status::{Ending, Refusal};

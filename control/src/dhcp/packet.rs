@@ -4,9 +4,8 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 
 use swerve_dataplane::MacAddress;
 use swerve_dataplane::frame::checksum;
+use swerve_dataplane::frame::protocol::UDP;
 
-pub const ICMP: u8 = 1;
-pub const UDP: u8 = 17;
 const HEADER_LEN: usize = 20;
 const UDP_HEADER_LEN: usize = 8;
 const TIME_TO_LIVE: u8 = 64;

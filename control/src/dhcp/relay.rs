@@ -7,6 +7,7 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
 use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
+use swerve_dataplane::frame::protocol::ICMPV4;
 use swerve_dataplane::frame::{
     ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header, MIN_FRAME_LEN, TAG_LEN, checksum,
 };
@@ -14,7 +15,7 @@ use swerve_dataplane::{MacAddress, PortId, Settings, Time, Vlan};
 
 use super::message::{GIADDR, HOPS, Kind, Message};
 use super::outbox::{Addressed, Outbox};
-use super::packet::{Arp, Datagram, ICMP, Packet};
+use super::packet::{Arp, Datagram, Packet};
 use super::{Config, Outcome, Received, Refusal, RelayVlan, is_unicast, way_to};
 
 /// A next hop that has been silent for this long is asked for again, and used meanwhile.
@@ -216,7 +217,7 @@ impl Relay {
     }
 
     pub fn handle_ping(&self, received: Received, packet: Packet, outbox: &mut Outbox) -> Outcome {
-        let is_ping = packet.protocol() == ICMP && packet.payload.starts_with(&ECHO_REQUEST);
+        let is_ping = packet.protocol() == ICMPV4 && packet.payload.starts_with(&ECHO_REQUEST);
         if !is_ping || self.vlan_of(packet.destination()).is_none() {
             return Err(Refusal::NotForRelay);
         }
@@ -228,7 +229,7 @@ impl Relay {
         }
         let echoed = &packet.payload[4..];
         let echo = [&[0, 0], &checksum(&[echoed])[..], echoed].concat();
-        let reply = Packet::build(packet.destination(), packet.source(), ICMP, &echo);
+        let reply = Packet::build(packet.destination(), packet.source(), ICMPV4, &echo);
         self.own.answer(received, &reply, outbox)
     }
 }

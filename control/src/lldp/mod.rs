@@ -21,6 +21,8 @@ use wire::{Advert, Own};
 const MAX_NEIGHBOURS: usize = 16;
 /// A neighbour forgets us after so many intervals.
 const HOLD: u32 = 4;
+/// A new neighbour is told so many times in a row, in case it is not listening yet (txFastInit).
+const GREETINGS: u8 = 4;
 /// However often links and neighbours come and go, a port sends no faster.
 const LEAST_GAP: Duration = Duration::from_secs(1);
 
@@ -54,6 +56,7 @@ struct Link {
     may_send: bool,
     next_send: Time,
     earliest_send: Time,
+    greetings_left: u8,
     /// Each with the time at which it lapses.
     heard: Vec<(Advert, Time)>,
 }
@@ -123,7 +126,12 @@ impl Agent {
         let is_due = |port: &PortId| now >= self.links[port.index()].next_send;
         for port in self.speaking().filter(is_due).collect::<Vec<_>>() {
             let link = &mut self.links[port.index()];
-            (link.next_send, link.earliest_send) = (now + self.config.interval, now + LEAST_GAP);
+            link.greetings_left = link.greetings_left.saturating_sub(1);
+            link.earliest_send = now + LEAST_GAP;
+            link.next_send = match link.greetings_left {
+                0 => now + self.config.interval,
+                _ => link.earliest_send,
+            };
             let lifetime = (self.config.interval * HOLD).as_secs() + 1;
             self.send(port, lifetime.try_into().unwrap_or(u16::MAX));
         }
@@ -185,7 +193,7 @@ impl Agent {
             None if link.heard.len() == MAX_NEIGHBOURS => return self.counts.no_room += 1,
             None => {
                 link.heard.push((advert, lapses));
-                // A newcomer has probably not heard of us either.
+                link.greetings_left = GREETINGS;
                 link.next_send = link.next_send.min(link.earliest_send);
             }
         }

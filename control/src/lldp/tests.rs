@@ -43,14 +43,14 @@ fn sent(agent: &mut Agent, second: u64) -> Vec<u16> {
 }
 
 const ROUTER: &[u8] = b"\x02\x06\x05\x01\xc0\x00\x02\x01\x04\x07\x03\x02\0\0\0\0\x09\x06\x02\0\x78\
-    \x0a\x04r\xff\x1b1\x0e\x04\0\x14\0\x10\x10\x0c\x05\x01\xc0\x00\x02\x07\x02\0\0\0\x01\0\
+    \x0a\x04r\xff\x1b1\x0e\x04\x01\x14\x01\x10\x10\x0c\x05\x01\xc0\x00\x02\x07\x02\0\0\0\x01\0\
     \xfe\x06\0\x80\xc2\x01\0\x0a\xfe\x01\0\0\0";
 
 #[test]
 fn a_literal_unit_is_read_and_no_damage_to_it_panics() {
     let expected = serde_json::json!({
         "chassis": "192.0.2.1", "remote_port": "02:00:00:00:00:09", "name": "r\\xff\u{1b}1",
-        "port_description": null, "description": null, "capabilities": ["router"],
+        "port_description": null, "description": null, "capabilities": ["router", "c-vlan"],
         "management": "192.0.2.7", "vlan": 10,
     });
     assert_eq!(serde_json::json!(Advert::parse(ROUTER)), expected);
@@ -96,10 +96,11 @@ fn it_speaks_each_interval_and_to_newcomers_and_says_farewell() {
         [vec![121], vec![], vec![121]]
     );
     agent.handle_frame(at(30), PORT, &from(1, 100));
-    assert_eq!(agent.next_deadline(), Some(at(31)));
+    let spoken = (30..70).filter(|second| !sent(&mut agent, *second).is_empty());
+    assert_eq!(Vec::from_iter(spoken), [31, 32, 33, 34, 64]);
     agent.reconfigure(&Lldp::default());
     assert_eq!(
-        [31, 99].map(|second| sent(&mut agent, second)),
+        [70, 99].map(|second| sent(&mut agent, second)),
         [vec![0], vec![]]
     );
 }

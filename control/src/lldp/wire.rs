@@ -25,7 +25,7 @@ const PORT_NAME: u8 = 5;
 const PORT_VLAN: [u8; 4] = [0x00, 0x80, 0xc2, 1];
 /// A bridge, and working as one.
 const BRIDGE: [u8; 4] = [0, 4, 0, 4];
-const CAPABILITY_NAMES: [&str; 8] = [
+const CAPABILITY_NAMES: [&str; 11] = [
     "other",
     "repeater",
     "bridge",
@@ -34,6 +34,9 @@ const CAPABILITY_NAMES: [&str; 8] = [
     "telephone",
     "docsis",
     "station",
+    "c-vlan",
+    "s-vlan",
+    "tpmr",
 ];
 
 /// What a neighbour says of itself. No text is longer than an item, which has at most 511 bytes.
@@ -69,8 +72,9 @@ impl Advert {
                 (PORT_DESCRIPTION, value) => advert.port_description = Some(text(value)),
                 (NAME, value) => advert.name = Some(text(value)),
                 (DESCRIPTION, value) => advert.description = Some(text(value)),
-                (CAPABILITIES, [_, _, _, enabled]) => {
-                    let bits = (0..8).filter(|bit| enabled >> bit & 1 != 0);
+                (CAPABILITIES, [_, _, high, low]) => {
+                    let enabled = u16::from_be_bytes([*high, *low]);
+                    let bits = (0..CAPABILITY_NAMES.len()).filter(|bit| enabled >> bit & 1 != 0);
                     advert.capabilities = bits.map(|bit| CAPABILITY_NAMES[bit]).collect();
                 }
                 (MANAGEMENT, [length, value @ ..]) if advert.management.is_none() => {

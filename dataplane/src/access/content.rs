@@ -4,10 +4,13 @@ use std::net::Ipv4Addr;
 
 use super::{CLIENT_PORT, SERVER_PORT};
 use crate::MacAddress;
-use crate::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_VLAN, Header, TAG_LEN};
+use crate::frame::protocol::UDP;
+use crate::frame::{
+    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN, Header, SNAP_LEN,
+    TAG_LEN, snap_type,
+};
 
-const UDP: u8 = 17;
-const OTHER_TAG_TYPES: [u16; 2] = [0x88a8, 0x9100];
+const OTHER_TAG_TYPES: [u16; 2] = [ETHER_TYPE_SERVICE_TAG, 0x9100];
 /// Up to here, the field is the length of an LLC frame.
 const MAX_LENGTH_FIELD: u16 = 1500;
 
@@ -41,9 +44,10 @@ impl Content {
                 (_, [high, 0, a, b, rest @ ..]) if is_tag && high & 0x0f == 0 => {
                     (u16::from_be_bytes([*a, *b]), rest)
                 }
-                (..=MAX_LENGTH_FIELD, [0xaa, 0xaa, 3, 0, 0, 0, a, b, rest @ ..]) => {
-                    (u16::from_be_bytes([*a, *b]), rest)
-                }
+                (..=MAX_LENGTH_FIELD, _) => match snap_type(body) {
+                    Some(wrapped) => (wrapped, &body[SNAP_LEN..]),
+                    None => return Self::Other,
+                },
                 _ => return Self::Other,
             };
         }

@@ -1,8 +1,7 @@
 //! Refuses actions and instructions that a worker could not run.
 
-use super::extract::ETHER_TYPE_SERVICE_TAG;
 use super::{Action, Field, FlowError, Instructions, MAX_ACTIONS, Match, Output, TABLES};
-use crate::frame::ETHER_TYPE_VLAN;
+use crate::frame::{ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN};
 
 /// What actions may name.
 pub(super) struct Targets<'a> {

@@ -1,13 +1,14 @@
 //! Reads a frame's fields. Those of a header that is cut short read as zero.
 
 use super::Field::*;
-use super::field::{ETHER_TYPE_IPV6, ICMPV4, ICMPV6, Key, TCP, UDP, VLAN_PRESENT};
-use crate::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_VLAN, HEADER_LEN, TAG_LEN};
+use super::field::{Key, VLAN_PRESENT};
+use crate::frame::protocol::*;
+use crate::frame::{
+    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_IPV6, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN,
+    HEADER_LEN, SNAP_LEN, TAG_LEN, snap_type,
+};
 
-pub(super) const ETHER_TYPE_SERVICE_TAG: u16 = 0x88a8;
-pub(super) const DCCP: u8 = 33;
-pub(super) const UDP_LITE: u8 = 136;
-/// What frames with a length in place of an EtherType match as, here and in Open vSwitch.
+/// What frames with a length and no EtherType match as, here and in Open vSwitch.
 const NO_ETHER_TYPE: u16 = 0x05ff;
 /// Tags, and IPv6 extension headers, that are skipped in search of the next header.
 const MAX_SKIPPED: usize = 8;
@@ -69,6 +70,11 @@ impl Headers {
                 self.key.set(VlanPcp, control >> 13);
             }
             (ether_type, at) = (number::<2>(tag, 2) as u16, at + TAG_LEN);
+        }
+        if ether_type <= NO_ETHER_TYPE
+            && let Some(wrapped) = snap_type(&frame[at..])
+        {
+            (ether_type, at) = (wrapped, at + SNAP_LEN);
         }
         self.key.set(EthType, ether_type.max(NO_ETHER_TYPE));
         match ether_type {

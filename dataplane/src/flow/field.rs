@@ -2,14 +2,10 @@
 
 use strum::{EnumCount, EnumIter, FromRepr};
 
-use crate::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4};
+use crate::frame::protocol::{ICMPV4, ICMPV6, TCP, UDP};
+use crate::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_IPV6};
 use crate::table::{GOLDEN, mix};
 
-pub(super) const ETHER_TYPE_IPV6: u16 = 0x86dd;
-pub(super) const ICMPV4: u8 = 1;
-pub(super) const TCP: u8 = 6;
-pub(super) const UDP: u8 = 17;
-pub(super) const ICMPV6: u8 = 58;
 /// Set in [`Field::VlanVid`] if the frame has a tag.
 pub const VLAN_PRESENT: u16 = 0x1000;
 

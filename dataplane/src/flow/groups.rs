@@ -135,14 +135,14 @@ impl Groups {
         Ok(())
     }
 
-    /// `references` counts only groups.
+    /// `references` is left at zero.
     pub fn stats(&self, now: Time, id: Option<u32>) -> Vec<GroupStats> {
         let sum =
             |tallies: &Tallies| -> Counts { Tally::sum(tallies.iter().map(|tally| &**tally)) };
         let stats = |(id, entry): (&u32, &Entry)| GroupStats {
             id: *id,
             group: entry.group.clone(),
-            references: self.leading_to(*id).count(),
+            references: 0,
             age: now - entry.added,
             counts: sum(&entry.tallies),
             buckets: entry.bucket_tallies.iter().map(sum).collect(),
@@ -151,6 +151,11 @@ impl Groups {
             .range(id.unwrap_or(0)..=id.unwrap_or(u32::MAX))
             .map(stats)
             .collect()
+    }
+
+    /// Each group's number, once for every group that leads to it or watches it.
+    pub fn references(&self) -> impl Iterator<Item = u32> {
+        (self.entries.values()).flat_map(|entry| BTreeSet::from_iter(links(&entry.group)))
     }
 
     fn leading_to(&self, id: u32) -> impl Iterator<Item = u32> {

@@ -1,4 +1,4 @@
-//! What the control core gives to the tables, and what it gets back.
+//! What their owner gives to the tables, and what it gets back.
 
 use std::time::Duration;
 

@@ -3,9 +3,9 @@
 //! Checksums are adjusted, not made anew (RFC 1624), so a wrong one stays wrong and fragments work.
 
 use super::Field::{self, *};
-use super::extract::{DCCP, Headers, UDP_LITE};
-use super::field::{ICMPV4, ICMPV6, TCP, UDP};
+use super::extract::Headers;
 use crate::Buffer;
+use crate::frame::protocol::*;
 use crate::frame::{HEADER_LEN, TAG_LEN};
 
 const ADDRESSES_LEN: usize = HEADER_LEN - 2;

@@ -77,6 +77,9 @@ fn ovs_ofctl_drives_the_switch_and_tshark_finds_nothing_malformed() {
         run(&["add-flow", flow]);
         assert_has(&run(&["dump-flows"]), &[flow]);
     }
+    for _ in 0..2 {
+        run(&["add-flow", "table=1,check_overlap,ip,actions=drop"]);
+    }
     for (command, expected) in [
         ("dump-desc", "Manufacturer: Swerve"),
         ("dump-tables", "active=4"),
@@ -134,11 +137,16 @@ fn bad_and_deaf_peers_hurt_only_themselves() {
     let request = [4, 18, 0, 16, 0, 0, 0, 2, 0, 12, 0, 0, 0, 0, 0, 0];
     deaf.write_all(&request.repeat(2000)).unwrap();
     let mut garbled = deaf_client(switch);
+    // A group whose bucket is shorter than a bucket's header, then a message shorter than its own.
+    let group = [4, 15, 0, 18, 0, 0, 0, 8, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1];
+    garbled.write_all(&group).unwrap();
     garbled.write_all(&[4, 14, 0, 3, 0, 0, 0, 9]).unwrap();
     garbled.set_read_timeout(Some(PATIENCE)).unwrap();
     let mut said = Vec::new();
     garbled.read_to_end(&mut said).unwrap();
     assert!(said.ends_with(&[0, 1, 0, 6, 4, 14, 0, 3, 0, 0, 0, 9]));
+    let bad_bucket = [&[4, 1, 0, 30, 0, 0, 0, 8, 0, 6, 0, 12][..], &group].concat();
+    assert!(said.windows(30).any(|message| message == bad_bucket));
 
     let flows = ofctl(switch, &["dump-flows"]);
     assert_eq!(flows.matches("actions=output:2").count(), 1000);

@@ -102,8 +102,7 @@ impl Agent {
         bridge: Arc<Bridge>,
         devices: Box<dyn Devices>,
     ) -> Self {
-        let octets = bridge.settings().address.0.into_iter();
-        let from_address = octets.fold(0, |id, octet| id << 8 | u64::from(octet));
+        let from_address = bridge.settings().address.to_bits();
         let mut agent = Self {
             datapath: DatapathId(config.datapath_id.unwrap_or(from_address)),
             tables: FlowTables::new(bridge.clone(), config.packet_in_rate),
@@ -172,7 +171,7 @@ impl Agent {
             tls: channels.uses_tls(),
             listen: listener.map(|listener| listener.address),
             flows: (self.tables.table_stats().iter().map(|table| table.flows)).sum(),
-            groups: self.tables.groups(Time::ZERO, None).len(),
+            groups: self.tables.group_count(),
             controllers: controllers.collect(),
             clients: clients.collect(),
             counters: AgentCounts {

@@ -96,6 +96,10 @@ pub(super) fn read(body: &mut Reader) -> Decoded<Query> {
     Ok(query)
 }
 
+pub(super) fn sets_table_features(mut body: Reader) -> bool {
+    body.u16() == Ok(Subject::TableFeatures as u16) && body.skip(6).is_ok_and(|it| !it.is_empty())
+}
+
 fn padded_number(body: &mut Reader) -> Decoded<u32> {
     let number = body.u32()?;
     body.skip(4).map(|_| number)

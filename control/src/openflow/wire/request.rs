@@ -12,6 +12,8 @@ use super::{
 
 const ALL_TABLES: u8 = 0xff;
 const ALL_GROUPS: u32 = 0xffff_fffc;
+/// What chose a miss's fate in earlier versions. Controllers still set these bits.
+const DEPRECATED_TABLE_CONFIG: u32 = 0b11;
 const FLOW_FLAGS: u16 = 0x1f;
 pub(crate) const SEND_FLOW_REMOVED: u16 = 1;
 /// The highest number that is not reserved.
@@ -91,10 +93,13 @@ impl Message {
     /// Whether a slave may not send it.
     pub fn changes_the_switch(&self) -> bool {
         use Kind::*;
-        matches!(
-            self.kind(),
-            Some(SetConfig | PacketOut | FlowMod | GroupMod | PortMod | TableMod | MeterMod)
-        )
+        match self.kind() {
+            Some(SetConfig | PacketOut | FlowMod | GroupMod | PortMod | TableMod | MeterMod) => {
+                true
+            }
+            Some(MultipartRequest) => multipart::sets_table_features(self.body()),
+            _ => false,
+        }
     }
 
     pub fn request(&self) -> Decoded<Request> {
@@ -252,7 +257,7 @@ fn port_mod(body: &mut Reader) -> Decoded<Request> {
 fn table_mod(body: &mut Reader) -> Decoded<Request> {
     let (table, config) = (body.u8()?, body.skip(3)?.u32()?);
     Failure::TableNumber.unless(table < TABLES || table == ALL_TABLES)?;
-    Failure::TableConfig.unless(config == 0)?;
+    Failure::TableConfig.unless(config & !DEPRECATED_TABLE_CONFIG == 0)?;
     Ok(Request::NoChange)
 }
 

@@ -59,7 +59,8 @@ impl FlowTables {
         }
     }
 
-    /// Replaces a flow with the same match and priority, whose counts go on unless reset.
+    /// Replaces a flow with the same match and priority, whose counts go on unless reset. That is
+    /// never an overlap.
     pub fn add(&mut self, now: Time, flow: Flow) -> Result<(), FlowError> {
         self.check(false, |targets| {
             targets.check_flow(flow.table, &flow.matches, &flow.instructions)
@@ -68,9 +69,6 @@ impl FlowTables {
             &self.stores[usize::from(flow.table)],
             (flow.table, (flow.matches, flow.priority)),
         );
-        if flow.flags & Flow::CHECK_OVERLAP != 0 && store.overlaps(&flow.matches, flow.priority) {
-            return Err(FlowError::Overlap);
-        }
         let (id, base) = match store.get(&place.1) {
             Some(old) => {
                 old.due.and_then(|due| self.timers.remove(&(due, old.id)));
@@ -78,6 +76,11 @@ impl FlowTables {
                     old.id,
                     (flow.flags & Flow::RESET_COUNTS == 0).then_some(old.base),
                 )
+            }
+            None if flow.flags & Flow::CHECK_OVERLAP != 0
+                && store.overlaps(&flow.matches, flow.priority) =>
+            {
+                return Err(FlowError::Overlap);
             }
             None if FLOW_IDS - self.free_ids.len() < MAX_FLOWS
                 && store.has_room_for(&flow.matches) =>
@@ -204,14 +207,18 @@ impl FlowTables {
         Ok(orphans.into_iter().filter_map(remove).collect())
     }
 
+    pub fn group_count(&self) -> usize {
+        self.groups.rules.len()
+    }
+
     /// One group or all, by number.
     pub fn groups(&self, now: Time, id: Option<u32>) -> Vec<GroupStats> {
         let (mut groups, all) = (self.groups.stats(now, id), Selector::default());
-        for entry in self.stores.iter().flat_map(|store| store.select(&all)) {
-            for id in entry.groups().collect::<BTreeSet<_>>() {
-                if let Ok(at) = groups.binary_search_by_key(&id, |stats| stats.id) {
-                    groups[at].references += 1;
-                }
+        let flows = self.stores.iter().flat_map(|store| store.select(&all));
+        let of_flows = flows.flat_map(|entry| BTreeSet::from_iter(entry.groups()));
+        for id in of_flows.chain(self.groups.references()) {
+            if let Ok(at) = groups.binary_search_by_key(&id, |stats| stats.id) {
+                groups[at].references += 1;
             }
         }
         groups

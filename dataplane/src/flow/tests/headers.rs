@@ -81,6 +81,21 @@ fn a_routing_header_keeps_the_next_hop_out_of_the_checksum() {
 }
 
 #[test]
+fn snap_hides_nothing_from_a_flow_and_other_llc_has_no_type() {
+    let wrapped = |plan: Blueprint, organisation: u8| {
+        let frame = plan.build();
+        let snap = [0, 66, 0xaa, 0xaa, 3, 0, 0, organisation];
+        [&frame[..12], &snap, &frame[12..]].concat()
+    };
+    let key = |frame: &[u8]| Headers::read(frame, 1).key;
+    let frame = wrapped(Blueprint::udp(), 0);
+    assert_eq!(key(&frame), key(&Blueprint::udp().build()));
+    let readdressed = wrapped(Blueprint::udp().with(Ipv4Dst, 7), 0);
+    assert_eq!(set(&frame, Ipv4Dst, 7), readdressed);
+    assert_eq!(key(&wrapped(Blueprint::udp(), 0x0c)).get(EthType), 0x05ff);
+}
+
+#[test]
 fn a_pushed_tag_copies_the_one_below_and_pops_off_again() {
     let plain = Blueprint::udp()
         .with(VlanVid, 0x100a)

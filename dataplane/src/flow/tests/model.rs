@@ -92,7 +92,9 @@ impl Trial {
                 (a.0 ^ b.0) & a.1 & b.1 == 0
             })
         };
+        let is_replaced = |(old, _): &(Flow, _)| rivals(old) && old.matches == new.matches;
         let is_refused = new.flags != 0
+            && !self.model.iter().any(is_replaced)
             && self
                 .model
                 .iter()
@@ -102,8 +104,7 @@ impl Trial {
             is_refused.then_some(FlowError::Overlap)
         );
         if !is_refused {
-            self.model
-                .retain(|(old, _)| !rivals(old) || old.matches != new.matches);
+            self.model.retain(|old| !is_replaced(old));
             self.model.push((new, self.now));
         }
     }

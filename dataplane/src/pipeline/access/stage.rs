@@ -6,13 +6,13 @@ use crate::access::content::{Arp, Content, Ordinary};
 use crate::access::permits::Fact;
 use crate::bridge::{Cast, is_bound};
 use crate::counters::DropReason;
-use crate::frame::Header;
+use crate::frame::{ETHER_TYPE_IPV6, Header};
 use crate::pipeline::classify::Accepted;
 use crate::pipeline::{Io, Pipeline};
 use crate::table::{Tag, prefetch};
 use crate::{BURST, Buffer, Burst, Host, PortId, Vlan};
 
-const IPV6: [u8; 2] = [0x86, 0xdd];
+const IPV6: [u8; 2] = ETHER_TYPE_IPV6.to_be_bytes();
 
 /// One bit for each frame of a burst.
 type Suspects = u64;

@@ -237,7 +237,8 @@ impl<'a, B: Buffer, I: Io<Buffer = B>> Run<'a, B, I> {
         let Some((last, others)) = buckets.split_last() else {
             return self.discard(packet.frame, DropReason::Flow);
         };
-        packet.origin.cookie = NO_COOKIE;
+        // What a bucket sends is no flow's, and so no table miss either.
+        (packet.origin.cookie, packet.origin.reason) = (NO_COOKIE, PacketInReason::Action);
         for bucket in others {
             if let Some(copy) = self.copy(&packet) {
                 self.run(copy, &bucket.actions);

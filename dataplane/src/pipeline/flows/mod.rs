@@ -14,7 +14,7 @@ use crate::counters::{DropReason, Event};
 use crate::flow::{Field, Headers, Ingress, Output, Shared, Snapshot, Tallies};
 use crate::frame::{self, HEADER_LEN};
 use crate::table::prefetch;
-use crate::{BURST, Buffer, Burst, MacAddress, PortId};
+use crate::{BURST, Buffer, Burst, PortId};
 use actions::Packet;
 
 /// What stays the same for one burst or one Packet-Out.
@@ -135,7 +135,10 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
         let rules = self.snapshot.tables[0].find_burst(headers.len(), |at| &headers[at].key);
 
         let mesh = &self.pipeline.view.settings.mesh;
-        let (group, ether_type) = (number_of(mesh.group), u128::from(mesh.ether_type));
+        let (group, ether_type) = (
+            u128::from(mesh.group.to_bits()),
+            u128::from(mesh.ether_type),
+        );
         let is_deaf = self.snapshot.no_receive.contains(self.port);
         let ready = self.ready_ports();
         for (at, frame) in frames.drain(..).enumerate() {
@@ -162,13 +165,6 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
             }
         }
     }
-}
-
-fn number_of(address: MacAddress) -> u128 {
-    address
-        .0
-        .iter()
-        .fold(0, |number, octet| number << 8 | u128::from(*octet))
 }
 
 /// Flows see the true source of unicast that the mesh floods. True if the frame was such.

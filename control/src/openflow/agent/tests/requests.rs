@@ -79,6 +79,7 @@ fn what_is_wrong_or_unsupported_gets_its_error() {
         (16, &port_mod("00000001", "020000000002", "00000001"), 7, 1),
         (16, &port_mod("00000001", "020000000001", "00000002"), 7, 2),
         (17, "40000000 00000000", 8, 0),
+        (17, "00000000 00000004", 8, 1),
         (18, "0020 0000 00000000", 1, 2),
         (18, "0000 0001 00000000", 1, 13),
         (18, "0004 0000 00000000 00000003 00000000", 1, 11),
@@ -109,6 +110,7 @@ fn what_is_wrong_or_unsupported_gets_its_error() {
         bench.assert_refused(&add_flow(1, matches, instructions), error, code);
     }
     bench.assert_refused(&hex("0105 0008 00000007"), 1, 0);
+    assert!(bench.say(1, &message(17, "ff000000 00000003")).is_empty());
     assert!(
         bench
             .say(1, &hex("0101 000c 00000007 0001 0001"))
@@ -147,6 +149,8 @@ fn a_new_master_makes_the_old_one_a_slave_who_can_change_nothing() {
     assert_eq!(asked, [message(25, &role(3, 3))]);
     bench.assert_refused(&message(24, &role(2, 2)), 11, 0);
     bench.assert_refused(&add_flow(1, ANY, ""), 1, 10);
+    bench.assert_refused(&message(18, "000c 0000 00000000 0040"), 1, 10);
+    assert_eq!(bench.say(1, &message(18, "000c 0000 00000000"))[0][1], 19);
 
     bench.tell(2, &add_flow(1, ANY, ""));
     bench.now = Time::ZERO + Duration::from_secs(61);

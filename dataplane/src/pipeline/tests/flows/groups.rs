@@ -1,7 +1,7 @@
 use super::*;
 use crate::flow::GroupKind::*;
 use crate::flow::tests::group;
-use crate::flow::{Group, MAX_BUCKETS, MAX_COPIES};
+use crate::flow::{Group, MAX_BUCKETS, MAX_COPIES, PacketIn, PacketInReason};
 
 /// Every frame goes to the last group. They are numbered from 0.
 fn through(groups: Vec<Group>) -> (Rig, FlowTables) {
@@ -32,6 +32,15 @@ fn each_bucket_changes_only_its_own_copy() {
         .into_iter()
         .map(|stats| (stats.counts, stats.buckets));
     assert!(counts.eq([(one, vec![one]), (one, vec![one; 3])]));
+}
+
+#[test]
+fn a_packet_in_from_a_bucket_is_no_table_miss() {
+    let to_controller = Action::Output(Output::Controller { max_len: 0 });
+    let (mut rig, mut tables) = through(vec![group(Indirect, &[&[to_controller]])]);
+    assert_eq!(rig.feed(0, &[&udp(1)]), []);
+    let PacketIn { reason, cookie, .. } = tables.poll_packet_in().unwrap();
+    assert_eq!((reason, cookie), (PacketInReason::Action, u64::MAX));
 }
 
 #[test]
