@@ -3,6 +3,8 @@
 use std::thread::sleep;
 use std::time::Duration;
 
+use swerve_lab::netns::Signal;
+
 use super::*;
 
 /// Leaves room for a packet ring's header.
@@ -158,4 +160,27 @@ fn a_binding_outlives_a_flap_and_a_flush_until_it_is_cleared() {
         switch.ask("clear dhcp --all").unwrap(),
         "cleared 1 binding\n"
     );
+}
+
+#[test]
+fn a_slower_server_that_refuses_the_request_ends_no_lease() {
+    let topology = one_switch(3).with(LEASE_ONLY);
+    let lab = topology.with_port(0, "dhcp_role = 'subscriber'").start();
+    let (switch, host) = (&lab.switches[0], &lab.hosts[0]);
+    let [_quick, mut slow] = [1, 2].map(|index| Server::dnsmasq(&lab.hosts[index], Server::POOL));
+    slow.signal(Signal::STOP);
+    let client = Client::udhcpc(host);
+    let address = client.granted(1);
+    let received = |port: usize, kind: &str| {
+        switch.show("dhcp --summary").unwrap()["ports"][port]["received"][kind].take()
+    };
+    wait_until("every request to have its ACK", || {
+        Ok(received(0, "request") == received(1, "ack"))
+    })
+    .unwrap();
+
+    slow.signal(Signal::CONT);
+    wait_until("the NAK", || Ok(received(2, "nak") != 0)).unwrap();
+    assert!(binding_of(switch, host.mac).is_some());
+    ping(&lab.hosts[1], address, "");
 }

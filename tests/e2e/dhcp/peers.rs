@@ -103,6 +103,10 @@ impl Server {
     pub fn log(&self) -> String {
         self.0.read("log")
     }
+
+    pub fn signal(&mut self, signal: Signal) {
+        self.0.signal(signal);
+    }
 }
 
 pub struct Client<'a> {
