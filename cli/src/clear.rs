@@ -1,9 +1,8 @@
 //! `swerve clear`. A new subject is a variant of [`Clear`] and a request.
 
-use clap::Subcommand;
+use clap::{ArgGroup, Subcommand};
 use swerve_control::management::Request;
 
-use crate::bindings::Which;
 use crate::hosts::Hosts;
 
 #[derive(Subcommand)]
@@ -17,11 +16,12 @@ pub enum Clear {
         port: Option<String>,
     },
     /// End DHCP bindings; neither client nor server is told
+    #[command(group = ArgGroup::new("which").required(true).multiple(true).args(["address", "port", "vlan", "all"]))]
     Dhcp {
         #[command(flatten)]
-        which: Which,
+        hosts: Hosts,
         /// Every binding
-        #[arg(long, conflicts_with = "Which", required_unless_present = "Which")]
+        #[arg(long, conflicts_with = "Hosts")]
         all: bool,
     },
 }
@@ -31,7 +31,7 @@ impl Clear {
         match self {
             Self::Mac(hosts) => Request::ClearMac(hosts.filter()),
             Self::Counters { port } => Request::ClearCounters { port },
-            Self::Dhcp { which, .. } => Request::ClearDhcp(which.into()),
+            Self::Dhcp { hosts, .. } => Request::ClearDhcp(hosts.filter()),
         }
     }
 }

@@ -18,10 +18,10 @@ pub struct Controller {
     #[command(subcommand)]
     command: Option<Command>,
     /// Where switches connect, such as 127.0.0.1:6653
-    #[arg(long, value_name = "ADDRESS", required = true)]
+    #[arg(long, value_name = "ADDRESS", value_parser = address, required = true)]
     listen: Option<SocketAddr>,
     /// Serve Prometheus metrics here
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
     metrics: Option<SocketAddr>,
     /// Use TLS, with this PEM certificate
     #[arg(long, value_name = "FILE", requires_all = ["private_key", "ca"])]
@@ -40,6 +40,11 @@ pub struct Controller {
 enum Command {
     /// Show the state of a running controller, whose socket is /run/swerve/controller.sock by default
     Show(ShowController),
+}
+
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let advice = "give an IP address and a port: 127.0.0.1:6653 for this machine only, or 0.0.0.0:6653 for all";
+    text.parse().or(Err(advice))
 }
 
 impl Controller {

@@ -10,7 +10,7 @@ pub struct Erps {
     #[command(subcommand)]
     action: Action,
     /// Only the instance with this control VLAN [default: all on the port]
-    #[arg(long, global = true, value_name = "VLAN", value_parser = parse_vlan)]
+    #[arg(long, global = true, value_name = "VLAN")]
     control_vlan: Option<Vlan>,
 }
 
@@ -34,10 +34,6 @@ enum Action {
         #[arg(value_name = "PORT")]
         port: Option<String>,
     },
-}
-
-fn parse_vlan(text: &str) -> Result<Vlan, &'static str> {
-    (text.parse().ok().and_then(Vlan::new)).ok_or("use a number from 1 to 4094")
 }
 
 impl Erps {

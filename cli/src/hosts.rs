@@ -1,4 +1,4 @@
-//! The arguments that pick entries of the MAC table, for `show mac` and `clear mac`.
+//! The arguments that pick hosts, for `show` and `clear` of `mac` and `dhcp`.
 
 use clap::Args;
 use swerve_control::management::HostFilter;
@@ -6,12 +6,12 @@ use swerve_dataplane::{MacAddress, Vlan};
 
 #[derive(Args, Clone)]
 pub struct Hosts {
-    /// Only this address
+    /// Only this MAC address
     address: Option<MacAddress>,
-    /// Only entries on this port
+    /// Only those on this port
     #[arg(long, value_name = "PORT")]
     port: Option<String>,
-    /// Only entries in this VLAN
+    /// Only those in this VLAN
     #[arg(long)]
     vlan: Option<Vlan>,
 }

@@ -2,7 +2,6 @@
 
 #![forbid(unsafe_code)]
 
-mod bindings;
 mod change;
 mod clear;
 mod configure;
@@ -35,7 +34,7 @@ use swerve_control::text::printable;
 /// What may stand before any command.
 #[derive(Args)]
 pub struct Options {
-    /// The switch's management socket [default: /run/swerve/swerve.sock]
+    /// The switch's management socket [default: $SWERVE_SOCKET, or /run/swerve/swerve.sock]
     #[arg(long, global = true, value_name = "PATH")]
     socket: Option<PathBuf>,
 }
@@ -166,6 +165,8 @@ enum Error {
     Watch(#[from] watch::WatchError),
     #[error("cannot start the log's thread: {0}; raise the limits that `ulimit -a` shows")]
     Log(io::Error),
+    #[error("{0:?} is a file, not a device; put --config before it")]
+    FileAsDevice(String),
     #[error("{0}")]
     Shell(String),
     #[error("cannot read the input: {0}")]

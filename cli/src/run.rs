@@ -31,6 +31,10 @@ impl Run {
         if let Some(file) = &self.config {
             return Ok(daemon::run_file(file, socket)?);
         }
+        let is_file = |word: &&String| word.ends_with(".toml") && Path::new(word).is_file();
+        if let Some(file) = self.devices.iter().find(is_file) {
+            return Err(Error::FileAsDevice(file.clone()));
+        }
         let port = |word: &String| Port::new(Device::named(word));
         let mut config = Config::new(self.devices.iter().map(port).collect());
         config.socket = socket.map_or(config.socket, Path::to_owned);

@@ -13,6 +13,7 @@ pub mod mesh;
 mod metrics;
 pub mod openflow;
 pub mod rpr;
+mod selector;
 mod server;
 mod switch;
 pub mod text;

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use serde_json::Value;
 
 use super::cells::{fields, items, text, time};
+use super::layout::{facts, nonzero, print_all};
 use super::lists::Column;
-use super::summaries::{facts, nonzero, print_all};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
 

@@ -1,8 +1,10 @@
 //! `swerve show`. A new subject is a variant of [`Subject`], a request and a layout.
 
 pub(crate) mod cells;
+mod controller;
 mod dhcp;
 mod erps;
+mod layout;
 pub(crate) mod lists;
 mod mesh;
 mod openflow;
@@ -16,10 +18,9 @@ use clap::{Args, Subcommand};
 use swerve_control::management::{Request, ask};
 
 use crate::Error;
-use crate::bindings::Which;
 use crate::hosts::Hosts;
 use crate::json::{self, only_item};
-pub(crate) use openflow::ShowController;
+pub(crate) use controller::ShowController;
 
 #[derive(Args)]
 pub struct Show {
@@ -59,9 +60,9 @@ enum Subject {
     /// Subscribers' DHCP bindings
     Dhcp {
         #[command(flatten)]
-        which: Which,
+        hosts: Hosts,
         /// The access node's settings, storage and counters instead
-        #[arg(long, conflicts_with = "Which")]
+        #[arg(long, conflicts_with = "Hosts")]
         summary: bool,
     },
     /// Each packet ring's spans, stations and clients
@@ -96,7 +97,7 @@ impl Show {
             Subject::Repair => Request::ShowRepair,
             Subject::Openflow => Request::ShowOpenflow,
             Subject::Dhcp { summary: true, .. } => Request::ShowDhcpSummary,
-            Subject::Dhcp { which, .. } => Request::ShowDhcp(which.into()),
+            Subject::Dhcp { hosts, .. } => Request::ShowDhcp(hosts.filter()),
             Subject::Rpr => Request::ShowRpr,
             Subject::Config if self.json => Request::ShowConfig,
             Subject::Config => Request::ShowConfigFile,

@@ -6,8 +6,8 @@ use serde_json::Value;
 use swerve_control::management::Reply;
 
 use super::cells::{items, text, time};
+use super::layout::{facts, print_all};
 use super::lists::Column;
-use super::summaries::{facts, print_all};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
 use crate::{Error, json};

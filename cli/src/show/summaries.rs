@@ -7,6 +7,7 @@ use strum::{EnumMessage, IntoEnumIterator};
 use swerve_dataplane::counters::DropReason;
 
 use super::cells::{fields, items, text, time};
+use super::layout::{facts, nonzero, print_all};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
 
@@ -100,12 +101,12 @@ fn balance(counters: &Value) -> Table {
     let mut table = Table::new(&[("BALANCE", Left), ("FRAMES", Right)]);
     for (term, count) in [
         ("  received", &counters["rx_frames"]),
-        ("+ copied by flooding", &events["copied"]),
+        ("+ copied", &events["copied"]),
         ("+ made by the control core", &events["originated"]),
         ("- sent", &counters["tx_frames"]),
         ("- dropped", &counters["dropped"]),
         ("- taken by the control core", &events["consumed"]),
-        ("- waiting for a repair", &counters["waiting"]),
+        ("- waiting for a repair or a ring", &counters["waiting"]),
         ("= in flight", &counters["unaccounted"]),
     ] {
         table.push([term, &text(count)]);
@@ -192,35 +193,4 @@ fn repair_times(histogram: &Value) -> Option<Table> {
     }
     table.push(["any time", &text(&histogram["count"])]);
     (histogram["count"] != 0).then_some(table)
-}
-
-pub(super) fn facts<const COUNT: usize>(facts: [(&str, String); COUNT]) -> Table {
-    let mut table = Table::plain([Left, Left]);
-    for (name, value) in facts {
-        table.push([name, &value]);
-    }
-    table
-}
-
-/// The counts above zero, if there are any.
-pub(super) fn nonzero(heading: &str, counts: &Value) -> Option<Table> {
-    let mut table = None;
-    for (name, count) in fields(counts).filter(|(_, count)| **count != 0) {
-        let table = table.get_or_insert_with(|| Table::new(&[(heading, Left), ("COUNT", Right)]));
-        table.push([name, &text(count)]);
-    }
-    table
-}
-
-pub(super) fn print_all(
-    tables: impl IntoIterator<Item = Option<Table>>,
-    out: &mut impl Write,
-) -> io::Result<()> {
-    for (index, mut table) in tables.into_iter().flatten().enumerate() {
-        if index > 0 {
-            writeln!(out)?;
-        }
-        table.print(out)?;
-    }
-    Ok(())
 }

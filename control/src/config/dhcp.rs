@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
-use strum::VariantNames;
 use swerve_dataplane::access::{AccessSettings, DIVERTED_QUEUE, Subscriber};
 
 use super::error::{Checked, require, within};
@@ -161,17 +160,7 @@ impl Config {
     }
 }
 
-macro_rules! keywords {
-    ($($kind:ty),*) => {$(
-        impl FromToml for $kind {
-            fn read(node: &Node) -> Checked<Self> {
-                values::keyword(node, Self::VARIANTS)
-            }
-        }
-    )*};
-}
-
-keywords!(Role, Mode, BindingMode);
+values::keywords!(Role, Mode, BindingMode);
 
 impl FromToml for Ipv4Addr {
     fn read(node: &Node) -> Checked<Self> {

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use strum::VariantNames;
 use swerve_dataplane::erps::InstanceSettings;
 use swerve_dataplane::{MacAddress, Vlan, VlanSet};
 
@@ -258,11 +257,7 @@ pub(super) fn check_all(config: &Config) -> Checked {
     Ok(())
 }
 
-impl FromToml for Role {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(Role);
 
 impl FromToml for Erps {
     fn read(node: &Node) -> Checked<Self> {

@@ -43,11 +43,7 @@ impl Lldp {
     }
 }
 
-impl FromToml for LldpMode {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(LldpMode);
 
 impl FromToml for Lldp {
     fn read(node: &Node) -> Checked<Self> {

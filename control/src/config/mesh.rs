@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use strum::VariantNames;
 use swerve_dataplane::{MacAddress, MeshSettings};
 
 use super::error::{Checked, require, within};
@@ -86,11 +85,7 @@ impl Mesh {
     }
 }
 
-impl FromToml for Method {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(Method);
 
 impl FromToml for Mesh {
     fn read(node: &Node) -> Checked<Self> {

@@ -1,7 +1,6 @@
 //! The `[[mirror]]` sections. A port that sends copies is shut to the bridge and the protocols.
 
 use serde::Serialize;
-use strum::VariantNames;
 use swerve_dataplane::{PortId, observe};
 
 use super::error::{Checked, Fault, require};
@@ -73,11 +72,7 @@ impl Config {
     }
 }
 
-impl FromToml for Direction {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(Direction);
 
 impl FromToml for Mirror {
     fn read(node: &Node) -> Checked<Self> {

@@ -4,7 +4,6 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use strum::VariantNames;
 
 use super::check_path;
 use super::error::{Checked, require, within};
@@ -107,11 +106,7 @@ impl OpenFlow {
     }
 }
 
-impl FromToml for FailMode {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(FailMode);
 
 impl FromToml for DatapathId {
     /// Bare digits could be meant as decimal or as hexadecimal, so they must be all 16.

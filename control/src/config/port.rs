@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 
 use serde::Serialize;
-use strum::VariantNames;
 use swerve_dataplane::engine::MTU_RANGE;
 use swerve_dataplane::{MAX_PORTS, PortId, Vlan, VlanSet};
 
@@ -150,11 +149,7 @@ pub(super) fn check_all(ports: &[Port]) -> Checked {
     (ports.iter().enumerate()).try_for_each(|(index, port)| port.check(index, &ports[..index]))
 }
 
-impl FromToml for Role {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(Role);
 
 impl FromToml for Port {
     fn read(node: &Node) -> Checked<Self> {

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use strum::VariantNames;
 use swerve_dataplane::engine::MTU_RANGE;
 use swerve_dataplane::rpr::{Bridging, MAX_FNT_COUNT, MTU_OVERHEAD, RingSettings};
 use swerve_dataplane::{PortId, PortSettings};
@@ -212,17 +211,7 @@ impl Config {
     }
 }
 
-impl FromToml for Bridging {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
-
-impl FromToml for Flooding {
-    fn read(node: &Node) -> Checked<Self> {
-        values::keyword(node, Self::VARIANTS)
-    }
-}
+values::keywords!(Bridging, Flooding);
 
 impl FromToml for Rpr {
     fn read(node: &Node) -> Checked<Self> {

@@ -149,3 +149,15 @@ pub(super) fn keyword<T: DeserializeOwned>(node: &Node, names: &[&str]) -> Check
         T::deserialize(toml::Value::from(text.replace(['_', ' '], "-"))).ok()
     })
 }
+
+/// Reads each of these enums as the name of one of its variants.
+macro_rules! keywords {
+    ($($kind:ty),*) => {$(
+        impl $crate::config::reader::FromToml for $kind {
+            fn read(node: &$crate::config::reader::Node) -> $crate::config::error::Checked<Self> {
+                $crate::config::values::keyword(node, <Self as strum::VariantNames>::VARIANTS)
+            }
+        }
+    )*};
+}
+pub(super) use keywords;

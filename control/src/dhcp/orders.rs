@@ -1,19 +1,12 @@
 //! Listing and clearing bindings for an operator, a page at a time, so that no turn takes long.
 
-use swerve_dataplane::{Host, MacAddress, PortId, Settings, Time, Vlan};
+use swerve_dataplane::{Host, PortId, Settings, Time};
 
 use super::bindings::{Binding, Key};
 use super::{AccessNode, BindingReport, Ending};
+pub(crate) use crate::selector::Selector;
 
 const PAGE: usize = 512;
-
-/// Picks the bindings that match all that it names.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Selector {
-    pub address: Option<MacAddress>,
-    pub vlan: Option<Vlan>,
-    pub port: Option<PortId>,
-}
 
 /// Where a page starts. The default is the first.
 #[derive(Clone, Copy, Debug, Default)]
@@ -81,9 +74,7 @@ impl AccessNode {
         let mut bindings: Vec<_> = self.bindings.after(page.0).take(PAGE).collect();
         let next = bindings.get(PAGE - 1).map(|(key, _)| Page(Some(*key)));
         bindings.retain(|((vlan, address), binding)| {
-            selector.address.is_none_or(|wanted| wanted == *address)
-                && selector.vlan.is_none_or(|wanted| wanted == *vlan)
-                && selector.port.is_none_or(|wanted| wanted == binding.port)
+            selector.picks(Host::new(*vlan, *address), binding.port)
         });
         (bindings, next)
     }

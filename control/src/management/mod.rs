@@ -91,13 +91,8 @@ pub struct HostFilter {
     pub vlan: Option<Vlan>,
 }
 
-/// The DHCP bindings that match all that is named here.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Bindings {
-    pub address: Option<MacAddress>,
-    pub vlan: Option<Vlan>,
-    pub port: Option<String>,
-}
+/// DHCP bindings are picked as entries are.
+pub type Bindings = HostFilter;
 
 /// A request as it is sent.
 #[derive(Serialize, Deserialize)]

@@ -4,15 +4,15 @@ use std::io;
 
 use super::{ControlSilent, View};
 use crate::dhcp::{BindingReport, Page, Selector};
-use crate::management::{Answer, Bindings};
+use crate::management::{Answer, HostFilter};
 
 const NO_ACCESS_NODE: &str =
     "this switch keeps no DHCP bindings; give some port dhcp_role = \"subscriber\"";
 
 impl View {
-    pub(super) fn show_dhcp(&self, which: Bindings, answer: Answer) -> io::Result<()> {
+    pub(super) fn show_dhcp(&self, filter: &HostFilter, answer: Answer) -> io::Result<()> {
         match self
-            .selector(which)
+            .selector(filter)
             .and_then(|selector| self.bindings(selector).map_err(|it| it.to_string()))
         {
             Ok(bindings) => answer.list(bindings),
@@ -26,8 +26,8 @@ impl View {
         })
     }
 
-    pub(super) fn clear_dhcp(&self, which: Bindings) -> Result<String, String> {
-        let (selector, mut next, mut cleared) = (self.selector(which)?, Some(Page::default()), 0);
+    pub(super) fn clear_dhcp(&self, filter: &HostFilter) -> Result<String, String> {
+        let (selector, mut next, mut cleared) = (self.selector(filter)?, Some(Page::default()), 0);
         while let Some(page) = next {
             let outcome =
                 self.on_control(move |switch, now| switch.dhcp.clear(now, selector, page));
@@ -53,14 +53,5 @@ impl View {
             next = after;
         }
         Ok(all)
-    }
-
-    fn selector(&self, which: Bindings) -> Result<Selector, String> {
-        let port = which.port.map(|name| self.config().port_named(&name));
-        Ok(Selector {
-            address: which.address,
-            vlan: which.vlan,
-            port: port.transpose()?,
-        })
     }
 }

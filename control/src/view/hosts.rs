@@ -4,10 +4,11 @@ use std::convert::Infallible;
 use std::io;
 
 use serde::Serialize;
-use swerve_dataplane::{Entry, Host, MacAddress, PortId, Vlan};
+use swerve_dataplane::{Entry, Host, MacAddress, Vlan};
 
 use super::View;
 use crate::management::{Answer, HostFilter};
+use crate::selector::Selector;
 
 /// A larger table is listed in sorted runs of this many.
 const SORTED_RUN: usize = 1 << 16;
@@ -25,12 +26,12 @@ pub(super) struct HostReport<'a> {
 
 impl View {
     pub(super) fn list_hosts(&self, filter: &HostFilter, answer: Answer) -> io::Result<()> {
-        let port = match self.port_in(filter) {
-            Ok(port) => port,
+        let selector = match self.selector(filter) {
+            Ok(selector) => selector,
             Err(unknown) => return answer.error(unknown),
         };
         answer.list(
-            in_sorted_runs(self.entries(filter, port).fuse()).map(|entry| HostReport {
+            in_sorted_runs(self.entries(selector).fuse()).map(|entry| HostReport {
                 mac: entry.host.address(),
                 vlan: entry.host.vlan(),
                 port: self.name_of(entry.port),
@@ -43,41 +44,42 @@ impl View {
 
     /// Static entries stay.
     pub(super) fn clear_hosts(&self, filter: &HostFilter, answer: Answer) -> io::Result<()> {
-        let port = match self.port_in(filter) {
-            Ok(port) => port,
+        let selector = match self.selector(filter) {
+            Ok(selector) => selector,
             Err(unknown) => return answer.error(unknown),
         };
         if filter.address.is_none() && filter.vlan.is_none() {
             return self.order(answer, move |switch, _| {
-                switch.forget_hosts(port);
+                switch.forget_hosts(selector.port);
                 Ok::<_, Infallible>("")
             });
         }
         // The walk is too long for the control core. Ending a route is as safe as its ageing out.
-        for entry in self.entries(filter, port) {
+        for entry in self.entries(selector) {
             self.bridge.forget(entry.host, entry.port);
         }
         answer.one("")
     }
 
-    fn port_in(&self, filter: &HostFilter) -> Result<Option<PortId>, String> {
+    pub(super) fn selector(&self, filter: &HostFilter) -> Result<Selector, String> {
         let named = |name| self.config().port_named(name);
-        filter.port.as_deref().map(named).transpose()
+        Ok(Selector {
+            address: filter.address,
+            vlan: filter.vlan,
+            port: filter.port.as_deref().map(named).transpose()?,
+        })
     }
 
-    fn entries(&self, filter: &HostFilter, port: Option<PortId>) -> impl Iterator<Item = Entry> {
-        let (now, vlan) = (self.clock.now(), filter.vlan);
-        let entries: Box<dyn Iterator<Item = Entry>> = match filter.address {
+    fn entries(&self, selector: Selector) -> impl Iterator<Item = Entry> {
+        let now = self.clock.now();
+        let entries: Box<dyn Iterator<Item = Entry>> = match selector.address {
             None => Box::new(self.bridge.entries(now)),
             Some(address) => Box::new(
                 ((1..).map_while(Vlan::new))
                     .filter_map(move |vlan| self.bridge.entry(Host::new(vlan, address), now)),
             ),
         };
-        entries.filter(move |entry| {
-            port.is_none_or(|port| port == entry.port)
-                && vlan.is_none_or(|vlan| vlan == entry.host.vlan())
-        })
+        entries.filter(move |entry| selector.picks(entry.host, entry.port))
     }
 }
 
@@ -93,6 +95,8 @@ fn in_sorted_runs(mut entries: impl Iterator<Item = Entry>) -> impl Iterator<Ite
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
+
+    use swerve_dataplane::PortId;
 
     use super::*;
 

@@ -96,9 +96,9 @@ impl View {
             | Request::ShowControllerCounters => {
                 answer.error("this socket is a switch's; name the controller's with --socket")
             }
-            Request::ShowDhcp(which) => self.show_dhcp(which, answer),
+            Request::ShowDhcp(filter) => self.show_dhcp(&filter, answer),
             Request::ShowDhcpSummary => self.show_dhcp_summary(answer),
-            Request::ClearDhcp(which) => answer.outcome(self.clear_dhcp(which)),
+            Request::ClearDhcp(filter) => answer.outcome(self.clear_dhcp(&filter)),
             Request::ClearMac(filter) => self.clear_hosts(&filter, answer),
             Request::ClearCounters { port } => {
                 answer.outcome(self.clear_counters(port.as_deref()).map(|()| ""))
