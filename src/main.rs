@@ -29,6 +29,8 @@ enum Command {
     Lab(swerve_lab::LabArgs),
     /// Run a topology and its failures on simulated time, and check the mesh's promises
     Sim(swerve_lab::SimArgs),
+    /// Run a mesh, both kinds of ring and DHCP subscribers under random faults, and check what must hold
+    Soak(swerve_lab::SoakArgs),
     #[command(flatten)]
     Reference(reference::Reference),
 }
@@ -39,6 +41,7 @@ fn main() -> ExitCode {
         Command::Demo(args) => swerve_cli::conclude(args.run()),
         Command::Lab(args) => swerve_cli::conclude(args.run()),
         Command::Sim(args) => swerve_cli::conclude(args.run()),
+        Command::Soak(args) => swerve_cli::conclude(args.run()),
         Command::Operator(command) => swerve_cli::conclude(command.run(&options)),
         Command::Reference(reference) => swerve_cli::conclude(reference.run(Arguments::command())),
         Command::Bench(bench) => swerve_cli::conclude(bench.run()),

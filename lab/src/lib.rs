@@ -3,8 +3,10 @@
 mod demo;
 pub mod netns;
 pub mod sim;
+pub mod soak;
 pub mod topology;
 
 pub use demo::DemoArgs;
 pub use netns::LabArgs;
 pub use sim::SimArgs;
+pub use soak::SoakArgs;

@@ -24,6 +24,7 @@ mod seeing;
 mod service;
 mod shell;
 mod shipped;
+mod soak;
 mod startup;
 mod support;
 mod traffic;

@@ -47,6 +47,6 @@ impl LabArgs {
 }
 
 /// On standard error, which keeps the outcome apart. The run goes on if nobody reads it.
-fn progress(line: &str) {
+pub(crate) fn progress(line: &str) {
     let _ = writeln!(io::stderr(), "{line}");
 }

@@ -1,6 +1,7 @@
 //! The lab's one error, and waiting for a condition.
 
 use std::fmt;
+use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 /// How long a condition may take. It is generous, since only a failure waits this long.
@@ -12,6 +13,16 @@ pub const PATIENCE: Duration = Duration::from_secs(60);
 pub struct LabError(pub(crate) String);
 
 pub type Result<T> = std::result::Result<T, LabError>;
+
+impl LabError {
+    /// Of a program that should be running, with the end of its log.
+    pub(super) fn ended(name: &str, status: ExitStatus, log: &str) -> Self {
+        const LINES: usize = 40;
+        let lines: Vec<_> = log.lines().collect();
+        let last = lines[lines.len().saturating_sub(LINES)..].join("\n");
+        Self(format!("{name} has ended ({status}):\n{last}"))
+    }
+}
 
 /// As the message, so that a failed test is readable.
 impl fmt::Debug for LabError {

@@ -11,6 +11,7 @@ mod host;
 mod namespace;
 mod office;
 mod panel;
+mod peer;
 mod process;
 mod stream;
 mod switch;
@@ -24,13 +25,17 @@ use std::time::{Duration, Instant};
 use swerve_control::config::Config;
 
 pub use command::LabArgs;
+pub(crate) use command::progress;
 pub(crate) use error::Context;
 pub use error::{LabError, PATIENCE, Result, wait_for, wait_until};
 pub use host::Host;
 pub use namespace::{Namespace, gain_privileges};
+pub use peer::Peer;
+pub(crate) use process::joined;
 pub use process::{Process, Scratch, output};
 pub use rustix::process::Signal;
 pub use stream::Stream;
+pub(crate) use stream::{ETHER_TYPE, wall_clock};
 pub use switch::Switch;
 pub use tap::{Captured, Tap, frame};
 

@@ -1,5 +1,6 @@
 //! Processes and directories that end with their owner, however it ends.
 
+use std::fs::File;
 use std::io;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -36,6 +37,14 @@ impl Process {
             child: told.recv().cannot("start a process")??,
             _keeper: keeper,
         })
+    }
+
+    /// Appends what the command prints to `log`.
+    pub(super) fn spawn_logged(mut command: Command, log: &Path) -> Result<Self> {
+        let open = || File::options().create(true).append(true).open(log);
+        command.stdout(open().cannot("open a log")?);
+        command.stderr(open().cannot("open a log")?);
+        Self::spawn(command)
     }
 
     pub fn id(&self) -> u32 {
@@ -134,6 +143,7 @@ fn not_started(command: &Command, error: &io::Error) -> LabError {
     let remedy = match (error.kind(), &*program) {
         (io::ErrorKind::NotFound, "ip" | "tc") => "; install iproute2",
         (io::ErrorKind::NotFound, "ping") => "; install iputils-ping",
+        (io::ErrorKind::NotFound, "dnsmasq") => "; install dnsmasq-base",
         (io::ErrorKind::NotFound, _) => "; install it",
         _ => "",
     };
@@ -141,6 +151,6 @@ fn not_started(command: &Command, error: &io::Error) -> LabError {
 }
 
 /// A thread's value. Its panic carries on in the caller.
-pub(super) fn joined<T>(outcome: std::thread::Result<T>) -> T {
+pub(crate) fn joined<T>(outcome: std::thread::Result<T>) -> T {
     outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -15,7 +15,7 @@ use super::{Host, Tap, frame};
 use crate::topology::{Destination, Flow, FlowOutcome, Tally};
 
 /// IEEE 802's second EtherType for local experiments; the mesh has the first.
-pub(super) const ETHER_TYPE: u16 = 0x88b6;
+pub(crate) const ETHER_TYPE: u16 = 0x88b6;
 const FRAME_BYTES: usize = 60;
 /// How long the last frame is waited for before it counts as lost.
 const LAST_FRAME_WAIT: Duration = Duration::from_secs(3);
@@ -209,6 +209,6 @@ fn lock(tally: &Mutex<Tally>) -> MutexGuard<'_, Tally> {
 }
 
 /// The clock by which the kernel stamps frames.
-fn wall_clock() -> Duration {
+pub(crate) fn wall_clock() -> Duration {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

@@ -1,12 +1,13 @@
 //! One `swerve run` in a namespace, with its own configuration, socket and log.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rustix::process::Signal;
 use serde_json::Value;
+use swerve_control::management::{self, Request};
 use swerve_dataplane::MacAddress;
 use toml::Table;
 
@@ -75,20 +76,9 @@ impl Switch {
     pub fn start(&self) -> Result<()> {
         let mut process = self.process();
         *process = None;
-        let log = || {
-            File::options()
-                .create(true)
-                .append(true)
-                .open(self.file("log"))
-                .cannot("open a log")
-        };
         let mut command = self.command();
-        command
-            .args(["run", "--config"])
-            .arg(self.config_file())
-            .stdout(log()?)
-            .stderr(log()?);
-        *process = Some(Process::spawn(command)?);
+        command.args(["run", "--config"]).arg(self.config_file());
+        *process = Some(Process::spawn_logged(command, &self.file("log"))?);
         Ok(())
     }
 
@@ -103,11 +93,7 @@ impl Switch {
     pub fn check_running(&self) -> Result<()> {
         match self.with_process(Process::status)? {
             None => Ok(()),
-            Some(status) => Err(LabError(format!(
-                "{} has ended ({status}):\n{}",
-                self.name,
-                self.log().trim_end()
-            ))),
+            Some(status) => Err(LabError::ended(&self.name, status, &self.log())),
         }
     }
 
@@ -132,6 +118,19 @@ impl Switch {
                 .arg(self.socket())
                 .args(words.split_whitespace()),
         )
+    }
+
+    /// Asks by the management socket, which is much cheaper than running a command.
+    pub fn request(&self, request: &Request) -> Result<Value> {
+        let what = format!("ask {}", self.name);
+        let reply = management::ask(&self.socket(), request).cannot(&what)?;
+        let is_list = reply.is_list();
+        let items = reply.map(|line| serde_json::from_str(&line.cannot(&what)?).cannot(&what));
+        let mut items = items.collect::<Result<Vec<Value>>>()?;
+        Ok(match is_list {
+            true => items.into(),
+            false => items.pop().unwrap_or_default(),
+        })
     }
 
     /// `swerve show WHAT --json`.

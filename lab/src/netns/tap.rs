@@ -114,7 +114,7 @@ impl Tap {
     }
 
     /// Fails if the capture itself has lost frames, which would be blamed on the network.
-    pub(super) fn check_complete(&self) -> Result<()> {
+    pub(crate) fn check_complete(&self) -> Result<()> {
         match sys::packets_missed(&self.socket).cannot("read a capture's counters")? {
             0 => Ok(()),
             missed => Err(LabError(format!(

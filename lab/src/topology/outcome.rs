@@ -112,6 +112,11 @@ impl Tally {
         self.last_arrival = at;
     }
 
+    pub fn has(&self, number: u64) -> bool {
+        let word = self.seen.get((number / 64) as usize);
+        word.is_some_and(|word| word >> (number % 64) & 1 == 1)
+    }
+
     /// The highest number that has arrived.
     pub fn highest(&self) -> Option<u64> {
         self.highest

@@ -109,7 +109,9 @@ fn a_silent_subscriber_is_reached_across_either_kind_of_ring() {
         } else {
             for (switch, [west, east]) in topology.switches.iter_mut().zip([[3, 2], [1, 3], [2, 1]])
             {
-                let ring = format!("rpr = [{{ west = 's{west}', east = 's{east}' }}]");
+                // Slow keepalives, so that a busy machine is not mistaken for a dead span.
+                let ring =
+                    format!("rpr = [{{ west = 's{west}', east = 's{east}', keepalive = '3s' }}]");
                 switch.settings.extend(ring.parse::<toml::Table>().unwrap());
             }
         }

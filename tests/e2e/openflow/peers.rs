@@ -1,13 +1,12 @@
 //! The programs that speak OpenFlow to a switch, and one that listens in.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::Write;
 use std::net::TcpStream;
-use std::path::PathBuf;
 use std::process::Command;
 
 use serde_json::Value;
-use swerve_lab::netns::{Namespace, Process, Scratch, Switch, output, wait_until};
+use swerve_lab::netns::{Namespace, Peer, Switch, output, wait_until};
 
 use crate::support::SWERVE;
 
@@ -53,31 +52,20 @@ pub fn connect(switch: &Switch) -> TcpStream {
 }
 
 /// A program that runs until this is dropped.
-pub struct Background {
-    _process: Process,
-    namespace: Namespace,
-    directory: Scratch,
-}
+pub struct Background(Peer);
 
 impl Background {
     /// It runs in a directory of its own.
-    pub fn start(namespace: &Namespace, mut command: Command) -> Self {
-        let directory = Scratch::new().unwrap();
-        let log = File::create(directory.path().join("log")).unwrap();
-        command.stdout(log.try_clone().unwrap()).stderr(log);
-        command.current_dir(directory.path());
-        Self {
-            _process: Process::spawn(command).unwrap(),
-            namespace: namespace.clone(),
-            directory,
-        }
+    pub fn start(namespace: &Namespace, command: Command) -> Self {
+        let mut peer = Peer::new(namespace).unwrap();
+        peer.start(command).unwrap();
+        Self(peer)
     }
 
     pub fn controller(namespace: &Namespace, options: &str) -> Self {
-        let mut command = namespace.command(SWERVE);
-        command.args(["controller", "--socket", "socket"]);
-        command.args(options.split_whitespace());
-        Self::start(namespace, command)
+        let mut peer = Peer::new(namespace).unwrap();
+        peer.start_controller(SWERVE.as_ref(), options).unwrap();
+        Self(peer)
     }
 
     /// `application` is a path from the project's root.
@@ -92,40 +80,28 @@ impl Background {
 
     /// `swerve controller show`.
     pub fn show(&self, words: &str) -> swerve_lab::netns::Result<String> {
-        let mut command = self.namespace.command(SWERVE);
-        command.arg("--socket").arg(self.file("socket"));
+        let mut command = self.0.namespace.command(SWERVE);
+        command.arg("--socket").arg(self.0.file("socket"));
         output(command.args(["controller", "show"]).args(words.split(' ')))
     }
 
     pub fn log(&self) -> String {
-        fs::read_to_string(self.file("log")).unwrap()
+        self.0.log()
     }
 
     pub fn wait_for_log(&self, text: &str) {
         wait_until(text, || Ok(self.log().contains(text))).unwrap();
     }
-
-    fn file(&self, name: &str) -> PathBuf {
-        self.directory.path().join(name)
-    }
-}
-
-impl Drop for Background {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("--- log of a peer\n{}", self.log());
-        }
-    }
 }
 
 /// Everything in a namespace, or on its loopback interface alone.
-pub struct Capture(Background);
+pub struct Capture(Peer);
 
 impl Capture {
     pub fn start(namespace: &Namespace, interface: &str) -> Self {
         let mut command = namespace.command("dumpcap");
         command.args(["-q", "-i", interface, "-B", "16", "-w", "capture"]);
-        let capture = Self(Background::start(namespace, command));
+        let capture = Self(Background::start(namespace, command).0);
         capture.catch_up(b"the capture has begun");
         capture
     }
