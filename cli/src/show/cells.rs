@@ -27,6 +27,11 @@ pub(crate) fn time(seconds: &Value) -> String {
     }
 }
 
+/// How much of the buffers or of the table is taken.
+pub(crate) fn in_use(store: &Value) -> String {
+    format!("{} of {}", text(&store["in_use"]), text(&store["capacity"]))
+}
+
 /// An object's fields, or none.
 pub(crate) fn fields(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
     object.as_object().into_iter().flatten()

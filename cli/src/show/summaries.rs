@@ -6,7 +6,7 @@ use serde_json::Value;
 use strum::{EnumMessage, IntoEnumIterator};
 use swerve_dataplane::counters::DropReason;
 
-use super::cells::{fields, items, text, time};
+use super::cells::{fields, in_use, items, text, time};
 use super::layout::{facts, nonzero, print_all};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
@@ -25,15 +25,9 @@ pub(super) fn switch(switch: &Value, out: &mut impl Write) -> io::Result<()> {
 }
 
 pub(super) fn counters(counters: &Value, out: &mut impl Write) -> io::Result<()> {
-    let share = |key: &str| {
-        format!(
-            "{} of {}",
-            counters[key]["in_use"], counters[key]["capacity"]
-        )
-    };
     let resources = facts([
-        ("Buffers in use", share("buffers")),
-        ("MAC table in use", share("table")),
+        ("Buffers in use", in_use(&counters["buffers"])),
+        ("MAC table in use", in_use(&counters["table"])),
         ("Control frames not sent", text(&counters["control_unsent"])),
     ]);
     let tables = [

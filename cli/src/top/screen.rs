@@ -6,7 +6,7 @@ use serde_json::Value;
 use swerve_control::text::printable;
 
 use super::Reading;
-use crate::show::cells::{fields, items, text, time};
+use crate::show::cells::{fields, in_use, items, text, time};
 use crate::show::lists::state;
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
@@ -45,17 +45,11 @@ impl Span<'_> {
         let Reading {
             switch, counters, ..
         } = self.new;
-        let share = |key: &str| {
-            format!(
-                "{} of {}",
-                counters[key]["in_use"], counters[key]["capacity"]
-            )
-        };
         let (name, up) = (text(&switch["name"]), time(&switch["up_seconds"]));
         format!(
             "{name}  up {up}  table {}  buffers {}",
-            share("table"),
-            share("buffers")
+            in_use(&counters["table"]),
+            in_use(&counters["buffers"])
         )
     }
 

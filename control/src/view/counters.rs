@@ -28,7 +28,7 @@ pub(crate) struct Counts {
 pub(crate) struct CountersReport {
     #[serde(flatten)]
     pub total: Counts,
-    /// Frames in the repair queues now.
+    /// Frames held now, for a repair or for their turn on a packet ring.
     pub waiting: i64,
     /// Zero whenever no worker is in the middle of a burst.
     pub unaccounted: i64,
