@@ -129,8 +129,11 @@ impl Bridge {
             (_, Some(old)) => (old.lost().refreshed(at), Lesson::Alternative),
         };
         let is_local = !record.is_core() && !record.is_pinned() && self.is_route(record, at);
+        // A flush does not mean that a ring's host has gone, and the lock would shut it out.
+        let is_flushed = seen.arrival == Arrival::First && self.is_from_ring(record);
         let lock_follows = seen.cast != Cast::Unicast
             && !is_local
+            && !is_flushed
             && (locked_here || !seen.saturated && !locked_on_edge);
         let record = if lock_follows {
             record.locked(Lock::Port(seen.port), at)
@@ -159,7 +162,15 @@ impl Bridge {
         match record.is_pinned() {
             true => !self.mode(port).is_core(),
             // The port may have gone down since, with the flood still on its way round.
-            false => !record.is_core() && record.port() == port,
+            false if record.port() == port => !record.is_core(),
+            // Or the ring's block has moved, and the host's unicast has come the other way.
+            false => self.is_from_ring(record) && self.port(port).faces_ring(),
         }
+    }
+
+    /// Whether the host was last learnt on a ring's port, even if that has been flushed since.
+    #[inline]
+    pub(crate) fn is_from_ring(&self, record: Record) -> bool {
+        !record.is_core() && !record.is_pinned() && self.port(record.port()).faces_ring()
     }
 }

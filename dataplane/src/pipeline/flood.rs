@@ -7,7 +7,7 @@ use super::{Io, Pipeline};
 use crate::bridge::{Arrival, Cast};
 use crate::counters::{DropReason, Event};
 use crate::table::Lock;
-use crate::{Buffer, PortId, PortSet, Report, frame};
+use crate::{Buffer, Host, PortId, PortMode, PortSet, Report, frame};
 
 /// One form of a flooded frame, and the ports that send it.
 struct Form {
@@ -70,7 +70,8 @@ impl<B: Buffer> Pipeline<B> {
     pub(super) fn flood_unfound(&mut self, mut data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (ingress, source) = (data.ingress, data.source());
         let local_port = self.local_port(source);
-        let port = local_port.unwrap_or(ingress);
+        let home = local_port.or_else(|| self.flushed_ring_port(source));
+        let port = home.unwrap_or(ingress);
         if let Err(reason) = self.check_storm(port) {
             return self.discard(ingress, data.frame, reason);
         }
@@ -117,11 +118,24 @@ impl<B: Buffer> Pipeline<B> {
     pub(super) fn other_ports(&mut self, data: &Accepted<B>) -> PortSet {
         let ports = self.view.members(data.vlan).all & self.view.flooding;
         let ports = self.view.ring_lets_flood(data.ingress, data.vlan, ports);
-        let source_port = data
-            .marked
-            .then(|| self.local_port(data.source()))
-            .flatten();
-        source_port.map_or(ports, |port| ports.without(port))
+        if !data.marked {
+            return ports;
+        }
+        match self.local_port(data.source()) {
+            Some(port) => ports.without(port),
+            None if self.flushed_ring_port(data.source()).is_some() => {
+                ports - self.view.ports_where(|port| port.mode == PortMode::Ring)
+            }
+            None => ports,
+        }
+    }
+
+    /// The ring port that a host was on before a flush. Either way round may lead to it now, so
+    /// its late frames must stay off the ring: the nodes would learn the host on the wrong side.
+    pub(super) fn flushed_ring_port(&self, host: Host) -> Option<PortId> {
+        let record = self.bridge.table.get(host)?;
+        (self.bridge.is_from_ring(record) && !self.bridge.is_route(record, &self.at))
+            .then(|| record.port())
     }
 
     pub(super) fn replicate(

@@ -281,6 +281,12 @@ impl<B: Buffer> Pipeline<B> {
             Some(port) if port == data.ingress && self.view.edge.contains(port) => {
                 self.discard(port, data.frame, DropReason::SamePort);
             }
+            Some(port)
+                if self.bridge.port(port).faces_ring()
+                    && self.flushed_ring_port(data.source()).is_some() =>
+            {
+                self.discard(data.ingress, data.frame, DropReason::Stale);
+            }
             Some(port) => self.send(port, data, io),
             None => self.flood_unfound(data, io),
         }

@@ -1,6 +1,6 @@
 use super::*;
 
-fn marked(mut frame: Vec<u8>) -> Vec<u8> {
+pub(super) fn marked(mut frame: Vec<u8>) -> Vec<u8> {
     frame[6] |= 1;
     frame
 }

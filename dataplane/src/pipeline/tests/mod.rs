@@ -3,6 +3,7 @@
 mod bridging;
 mod changes;
 mod flows;
+mod gateway;
 mod mesh;
 mod model;
 mod observing;
