@@ -111,6 +111,11 @@ impl Switch {
         self.mesh.handle_frame(now, port, frame);
     }
 
+    /// A frame that a pipeline has diverted to the access node. These come after reports.
+    pub fn handle_diverted(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        self.dhcp.handle_frame(now, port, frame);
+    }
+
     pub fn handle_report(&mut self, now: Time, report: Report) {
         if let Report::LinkDown { .. } = report {
             self.erps.advance(now);

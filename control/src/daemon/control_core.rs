@@ -80,7 +80,7 @@ impl ControlCore {
         let diverted = self.repeat(DIVERTED_PER_TURN, |core| {
             let (port, frame) = core.engine.next_diverted(core.last_diverted)?;
             core.last_diverted = port;
-            core.switch.dhcp.handle_frame(now, port, frame.bytes());
+            core.switch.handle_diverted(now, port, frame.bytes());
             Some(())
         });
         let orders = self.repeat(ORDERS_PER_TURN, |core| {

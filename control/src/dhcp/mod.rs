@@ -40,6 +40,8 @@ use packet::{Arp, Datagram, Packet};
 use relay::Relay;
 pub(crate) use status::{BindingReport, PortStatus, Status, Storage};
 use status::{Ending, Refusal};
+#[doc(hidden)]
+pub use store::MemoryStore;
 
 const EXPIRED_AT_ONCE: usize = 128;
 

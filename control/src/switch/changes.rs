@@ -36,6 +36,17 @@ impl Change {
 }
 
 impl Switch {
+    /// Both steps of a reload at once, for the simulator. Nothing that needs a restart may differ.
+    #[doc(hidden)]
+    pub fn reload(
+        &mut self,
+        now: Time,
+        [old, new]: [&Config; 2],
+    ) -> Result<Result<(), TableFull>, ConfigError> {
+        let change = Change::between(old, new, &self.bridge.settings())?;
+        Ok(self.apply(now, change))
+    }
+
     pub(crate) fn apply(&mut self, now: Time, change: Change) -> Result<(), TableFull> {
         let (bridge, settings) = (self.bridge.clone(), change.settings);
         // The only step that can fail comes first.

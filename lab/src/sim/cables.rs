@@ -13,7 +13,16 @@ use super::rpr::sending_time;
 use super::site::Site;
 use crate::topology::{Attachment, Topology};
 
+/// The protocol that a link belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Mesh,
+    Erps,
+    Rpr,
+}
+
 pub struct Cable {
+    pub part: Part,
     pub ends: [(usize, PortId); 2],
     pub is_cut: bool,
     pub cuts: u32,
@@ -40,6 +49,7 @@ impl Cable {
         }
         let speed = |(switch, port): (usize, PortId)| sites[switch].span_megabits(port.index());
         let cables = topology.links.iter().zip(ends).map(|(link, ends)| Self {
+            part: sites[ends[0].0].part_of(ends[0].1),
             ends,
             is_cut: false,
             cuts: 0,
@@ -56,11 +66,14 @@ impl Cable {
 impl Network<'_> {
     pub fn arrive(&mut self, link: usize, end: usize, cuts: u32) {
         let cable = &mut self.cables[link];
-        let (switch, port) = cable.ends[end];
+        let ((switch, port), part) = (cable.ends[end], cable.part);
         if cuts == cable.cuts
             && let Some(frame) = cable.flying[end].pop_front()
         {
-            self.ledger.reached(frame.bytes(), switch, self.now);
+            // On a ring, nothing tells a frame's only copy from one of a flood's.
+            if part == Part::Mesh {
+                self.ledger.reached(frame.bytes(), switch, self.now);
+            }
             self.receive(switch, port, frame);
         }
     }
@@ -134,12 +147,24 @@ impl Network<'_> {
                 break;
             };
             let cable = &self.cables[link];
-            let is_sound = !cable.is_cut && cable.silent_since == [None; 2];
+            if cable.part != Part::Mesh {
+                continue;
+            }
             let is_open = cable.ends.iter().all(|(switch, port)| {
                 let node = self.sites[*switch].node.as_ref();
                 node.is_some_and(|node| node.bridge.mode(*port) == PortMode::Core)
             });
+            let is_sound = self.is_sound(link);
             self.history.links[link].note(self.now, is_sound, is_open);
         }
+    }
+
+    /// Whether the cable works, and neither end has been told to shut its port.
+    pub fn is_sound(&self, link: usize) -> bool {
+        let cable = &self.cables[link];
+        let is_shut = |(switch, port): &(usize, PortId)| {
+            self.sites[*switch].config.ports[port.index()].shutdown
+        };
+        !cable.is_cut && cable.silent_since == [None; 2] && !cable.ends.iter().any(is_shut)
     }
 }

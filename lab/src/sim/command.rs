@@ -176,8 +176,18 @@ fn describe(
     }
     let settings = topology.settings.to_string().replace('\n', " ");
     writeln!(text, "\nSettings: {settings}\n{conditions:?}")?;
+    for switch in topology
+        .switches
+        .iter()
+        .filter(|_| conditions.roll_call.is_some())
+    {
+        let settings = switch.settings.to_string().replace('\n', " ");
+        writeln!(text, "{}: {settings}", switch.name)?;
+    }
     for flow in &topology.flows {
-        writeln!(text, "{flow:?}")?;
+        if conditions.roll_call.is_none_or(|at| flow.start < at) {
+            writeln!(text, "{flow:?}")?;
+        }
     }
     for fault in topology.timeline() {
         writeln!(

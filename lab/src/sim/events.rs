@@ -44,6 +44,15 @@ pub enum Event {
     },
     /// One begins or ends.
     ControllerOutage,
+    /// A subscriber sees to its lease.
+    Lease {
+        host: usize,
+    },
+    Reload {
+        index: usize,
+    },
+    /// It begins, if the network has come to rest.
+    RollCall,
 }
 
 #[derive(Default)]
@@ -68,28 +77,39 @@ impl Network<'_> {
             );
         }
         for flow in 0..self.topology.flows.len() {
-            self.schedule_frame(FrameId { flow, number: 0 });
+            if !self.is_in_roll_call(flow) {
+                self.schedule_frame(FrameId { flow, number: 0 });
+            }
         }
         for (index, fault) in self.topology.faults.iter().enumerate() {
             self.schedule(self.zero + fault.at, Event::Fault { index });
         }
-
+        for (index, reload) in self.conditions.reloads.iter().enumerate() {
+            self.schedule(self.zero + reload.at, Event::Reload { index });
+        }
+        if let Some(at) = self.conditions.roll_call {
+            self.schedule(self.zero + at, Event::RollCall);
+        }
         self.schedule_controller_outages();
+        self.start_clients();
 
         let end = self.zero + self.topology.duration + self.history.horizon;
         while let Some(Reverse((at, _, event))) = self.agenda.events.pop() {
-            if at > end || self.verdict.is_hopeless() {
+            if at > end + self.postponed || self.verdict.is_hopeless() {
                 break;
             }
             self.now = at;
             match event {
                 Event::Arrive { link, end, cuts } => self.arrive(link, end, cuts),
-                Event::Wake { switch, thread } => self.wake(switch, thread),
+                Event::Wake { switch, thread } => self.wake(switch, thread)?,
                 Event::Boot { switch } => self.boot(switch)?,
                 Event::Channel { switch, to_switch } => self.arrive_by_channel(switch, to_switch),
                 Event::ControllerOutage => {
                     (0..self.sites.len()).for_each(|switch| self.review_channel(switch, false))
                 }
+                Event::Lease { host } => self.tend_lease(host),
+                Event::Reload { index } => self.reload(&self.conditions.reloads[index]),
+                Event::RollCall => self.call_roll(),
                 Event::Carrier { switch } => self.notice_carrier(switch),
                 Event::Emit { flow, number } => self.emit(FrameId { flow, number }),
                 Event::Announce { host } => self.send_from_host(host, hosts::announcement(host)),

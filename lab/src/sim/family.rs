@@ -2,9 +2,10 @@
 //!
 //! The checks on single frames and on counters hold for all of them.
 
-use super::Scenario;
+use super::hosts::FrameId;
 use super::network::Network;
 use super::site::Site;
+use super::{Conditions, Scenario};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
@@ -16,11 +17,17 @@ pub enum Family {
     Erps,
     /// Packet rings of 3 to 255 stations
     Rpr,
+    /// A mesh with a controller, both kinds of ring, and DHCP subscribers
+    #[value(alias = "all")]
+    Combined,
 }
 
 impl Family {
     /// The family whose checks apply to these switches.
-    pub(super) fn of(sites: &[Site]) -> Self {
+    pub(super) fn of(sites: &[Site], conditions: &Conditions) -> Self {
+        if conditions.roll_call.is_some() {
+            return Self::Combined;
+        }
         if sites.iter().any(|site| !site.config.erps.is_empty()) {
             return Self::Erps;
         }
@@ -35,6 +42,7 @@ impl Family {
             Self::Mesh => Scenario::random(seed),
             Self::Erps => Scenario::erps(seed),
             Self::Rpr => Scenario::random_packet_ring(seed),
+            Self::Combined => Scenario::combined(seed),
         }
     }
 
@@ -44,6 +52,7 @@ impl Family {
             Self::Mesh => "",
             Self::Erps => "--family erps ",
             Self::Rpr => "--family rpr ",
+            Self::Combined => "--family combined ",
         }
     }
 }
@@ -55,6 +64,7 @@ impl Network<'_> {
             Family::Mesh => self.observe_links(switch),
             Family::Erps => self.observe_rings(switch),
             Family::Rpr => {}
+            Family::Combined => self.observe_parts(switch),
         }
     }
 
@@ -64,6 +74,15 @@ impl Network<'_> {
             Family::Mesh => self.check_mesh(),
             Family::Erps => self.end_steady_time(),
             Family::Rpr => self.check_packet_rings(),
+            Family::Combined => self.check_parts(),
+        }
+    }
+
+    /// Whether a host may get this frame a second time.
+    pub fn excuses_duplicate(&self, _id: FrameId) -> bool {
+        match self.family {
+            Family::Combined => false,
+            _ => self.may_duplicate(),
         }
     }
 }

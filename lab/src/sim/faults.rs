@@ -14,6 +14,7 @@ impl Network<'_> {
     pub fn apply(&mut self, action: Action) {
         let now = self.now;
         self.disturb_rings(stall_of(action).unwrap_or_default());
+        self.unsettle_by(action);
         match action {
             Action::Erps {
                 switch,
@@ -49,7 +50,7 @@ impl Network<'_> {
                 self.schedule(now + self.conditions.downtime, Event::Boot { switch });
             }
             Action::Stall { switch, length } => {
-                let threads = self.conditions.workers + 1;
+                let threads = self.sites[switch].workers + 1;
                 let only = self.random.usize(..2 * threads);
                 let whole = !self.conditions.partial_stalls || only >= threads;
                 self.history.stalls[switch].push(now..now + length);
@@ -86,13 +87,13 @@ impl Network<'_> {
         if is_down || self.sites[switch].node.is_some() {
             return Ok(());
         }
-        let (config, address) = (&self.sites[switch].config, Self::switch_address(switch));
-        let mut node = Node::new(config, address, self.conditions, &mut self.random, self.now)?;
+        let (site, address) = (&mut self.sites[switch], Self::switch_address(switch));
+        let mut node = Node::new(site, address, self.conditions, &mut self.random, self.now)?;
         node.outlets.dead = self.dead_ports(switch);
         node.known_dead = node.outlets.dead;
         self.sites[switch].node = Some(node);
         self.review_channel(switch, true);
-        for thread in 0..=self.conditions.workers {
+        for thread in 0..=self.sites[switch].workers {
             self.wake_by(switch, thread, self.now);
         }
         Ok(())

@@ -22,9 +22,15 @@ pub struct LinkHistory {
     pub outages: Vec<Span>,
     /// When it was sound, but either end had it closed.
     pub closures: Vec<Span>,
+    /// When its ring was finding a new shape.
+    pub unsettled: Vec<Span>,
 }
 
 impl LinkHistory {
+    pub fn is_out(&self) -> bool {
+        (self.outages.last()).is_some_and(|span| span.end == Duration::MAX)
+    }
+
     pub fn note(&mut self, now: Duration, is_sound: bool, is_open: bool) {
         for (spans, holds) in [
             (&mut self.outages, !(is_sound && is_open)),
@@ -53,6 +59,8 @@ pub struct History {
     pub stalls: Vec<Vec<Span>>,
     /// For each host.
     pub moves: Vec<Vec<Move>>,
+    /// For each host, when its port was shut, or opening again.
+    pub shut_out: Vec<Vec<Span>>,
     /// For each host, when it sent a frame, and whether that was a broadcast.
     pub spoke: Vec<Vec<(Duration, bool)>>,
     /// The longest that a frame or a message takes from one end of the network to the other.
@@ -92,6 +100,7 @@ impl History {
             restarts: vec![Vec::new(); sites.len()],
             stalls: vec![Vec::new(); sites.len()],
             moves: vec![Vec::new(); topology.hosts.len()],
+            shut_out: vec![Vec::new(); topology.hosts.len()],
             spoke: vec![Vec::new(); topology.hosts.len()],
             horizon: repair + 3 * crossing + stalled,
             detection: 4 * longest(|site| site.config.mesh.hello) + 2 * hop + 2 * stalled,
@@ -137,6 +146,7 @@ impl History {
         let mut usable: Vec<[usize; 2]> = links
             .filter(|(link, history)| {
                 !overlaps(&history.outages, window)
+                    && !overlaps(&history.unsettled, window)
                     && link.ends.iter().all(|end| self.is_steady(*end, window))
             })
             .map(|(link, _)| link.ends)

@@ -8,6 +8,8 @@ use swerve_dataplane::{HeapBuffer, MacAddress};
 use crate::topology::{host_ip, host_mac};
 
 const IPV4_HEADER_LEN: usize = 20;
+/// The place of the protocol in that header. Numbered frames have none, and DHCP has UDP.
+const PROTOCOL: usize = 9;
 /// Ethernet, IPv4 and their address lengths, then the high byte of the operation.
 const ARP_START: [u8; 7] = [0, 1, 0x08, 0, 6, 4, 0];
 const ARP_REQUEST: u8 = 1;
@@ -49,7 +51,8 @@ pub fn identify(header: &Header, frame: &[u8]) -> Option<FrameId> {
         u32::from_be_bytes([a, b, c, d]),
         u32::from_be_bytes([e, f, g, h]),
     );
-    (header.ether_type == ETHER_TYPE_IPV4).then_some(FrameId {
+    let is_numbered = header.ether_type == ETHER_TYPE_IPV4 && frame[header.size() + PROTOCOL] == 0;
+    is_numbered.then_some(FrameId {
         flow: flow as usize,
         number: number as usize,
     })

@@ -17,7 +17,11 @@ pub struct Fate {
     pub last_seen: (usize, Duration),
     /// The links that it crossed before any flooding.
     pub path: Vec<usize>,
+    /// When it, or any copy, last went onto a link.
+    pub last_moved: Duration,
+    /// It is a broadcast, or a mesh has flooded it.
     pub was_flooded: bool,
+    pub was_flooded_on_packet_ring: bool,
     /// It was on a link that died, or reached a switch that was down.
     pub is_excused: bool,
     /// Every host that got a copy.
@@ -25,6 +29,14 @@ pub struct Fate {
     /// When it first reached a host that it was for.
     pub delivered: Option<Duration>,
     crossings: usize,
+}
+
+impl Fate {
+    fn cross(&mut self, link: usize, is_flood: bool, now: Duration) -> usize {
+        self.path.extend((!is_flood).then_some(link));
+        (self.crossings, self.last_moved) = (self.crossings + 1, now);
+        self.crossings
+    }
 }
 
 pub struct Ledger {
@@ -55,18 +67,30 @@ impl Ledger {
         self.flows[id.flow].push(Fate {
             sent: now,
             origin,
+            last_moved: now,
             last_seen: (origin, now),
             ..Fate::default()
         });
     }
 
     /// Returns how many links the frame and its copies have crossed.
-    pub fn crossed(&mut self, id: FrameId, link: usize, is_flood: bool) -> usize {
+    pub fn crossed(&mut self, id: FrameId, link: usize, is_flood: bool, now: Duration) -> usize {
         let fate = self.fate(id);
         fate.was_flooded |= is_flood;
-        fate.path.extend((!is_flood).then_some(link));
-        fate.crossings += 1;
-        fate.crossings
+        fate.cross(link, is_flood, now)
+    }
+
+    /// The same for a packet ring, whose flood may go on through a mesh as a single frame.
+    pub fn crossed_span(
+        &mut self,
+        id: FrameId,
+        link: usize,
+        is_flood: bool,
+        now: Duration,
+    ) -> usize {
+        let fate = self.fate(id);
+        fate.was_flooded_on_packet_ring |= is_flood;
+        fate.cross(link, is_flood, now)
     }
 
     pub fn reached(&mut self, frame: &[u8], switch: usize, now: Duration) {
@@ -103,6 +127,8 @@ impl Ledger {
     fn only_copy(&mut self, frame: &[u8]) -> Option<&mut Fate> {
         let header = Header::parse(frame)?;
         let fate = self.fate(hosts::identify(&header, frame)?);
-        (!fate.was_flooded).then_some(fate)
+        // One mesh's flood may cross a ring, and reach another mesh as plain unicast.
+        let is_plain = !header.destination.is_group() && !header.source.is_group();
+        (!fate.was_flooded || is_plain).then_some(fate)
     }
 }

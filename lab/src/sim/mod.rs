@@ -7,9 +7,11 @@
 
 mod cables;
 mod campaign;
+mod combined;
 mod command;
 mod comparison;
 mod controller;
+mod dhcp;
 mod erps;
 mod events;
 mod fabric;
@@ -22,6 +24,7 @@ mod network;
 mod node;
 mod promises;
 mod random;
+mod reload;
 mod rpr;
 mod site;
 #[cfg(test)]
@@ -41,9 +44,11 @@ use swerve_dataplane::{TableError, TableFull};
 use crate::topology::{FlowOutcome, Topology};
 pub use command::SimArgs;
 pub use controller::{ControllerConditions, ControllerOutage};
+pub use dhcp::DhcpServer;
 pub use family::Family;
 use network::Network;
 pub use promises::{Promise, Violation};
+pub use reload::{Reload, Setting};
 pub use rpr::RingLoad;
 
 /// Each frame's fate is kept until the end of the run.
@@ -67,6 +72,8 @@ pub struct Conditions {
     /// The longest that a change of carrier goes unnoticed.
     pub carrier_delay: Duration,
     pub workers: usize,
+    /// By switch, for those that have another number.
+    pub workers_at: BTreeMap<usize, usize>,
     /// The switches start at random within this time, so in any order.
     pub start_spread: Duration,
     /// More time between the last start and time zero, for rings to settle.
@@ -82,6 +89,12 @@ pub struct Conditions {
     pub controller: Option<ControllerConditions>,
     /// Flows whose every frame goes to another address that nobody has.
     pub scans: Vec<usize>,
+    /// With one, the hosts on subscriber ports ask it for their addresses.
+    pub dhcp: Option<DhcpServer>,
+    pub reloads: Vec<Reload>,
+    /// Flows that start at this time or later wait until the network is at rest, and must lose
+    /// nothing. It makes the scenario one of [`Family::Combined`].
+    pub roll_call: Option<Duration>,
     pub without: Option<Safeguard>,
 }
 
@@ -100,6 +113,8 @@ pub enum Safeguard {
     Guard,
     /// Relaying an offer of a route only once the route is chosen
     Choice,
+    /// Keeping DHCP bindings through a restart
+    Store,
 }
 
 impl Conditions {
@@ -111,6 +126,7 @@ impl Conditions {
             control_delay: Duration::from_micros(100),
             carrier_delay: Duration::from_millis(1),
             workers: 1,
+            workers_at: BTreeMap::new(),
             start_spread: Duration::from_millis(20),
             warm_up: Duration::ZERO,
             downtime: Duration::from_millis(100),
@@ -119,6 +135,9 @@ impl Conditions {
             control_loss: Vec::new(),
             controller: None,
             scans: Vec::new(),
+            dhcp: None,
+            reloads: Vec::new(),
+            roll_call: None,
             without: None,
         }
     }

@@ -9,6 +9,7 @@ use swerve_dataplane::counters::Event as Counted;
 
 use super::cables::Cable;
 use super::controller::Controller;
+use super::dhcp::Clients;
 use super::erps::RingWatch;
 use super::events::Agenda;
 use super::history::History;
@@ -21,7 +22,7 @@ use super::{Conditions, Family, Scenario, SimError};
 use crate::topology::Topology;
 
 /// Ports are forwarding this long after the last start, and hosts begin to announce themselves.
-const SETTLED: Duration = Duration::from_millis(300);
+pub const SETTLED: Duration = Duration::from_millis(300);
 pub const BETWEEN_ANNOUNCEMENTS: Duration = Duration::from_micros(200);
 
 pub struct Network<'a> {
@@ -35,6 +36,9 @@ pub struct Network<'a> {
     pub sites: Vec<Site>,
     pub cables: Vec<Cable>,
     pub controller: Controller,
+    pub clients: Clients,
+    /// How much later than planned the roll call is.
+    pub postponed: Duration,
     /// The switch that each host is on.
     pub places: Vec<usize>,
     pub ledger: Ledger,
@@ -55,7 +59,7 @@ impl<'a> Network<'a> {
             conditions,
         }: &'a Scenario,
     ) -> Result<Self, SimError> {
-        let sites = Site::all(topology)?;
+        let sites = Site::all(topology, conditions)?;
         let cables = Cable::all(topology, conditions, &sites);
         let slowest = cables
             .iter()
@@ -66,13 +70,15 @@ impl<'a> Network<'a> {
         let announced = settled + 6 * slowest + BETWEEN_ANNOUNCEMENTS * topology.hosts.len() as u32;
         let history = History::new(topology, conditions, &sites, slowest);
         Ok(Self {
-            family: Family::of(&sites),
+            family: Family::of(&sites, conditions),
             random: fastrand::Rng::with_seed(conditions.seed),
             now: Duration::ZERO,
             zero: announced + history.crossing,
             places: topology.hosts.iter().map(|host| host.switch).collect(),
             ledger: Ledger::new(topology),
             controller: Controller::new(sites.len()),
+            clients: Clients::new(),
+            postponed: Duration::ZERO,
             verdict: Verdict::default(),
             rings: RingWatch::default(),
             meter: ControlMeter::default(),

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use strum::IntoEnumIterator;
 use swerve_control::config::Config;
+use swerve_control::dhcp::MemoryStore;
 use swerve_control::{Switch, SwitchStatus};
 use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::{
@@ -13,7 +14,11 @@ use swerve_dataplane::{
     PortSet, Refusal, Report, Time,
 };
 
+use super::site::Site;
 use super::{Conditions, Safeguard, SimError};
+
+/// The longest that a change to the bindings waits to be written.
+const DISK_TIME: Duration = Duration::from_millis(3);
 
 /// A worker or the control core.
 #[derive(Clone, Copy, Default)]
@@ -38,6 +43,7 @@ pub struct Outlets {
     pub dead: PortSet,
     pub sent: Vec<(PortId, HeapBuffer)>,
     punted: VecDeque<(PortId, HeapBuffer)>,
+    diverted: VecDeque<(PortId, HeapBuffer)>,
     reports: VecDeque<Report>,
 }
 
@@ -55,6 +61,11 @@ impl Io for Outlets {
 
     fn punt(&mut self, port: PortId, frame: HeapBuffer) -> bool {
         self.punted.push_back((port, frame));
+        true
+    }
+
+    fn divert(&mut self, port: PortId, frame: HeapBuffer) -> bool {
+        self.diverted.push_back((port, frame));
         true
     }
 
@@ -77,6 +88,8 @@ pub struct Node {
     /// Ports whose lack of carrier the control core knows of.
     pub known_dead: PortSet,
     pub from_controller: VecDeque<FromController>,
+    /// The old and new configurations that wait for the control core.
+    pub reloads: VecDeque<[Config; 2]>,
     pub switch: Switch,
     workers: Vec<Worker>,
     queues: Vec<VecDeque<HeapBuffer>>,
@@ -86,14 +99,14 @@ pub struct Node {
 
 impl Node {
     pub fn new(
-        config: &Config,
+        site: &mut Site,
         address: MacAddress,
         conditions: &Conditions,
         random: &mut fastrand::Rng,
         now: Duration,
     ) -> Result<Self, SimError> {
-        let ports = config.ports.len();
-        let (capacity, workers) = (config.mac.capacity, conditions.workers);
+        let (config, ports) = (&site.config, site.config.ports.len());
+        let (capacity, workers) = (config.mac.capacity, site.workers);
         let size = BridgeSize {
             capacity,
             workers,
@@ -118,6 +131,10 @@ impl Node {
         if conditions.without == Some(Safeguard::Choice) {
             switch.relay_before_choosing();
         }
+        if conditions.without == Some(Safeguard::Store) {
+            site.disk = MemoryStore::default();
+        }
+        (site.disk).open(&mut switch, Time::ZERO + clock_base + now, now);
         let worker = |index| Worker {
             pipeline: Pipeline::new(bridge.clone(), index),
             ready: PortSet::EMPTY,
@@ -129,6 +146,7 @@ impl Node {
             threads: vec![Thread::default(); workers + 1],
             known_dead: PortSet::EMPTY,
             from_controller: VecDeque::new(),
+            reloads: VecDeque::new(),
             switch,
             workers: (0..workers).map(worker).collect(),
             queues: (0..ports).map(|_| VecDeque::new()).collect(),
@@ -147,7 +165,8 @@ impl Node {
     }
 
     pub fn has_control_work(&self) -> bool {
-        !self.outlets.punted.is_empty() || !self.outlets.reports.is_empty()
+        let outlets = &self.outlets;
+        !(outlets.punted.is_empty() && outlets.diverted.is_empty() && outlets.reports.is_empty())
     }
 
     /// Queues a frame, and returns the worker that will take it.
@@ -199,8 +218,13 @@ impl Node {
     }
 
     /// One turn of the control core. Returns when the next is due, and whether routes were installed.
-    pub fn control(&mut self, now: Duration) -> (Duration, bool) {
+    pub fn control(
+        &mut self,
+        now: Duration,
+        disk: &mut MemoryStore,
+    ) -> Result<(Duration, bool), SimError> {
         let time = self.time(now);
+        disk.write(&mut self.switch, time, now);
         for port in PortId::all(self.queues.len()) {
             self.switch
                 .handle_link(time, port, !self.known_dead.contains(port));
@@ -219,6 +243,13 @@ impl Node {
         for report in self.outlets.reports.drain(..) {
             self.switch.handle_report(time, report);
         }
+        let next_write = (!self.outlets.diverted.is_empty()).then_some(now + DISK_TIME);
+        for (port, frame) in self.outlets.diverted.drain(..) {
+            self.switch.handle_diverted(time, port, frame.bytes());
+        }
+        for configs in self.reloads.drain(..) {
+            self.switch.reload(time, configs.each_ref())??;
+        }
         self.switch.handle_timeout(time);
         while let Some((port, frame)) = self.switch.poll_transmit() {
             let worker = port.index() % self.workers.len();
@@ -232,10 +263,9 @@ impl Node {
                 .injected
                 .push_back((port, HeapBuffer::new(&frame)));
         }
-        (
-            now + (self.switch.next_deadline() - time),
-            self.switch.poll_wake_workers(),
-        )
+        let next = now + (self.switch.next_deadline() - time);
+        let next = next_write.map_or(next, |at| at.min(next));
+        Ok((next, self.switch.poll_wake_workers()))
     }
 
     pub fn poll_controller_frame(&mut self) -> Option<Vec<u8>> {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use swerve_dataplane::{Buffer, HeapBuffer, PortId};
 
+use super::SimError;
 use super::events::Event;
 use super::network::Network;
 use crate::topology::Attachment;
@@ -24,67 +25,64 @@ impl Network<'_> {
 
     pub fn wake_control(&mut self, switch: usize) {
         let at = self.now + self.up_to(self.conditions.control_delay);
-        self.wake_by(switch, self.conditions.workers, at);
+        self.wake_by(switch, self.sites[switch].workers, at);
     }
 
     /// A frame reaches a switch's port.
     pub fn receive(&mut self, switch: usize, port: PortId, frame: HeapBuffer) {
-        match &mut self.sites[switch].node {
-            Some(node) => {
-                let worker = node.deliver(port, frame);
-                self.run_thread(switch, worker);
-            }
-            None => self.ledger.excuse(frame.bytes()),
+        let Some(node) = &mut self.sites[switch].node else {
+            return self.ledger.excuse(frame.bytes());
+        };
+        let worker = node.deliver(port, frame);
+        match node.threads[worker].stalled_until > self.now {
+            true => self.wake_by(switch, worker, self.now),
+            false => self.run_worker(switch, worker),
         }
     }
 
-    pub fn wake(&mut self, switch: usize, thread: usize) {
+    pub fn wake(&mut self, switch: usize, thread: usize) -> Result<(), SimError> {
         let Some(node) = &mut self.sites[switch].node else {
-            return;
+            return Ok(());
         };
-        if node.threads[thread]
-            .wakes_at
-            .take_if(|at| *at == self.now)
-            .is_some()
-        {
-            self.run_thread(switch, thread);
+        let state = &mut node.threads[thread];
+        match state.wakes_at.take_if(|at| *at == self.now) {
+            None => {}
+            Some(_) if state.stalled_until > self.now => self.wake_by(switch, thread, self.now),
+            Some(_) if thread == node.control_thread() => self.run_control(switch)?,
+            Some(_) => self.run_worker(switch, thread),
         }
+        Ok(())
     }
 
-    fn run_thread(&mut self, switch: usize, thread: usize) {
-        let Some(node) = &mut self.sites[switch].node else {
-            return;
+    fn run_control(&mut self, switch: usize) -> Result<(), SimError> {
+        let site = &mut self.sites[switch];
+        let Some(node) = &mut site.node else {
+            return Ok(());
         };
-        if node.threads[thread].stalled_until > self.now {
-            return self.wake_by(switch, thread, self.now);
-        }
-        let (next, routes_changed) = if thread == node.control_thread() {
-            let (next, installed) = node.control(self.now);
-            self.drain_to_controller(switch);
-            for worker in 0..thread {
-                let node = self.sites[switch].node.as_ref();
-                if installed || node.is_some_and(|node| node.has_outbound(worker)) {
-                    self.wake_by(switch, worker, self.now);
-                }
+        let (thread, (next, installed)) = (site.workers, node.control(self.now, &mut site.disk)?);
+        self.drain_to_controller(switch);
+        for worker in 0..thread {
+            let node = self.sites[switch].node.as_ref();
+            if installed || node.is_some_and(|node| node.has_outbound(worker)) {
+                self.wake_by(switch, worker, self.now);
             }
-            (next, installed)
-        } else {
-            self.run_worker(switch, thread)
-        };
-        self.wake_by(
-            switch,
-            thread,
-            next.max(self.now + Duration::from_micros(1)),
-        );
+        }
+        self.end_turn(switch, thread, next, installed);
+        Ok(())
+    }
+
+    fn end_turn(&mut self, switch: usize, thread: usize, next: Duration, routes_changed: bool) {
+        let next = next.max(self.now + Duration::from_micros(1));
+        self.wake_by(switch, thread, next);
         self.observe(switch);
         if routes_changed {
             self.check_routes(switch);
         }
     }
 
-    fn run_worker(&mut self, switch: usize, worker: usize) -> (Duration, bool) {
+    fn run_worker(&mut self, switch: usize, worker: usize) {
         let Some(node) = &mut self.sites[switch].node else {
-            return (self.now, false);
+            return;
         };
         let (ledger, occupancy) = (&mut self.ledger, node.bridge.occupancy());
         let next = node.work(worker, self.now, |bridge, port, frame| {
@@ -107,6 +105,6 @@ impl Network<'_> {
         if has_control_work {
             self.wake_control(switch);
         }
-        (next, learnt)
+        self.end_turn(switch, worker, next, learnt);
     }
 }

@@ -3,20 +3,20 @@
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Buffer, HeapBuffer, MacAddress, PortId};
+use swerve_dataplane::{Buffer, HeapBuffer, MacAddress};
 
 use super::Promise;
 use super::events::Event;
 use super::hosts::{self, FrameId};
 use super::network::Network;
-use crate::topology::{Attachment, Destination, host_ip, host_mac};
+use crate::topology::{Destination, host_ip, host_mac};
 
 impl Network<'_> {
     pub fn schedule_frame(&mut self, FrameId { flow, number }: FrameId) {
         let plan = &self.topology.flows[flow];
         if (number as u64) < plan.frames(self.topology.duration) {
             self.schedule(
-                self.zero + plan.time_of(number as u64),
+                self.zero + self.postponed + plan.time_of(number as u64),
                 Event::Emit { flow, number },
             );
         }
@@ -45,10 +45,8 @@ impl Network<'_> {
 
     pub fn send_from_host(&mut self, host: usize, frame: HeapBuffer) {
         let switch = self.places[host];
-        let mut attachments = self.sites[switch].attachments.iter();
-        let port = attachments.position(|attachment| *attachment == Attachment::Host(host));
         self.history.spoke[host].push((self.now, frame.bytes()[0] & 1 != 0));
-        if let Some(port) = port.and_then(PortId::new) {
+        if let Some(port) = self.sites[switch].port_of(host) {
             self.receive(switch, port, frame);
         }
     }
@@ -62,7 +60,7 @@ impl Network<'_> {
             if let Some(answer) = hosts::answer(host, &header, bytes) {
                 self.send_from_host(host, answer);
             }
-            return;
+            return self.hear_dhcp(host, &header, bytes);
         };
         let from = self.topology.flows[id.flow].from;
         let is_ours = header.destination.is_group() || header.destination == host_mac(host);
@@ -81,7 +79,8 @@ impl Network<'_> {
             // A frame on its way while its sender moves can meet it at the new place.
             (from == host && self.ledger.fate(id).origin == self.places[host]).then_some("back")
         };
-        let is_excused = |fault: &&str| matches!(*fault, "twice" | "back") && self.may_duplicate();
+        let is_excused =
+            |fault: &&str| matches!(*fault, "twice" | "back") && self.excuses_duplicate(id);
         if let Some(fault) = fault.filter(|fault| !is_excused(fault)) {
             let promise = if header.destination.is_group() {
                 Promise::M2
@@ -104,7 +103,7 @@ impl Network<'_> {
             }
             return;
         };
-        if self.ledger.crossed(id, link, is_flood) == most + 1 {
+        if self.ledger.crossed(id, link, is_flood, self.now) == most + 1 {
             let detail = format!("{} has crossed more than {most} links", self.name_frame(id));
             self.breach(Promise::M1, self.now, detail);
         }

@@ -8,17 +8,24 @@ impl Topology {
     /// A packet ring of three or more enhanced bridges. Link `n` leads east from switch `n`.
     pub fn packet_ring(stations: usize) -> Self {
         let mut topology = generate::ring(stations);
-        for switch in 0..stations {
-            let [west, east] = [stations - 1, 1]
-                .map(|step| topology.switches[(switch + step) % stations].name.clone());
+        topology.make_stations(&Vec::from_iter(0..stations));
+        topology
+    }
+
+    /// Makes a packet ring of three or more switches that are cabled in a circle, each to the east
+    /// of the one before.
+    pub fn make_stations(&mut self, switches: &[usize]) {
+        for (place, switch) in switches.iter().enumerate() {
+            let [west, east] = [switches.len() - 1, 1]
+                .map(|step| switches[(place + step) % switches.len()])
+                .map(|neighbour| self.switches[neighbour].name.clone());
             let ring = toml::toml! {
                 west = west
                 east = east
             };
-            let settings = &mut topology.switches[switch].settings;
+            let settings = &mut self.switches[*switch].settings;
             settings.insert("rpr".into(), vec![ring].into());
         }
-        topology
     }
 
     /// Lays more keys over those of the switch's packet rings.

@@ -142,14 +142,19 @@ impl Journal {
         }
     }
 
-    fn lease(&self, (now, written): Now, binding: Binding) -> Lease<'_> {
-        Lease {
-            port: &self.port_names[binding.port.index()],
-            ip: binding.ip,
-            client_id: binding.client_id,
-            left: binding.expires.map(|at| at - now),
-            written,
-        }
+    fn lease(&self, now: Now, binding: Binding) -> Lease<'_> {
+        lease(&self.port_names[binding.port.index()], now, binding)
+    }
+}
+
+/// A binding as it is stored.
+pub fn lease(port: &str, (now, written): Now, binding: Binding) -> Lease<'_> {
+    Lease {
+        port,
+        ip: binding.ip,
+        client_id: binding.client_id,
+        left: binding.expires.map(|at| at - now),
+        written,
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod format;
 mod journal;
+mod memory;
 mod restore;
 mod stamp;
 #[cfg(test)]
@@ -23,6 +24,7 @@ use swerve_dataplane::time::Clock;
 use super::AccessNode;
 use super::bindings::{Change, Key};
 use journal::Journal;
+pub use memory::MemoryStore;
 use stamp::Stamp;
 
 /// How long a switch that is stopping waits for its disk.

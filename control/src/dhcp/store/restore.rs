@@ -33,15 +33,7 @@ pub fn restore(directory: &Path, node: &mut AccessNode, now: Now) -> Journal {
         }
     };
 
-    let (leases, is_whole) = last_leases(&bytes);
-    let mut misfits = 0;
-    for (key, mut lease) in leases {
-        let gone = now.1.since(lease.written);
-        lease.left = lease.left.map(|left| left.saturating_sub(gone));
-        if lease.left.is_none_or(|left| !left.is_zero()) {
-            misfits += usize::from(node.restore(now, key, lease).is_none());
-        }
-    }
+    let (is_whole, misfits) = restore_records(&bytes, node, now);
     let (restored, is_current) = (node.bindings.len(), is_whole && misfits == 0);
     let kept = (!is_current).then(|| keep(&path)).flatten();
     if !is_whole {
@@ -52,6 +44,20 @@ pub fn restore(directory: &Path, node: &mut AccessNode, now: Now) -> Journal {
     }
     tracing::info!(restored, "DHCP bindings restored");
     Journal::new(path, names, node.bindings.after(None).collect(), is_current)
+}
+
+/// Says whether the file was whole, and how many of its leases the node could not take.
+pub fn restore_records(file: &[u8], node: &mut AccessNode, now: Now) -> (bool, usize) {
+    let (leases, is_whole) = last_leases(file);
+    let mut misfits = 0;
+    for (key, mut lease) in leases {
+        let gone = now.1.since(lease.written);
+        lease.left = lease.left.map(|left| left.saturating_sub(gone));
+        if lease.left.is_none_or(|left| !left.is_zero()) {
+            misfits += usize::from(node.restore(now, key, lease).is_none());
+        }
+    }
+    (is_whole, misfits)
 }
 
 /// Each host's last lease, and whether the file is whole. They are in the file's order, so that an

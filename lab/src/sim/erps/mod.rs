@@ -97,7 +97,7 @@ impl Network<'_> {
         if let Some(node) = &mut self.sites[switch].node {
             let now = node.time(self.now);
             let _ = node.switch.command_erps(now, command, port, None);
-            self.wake_by(switch, self.conditions.workers, self.now);
+            self.wake_by(switch, self.sites[switch].workers, self.now);
         }
     }
 
@@ -148,10 +148,6 @@ impl Network<'_> {
                 );
             }
         }
-    }
-
-    fn is_sound(&self, link: usize) -> bool {
-        !self.cables[link].is_cut && self.cables[link].silent_since == [None; 2]
     }
 
     fn carries(&self, link: usize, vlan: Vlan) -> bool {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Promise;
+use crate::sim::Family;
 use crate::sim::history::{Move, Span, overlaps};
 use crate::sim::hosts::FrameId;
 use crate::sim::ledger::Fate;
@@ -50,7 +51,12 @@ impl Network<'_> {
 
     fn is_owed(&self, fate: &Fate, from: usize, to: usize, is_broadcast: bool) -> bool {
         let (history, (last_switch, last_seen)) = (&self.history, fate.last_seen);
-        let journey = fate.sent..last_seen + history.horizon;
+        // Beyond a ring, another mesh may hold it for a repair of its own.
+        let last_moved = match self.family {
+            Family::Combined => fate.last_moved,
+            _ => last_seen,
+        };
+        let journey = fate.sent..last_moved + history.horizon;
         // With too many floods to tell apart, a stream may take the guard time to find a new tree.
         let on_source_locks = (is_broadcast || fate.was_flooded) && self.may_saturate();
         let settling = fate.sent.saturating_sub(history.guard + history.crossing)..journey.end;
@@ -60,6 +66,9 @@ impl Network<'_> {
             && (!on_source_locks || self.is_calm(&settling))
             && history.serves_hosts(fate.origin, &journey)
             && history.serves_hosts(target, &journey)
+            && [from, to].into_iter().all(|host| {
+                self.is_entitled(host, &journey) && !overlaps(&history.shut_out[host], &journey)
+            })
             && !self.is_locked_out(from, fate)
             && !history.moves[from]
                 .iter()
@@ -107,7 +116,9 @@ impl Network<'_> {
             .map(|site| site.config.mac.capacity)
             .min()
             .unwrap_or(0);
-        rate * self.history.guard.as_secs_f64() > capacity as f64 / 16.0
+        // Its bursts are fast, but of a few frames each.
+        self.family != Family::Combined
+            && rate * self.history.guard.as_secs_f64() > capacity as f64 / 16.0
     }
 
     fn is_calm(&self, window: &Span) -> bool {

@@ -6,6 +6,7 @@ mod floods;
 mod meter;
 mod order;
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::time::Duration;
 
@@ -50,6 +51,8 @@ pub enum Promise {
     Reconnect,
     /// Greedy stations share a packet ring's congested span equally.
     Fairness,
+    /// A subscriber is bound for as long as it holds a lease.
+    Binding,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -105,7 +108,10 @@ impl Network<'_> {
             Destination::Host(to) => [flow.from, to],
             Destination::Broadcast => [flow.from; 2],
         });
-        for host in ends.filter(|_| self.now >= self.zero).collect::<Vec<_>>() {
+        for host in ends
+            .filter(|_| self.now >= self.zero)
+            .collect::<BTreeSet<_>>()
+        {
             let vlan = self.topology.hosts[host].vlan.unwrap_or(Vlan::DEFAULT);
             let key = Host::new(vlan, host_mac(host));
             let way =
@@ -166,7 +172,7 @@ impl Network<'_> {
         }
     }
 
-    fn check_links(&mut self) {
+    pub fn check_links(&mut self) {
         let losses = &self.conditions.control_loss;
         for (index, link) in self.topology.links.iter().enumerate() {
             for closure in self.history.links[index].closures.clone() {

@@ -11,22 +11,19 @@ use toml::{Table, Value};
 use super::{Conditions, ControllerConditions, Scenario};
 use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
 
-const fn millis(count: u64) -> Duration {
+pub const fn millis(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
 /// The method and the proxy cycle with the seed, so that any six seeds in a row cover them all.
 /// Two seeds in five have a controller.
-const METHODS: [&str; 3] = ["forward", "backward", "arp"];
+pub const METHODS: [&str; 3] = ["forward", "backward", "arp"];
 /// One seed in this many is the network in which relaying before choosing makes a lasting loop.
 const LOOPING_EVERY: u64 = 49;
 
 impl Scenario {
     pub fn random(seed: u64) -> Self {
-        let mut maker = Maker {
-            random: Rng::with_seed(seed),
-            conditions: Conditions::calm(seed),
-        };
+        let mut maker = Maker::new(seed);
         let mut topology = if seed.is_multiple_of(LOOPING_EVERY) {
             looping_example()
         } else {
@@ -99,12 +96,19 @@ pub fn set(settings: &mut Table, section: &str, key: &str, value: impl Into<Valu
     }
 }
 
-struct Maker {
-    random: Rng,
-    conditions: Conditions,
+pub struct Maker {
+    pub random: Rng,
+    pub conditions: Conditions,
 }
 
 impl Maker {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            random: Rng::with_seed(seed),
+            conditions: Conditions::calm(seed),
+        }
+    }
+
     fn any(&mut self) -> Topology {
         let mut topology = self.shape();
         topology.duration = millis(self.pick([400, 400, 800, 1600]));
@@ -115,15 +119,15 @@ impl Maker {
         topology
     }
 
-    fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
+    pub fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
         choices[self.random.usize(..N)]
     }
 
-    fn one_in(&mut self, count: u32) -> bool {
+    pub fn one_in(&mut self, count: u32) -> bool {
         self.random.u32(..count) == 0
     }
 
-    fn up_to(&mut self, longest: Duration) -> Duration {
+    pub fn up_to(&mut self, longest: Duration) -> Duration {
         Duration::from_micros(self.random.u64(..=longest.as_micros() as u64))
     }
 

@@ -80,10 +80,15 @@ impl Network<'_> {
         let load = self.ring_load.get_or_insert_default();
         load.spans.resize(self.cables.len(), 0);
         load.spans[link] += 1;
-        load.flooded += u64::from(header.is_flood() && !self.ledger.fate(id).was_flooded);
+        load.flooded +=
+            u64::from(header.is_flood() && !self.ledger.fate(id).was_flooded_on_packet_ring);
         // To a station, wrapped on the way, and flooded from there with both copies wrapped.
         let most = 5 * self.sites.len();
-        if self.ledger.crossed(id, link, header.is_flood()) == most + 1 {
+        if self
+            .ledger
+            .crossed_span(id, link, header.is_flood(), self.now)
+            == most + 1
+        {
             let detail = format!("{} has crossed more than {most} spans", self.name_frame(id));
             self.breach(Promise::Loop, self.now, detail);
         }
@@ -96,14 +101,16 @@ impl Network<'_> {
         }
     }
 
+    /// The longest from a failure until every station steers round it, if none stalls.
+    pub(super) fn steering_time(&self) -> Duration {
+        let rings = self.sites.iter().flat_map(|site| &site.config.rpr);
+        let detection = rings.map(|ring| ring.keepalive * 9 / 2).max();
+        detection.unwrap_or_default() + CONVERGENCE + 3 * self.history.crossing
+    }
+
     fn check_arrival(&mut self, flow: usize) {
         let (topology, history) = (self.topology, &self.history);
-        let rings = self.sites.iter().flat_map(|site| &site.config.rpr);
-        let detection = rings
-            .map(|ring| ring.keepalive * 9 / 2)
-            .max()
-            .unwrap_or_default();
-        let steering = detection + CONVERGENCE + 3 * history.crossing + history.stalled;
+        let steering = self.steering_time() + history.stalled;
         let disturbs = |at: Duration, action: Action, sent: Duration| {
             let length = match action {
                 Action::Restart { .. } => self.conditions.downtime + history.port_opening,

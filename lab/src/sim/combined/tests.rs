@@ -1,0 +1,68 @@
+use crate::sim::campaign::Campaign;
+use crate::sim::random::millis;
+use crate::sim::*;
+use crate::topology::{Action, Fault};
+
+/// A random network with only these faults, and a roll call straight after them.
+fn with_faults(faults: impl FnOnce(&Scenario) -> Vec<Action>) -> Scenario {
+    let mut scenario = Scenario::combined(1);
+    let at = millis(10);
+    let faults = faults(&scenario).into_iter();
+    let (topology, conditions) = (&mut scenario.topology, &mut scenario.conditions);
+    topology.faults = faults.map(|action| Fault { at, action }).collect();
+    conditions.reloads.clear();
+
+    let (planned, call) = (conditions.roll_call.unwrap(), millis(1000));
+    topology.flows.retain(|flow| flow.start >= planned);
+    for flow in &mut topology.flows {
+        flow.start -= planned - call;
+        flow.stop = flow.stop.map(|stop| stop - (planned - call));
+    }
+    topology.duration -= planned - call;
+    conditions.roll_call = Some(call);
+    scenario
+}
+
+fn first_breach(scenario: &Scenario) -> Option<Promise> {
+    let outcome = scenario.run().unwrap();
+    outcome.violations.first().map(|it| it.promise)
+}
+
+#[test]
+fn a_share_of_the_random_networks_breaks_no_promise() {
+    let campaign = Campaign::run(Family::Combined, 0..8, None).unwrap();
+    assert!(campaign.failures.is_empty(), "{:#?}", campaign.failures);
+    assert!(
+        campaign.lost > 0 && campaign.lost < campaign.frames / 2 && campaign.repairs > 0,
+        "{campaign:?}"
+    );
+}
+
+#[test]
+fn bindings_outlive_a_restart_of_every_switch_and_the_checks_miss_them_without_the_store() {
+    let mut scenario = with_faults(|scenario| {
+        let switches = 0..scenario.topology.switches.len();
+        switches.map(|switch| Action::Restart { switch }).collect()
+    });
+    // No client asks again, so only the store can bring its binding back.
+    scenario.conditions.dhcp.as_mut().unwrap().lease_seconds = 3600;
+    assert_eq!(first_breach(&scenario), None);
+    scenario.conditions.without = Some(Safeguard::Store);
+    assert_eq!(first_breach(&scenario), Some(Promise::Binding));
+}
+
+#[test]
+fn the_roll_call_misses_a_host_that_stays_cut_off() {
+    // The fifth host is on the packet ring, which has no state to wait for.
+    let mut scenario = with_faults(|Scenario { topology, .. }| {
+        let links = 0..topology.links.len();
+        let own = links.filter(|link| {
+            topology.links[*link]
+                .ends
+                .contains(&topology.hosts[4].switch)
+        });
+        own.map(|link| Action::Cut { link }).collect()
+    });
+    scenario.conditions.dhcp.as_mut().unwrap().lease_seconds = 3600;
+    assert_eq!(first_breach(&scenario), Some(Promise::Reconnect));
+}

@@ -1,0 +1,88 @@
+//! Changes to a switch's configuration while it runs.
+
+use std::time::Duration;
+
+use swerve_control::config::{LldpMode, Port, VlanList};
+use swerve_control::mesh::{Method, Role};
+use swerve_dataplane::{PortId, Vlan};
+
+use super::network::Network;
+use crate::topology::Attachment;
+
+/// A switch that is down, or restarts later, starts with the new setting.
+#[derive(Clone, Copy, Debug)]
+pub struct Reload {
+    pub at: Duration,
+    pub switch: usize,
+    pub setting: Setting,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Setting {
+    Method(Method),
+    Proxy(bool),
+    /// At most the one that the switch started with.
+    Hello(Duration),
+    Ageing(Duration),
+    Lldp(LldpMode),
+    Shutdown(Attachment, bool),
+    /// Makes the port a trunk with this VLAN too.
+    AddVlan(Attachment, Vlan),
+    /// Of a mesh port.
+    CoreRole(Attachment),
+}
+
+impl Network<'_> {
+    pub fn reload(&mut self, reload: &Reload) {
+        let (switch, site) = (reload.switch, &mut self.sites[reload.switch]);
+        let old = site.config.clone();
+        let (config, attachments) = (&mut site.config, &site.attachments);
+        let mut changed = None;
+        let mut change_port = |wanted: Attachment, change: &dyn Fn(&mut Port)| {
+            let ports = PortId::all(attachments.len()).zip(&mut config.ports);
+            for (id, port) in ports.filter(|(id, _)| attachments[id.index()] == wanted) {
+                change(port);
+                changed = Some((wanted, id));
+            }
+        };
+        match reload.setting {
+            Setting::Shutdown(at, is_shut) => change_port(at, &|port| port.shutdown = is_shut),
+            Setting::AddVlan(at, vlan) => change_port(at, &|port| add_vlan(port, vlan)),
+            Setting::CoreRole(at) => change_port(at, &|port| port.role = Role::Core),
+            Setting::Method(method) => config.mesh.method = method,
+            Setting::Proxy(proxy) => config.mesh.proxy = proxy,
+            Setting::Hello(hello) => config.mesh.hello = hello,
+            Setting::Ageing(ageing) => config.mac.ageing = ageing,
+            Setting::Lldp(mode) => config.lldp.mode = mode,
+        }
+        if let Some(node) = &mut site.node {
+            node.reloads.push_back([old, site.config.clone()]);
+            self.wake_control(switch);
+        }
+        match changed {
+            Some((Attachment::Link { link, .. }, _)) => self.unsettle(link, self.history.stalled),
+            Some((Attachment::Host(host), port)) => self.note_host_port(host, switch, port),
+            None => {}
+        }
+        self.observe(switch);
+    }
+
+    fn note_host_port(&mut self, host: usize, switch: usize, port: PortId) {
+        let open_at = self.now + self.history.port_opening + self.history.stalled;
+        let spans = &mut self.history.shut_out[host];
+        if self.sites[switch].config.ports[port.index()].shutdown {
+            return spans.push(self.now..Duration::MAX);
+        }
+        for span in spans.iter_mut().filter(|span| span.end == Duration::MAX) {
+            span.end = open_at;
+        }
+    }
+}
+
+fn add_vlan(port: &mut Port, vlan: Vlan) {
+    let (vlans, native) = (port.vlans(), port.untagged_vlan());
+    let tagged = vlans.iter().filter(|it| Some(*it) != native).chain([vlan]);
+    (port.access_vlan, port.native_vlan) = (None, native);
+    port.trunk_vlans = Some(VlanList(tagged.collect()));
+}
