@@ -2,6 +2,7 @@
 
 pub mod config;
 pub mod controller;
+mod crowding;
 pub mod daemon;
 pub mod dhcp;
 pub mod erps;

@@ -50,7 +50,7 @@ pub enum DropReason {
     ControlOverload,
     /// A DHCP server's message or a mesh control frame from a subscriber port
     Untrusted,
-    /// From an address that is bound to another port, or is the relay agent's
+    /// From an address that is bound to another port or is the relay agent's; or a host's flood from one that is static on a core or ring port
     Spoofed,
     /// From a subscriber without a binding, where only leases make entries
     Unbound,
@@ -110,7 +110,7 @@ pub enum Event {
     Mirrored,
     /// Frames sent back towards their source for lack of a route
     Returned,
-    /// Frames that waited for a repair, or for their turn on a packet ring
+    /// Frames that waited for a repair, for their turn on a packet ring, or as control frames for room in a port
     Held,
     /// Frames that have stopped waiting
     Released,

@@ -12,6 +12,7 @@ use swerve_dataplane::{MacAddress, PortId, Time, Vlan};
 use super::Context;
 use super::muster::Muster;
 use super::setup::EndpointSetup;
+use crate::crowding::Crowding;
 
 /// By their codes, from 1.
 pub(crate) const CCM_INTERVALS: [Duration; 7] = [
@@ -51,6 +52,7 @@ pub struct Endpoint {
     next_send: Time,
     expires: Time,
     reprieves: u8,
+    crowding: Crowding,
     /// The roll call under way, and how many are to follow.
     doubt: Option<(Muster, u8)>,
 }
@@ -91,6 +93,7 @@ impl Endpoint {
             next_send: now,
             expires: now,
             reprieves: 0,
+            crowding: Crowding::default(),
             doubt: None,
             port,
             setup,
@@ -125,6 +128,7 @@ impl Endpoint {
             return Err(Rejection::Foreign);
         }
         (self.is_lost, self.reprieves) = (false, 0);
+        self.crowding.note_keepalive(now);
         self.remote_defect = flags & REMOTE_DEFECT != 0;
         self.wait_anew(now);
         Ok(())
@@ -145,6 +149,14 @@ impl Endpoint {
         if was_held_up && (answered || self.doubt.is_none()) && self.reprieves < MAX_REPRIEVES {
             self.reprieves += 1;
             self.wait_anew(now);
+        }
+        if now >= self.next_send
+            && let Some(until) = self
+                .crowding
+                .excuse(&context.bridge, self.port, now, interval)
+            && until > self.expires
+        {
+            (self.expires, self.doubt) = (until, None);
         }
         if !self.is_lost && now >= self.expires {
             match self.doubt {

@@ -12,6 +12,7 @@ use swerve_dataplane::{PortMode, Time};
 use super::wire::{Hello, LinkEnd};
 use super::{Config, Role};
 use crate::PortSetup;
+use crate::crowding::LONGEST_UNHEARD;
 
 /// How long a port that has come up listens for a neighbour before it serves hosts.
 const LISTEN_TIME: Duration = Duration::from_millis(250);
@@ -21,8 +22,6 @@ const STRANGER_WAIT: Duration = Duration::from_millis(100);
 const MAX_STRANGERS: usize = 4;
 /// Data for this long, with no hello from a possible neighbour, means that hosts have taken its place.
 const TAKEOVER_TIME: Duration = Duration::from_secs(2);
-/// How long data alone can keep a neighbour. After that it may come from something else.
-const LONGEST_WITHOUT_HELLO: Duration = Duration::from_secs(10);
 
 /// Three hellos missed, and a little more.
 fn dead_time(interval: Duration) -> Duration {
@@ -164,7 +163,7 @@ impl Link {
         if let Some(neighbour) = &self.neighbour
             && self.state == LinkState::Core
             && frames != before
-            && now - neighbour.heard < LONGEST_WITHOUT_HELLO
+            && now - neighbour.heard < LONGEST_UNHEARD
         {
             self.until = self
                 .until

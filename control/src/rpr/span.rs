@@ -6,10 +6,11 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use swerve_dataplane::{MacAddress, Time};
+use swerve_dataplane::{Bridge, MacAddress, PortId, Time};
 
 use super::Config;
 use super::wire::{Edge, Keepalive};
+use crate::crowding::Crowding;
 
 /// Between keepalives that are sent early, because there is news.
 const LEAST_GAP: Duration = Duration::from_micros(500);
@@ -52,6 +53,7 @@ pub(super) struct Span {
     pub failures: u64,
     config: Config,
     peer: Option<Peer>,
+    crowding: Crowding,
     works: bool,
     last_sent: Time,
     next_keepalive: Time,
@@ -67,6 +69,7 @@ impl Span {
             failures: 0,
             config,
             peer: None,
+            crowding: Crowding::default(),
             works: false,
             last_sent: Time::ZERO,
             next_keepalive: now,
@@ -110,6 +113,7 @@ impl Span {
         keepalive: &Keepalive,
         state: SpanState,
     ) {
+        self.crowding.note_keepalive(now);
         let old = self.peer.replace(Peer {
             address,
             session: keepalive.session,
@@ -121,6 +125,16 @@ impl Span {
             self.hurry();
         }
         self.review(now);
+    }
+
+    /// Keeps a neighbour whose keepalives may have been lost among the data on `port`.
+    pub fn allow_for_crowding(&mut self, now: Time, bridge: &Bridge, port: PortId) {
+        if let Some(peer) = &mut self.peer
+            && now >= self.next_keepalive.min(peer.expires)
+            && let Some(until) = self.crowding.excuse(bridge, port, now, peer.interval)
+        {
+            peer.expires = peer.expires.max(until);
+        }
     }
 
     /// This switch was held up for `lateness`, and keepalives may be waiting in its own queues.

@@ -116,7 +116,8 @@ impl Station {
         if now < deadline {
             return;
         }
-        for span in &mut self.spans {
+        for (span, side) in self.spans.iter_mut().zip(Ringlet::BOTH) {
+            span.allow_for_crowding(now, &self.bridge, self.ring.settings().exit(side));
             span.handle_timeout(now, now - deadline);
         }
         self.follow_spans(now);

@@ -117,6 +117,19 @@ fn a_span_fails_after_three_missed_keepalives_and_then_waits_to_restore() {
 }
 
 #[test]
+fn data_that_crowds_out_keepalives_keeps_a_span_for_as_long_as_it_comes() {
+    let mut bench = Bench::new();
+    bench.hear(0);
+    for millis in (100..=2000).step_by(100) {
+        bench.bridge.counters().of_worker(0)[1].rx_frames.add(2000);
+        bench.run_until(millis);
+        assert_eq!(bench.east(millis), SpanState::Up);
+    }
+    bench.run_until(2350);
+    assert_eq!(bench.east(2350), SpanState::Silent);
+}
+
+#[test]
 fn a_station_that_was_held_up_does_not_blame_its_neighbour() {
     let mut bench = Bench::new();
     bench.hear(0);

@@ -4,7 +4,7 @@
 
 use std::sync::atomic::Ordering::Acquire;
 
-use super::{Arrival, Bridge, is_bound};
+use super::{Arrival, Bridge, PortMode, is_bound};
 use crate::PortId;
 use crate::counters::DropReason;
 use crate::table::{Lock, Moment, Record, Tag};
@@ -54,8 +54,20 @@ impl Bridge {
             return (None, Err(DropReason::Spoofed));
         }
         // Even unicast can be a flood of ours, coming back through a plain switch.
-        if old.is_some_and(|old| self.is_locked_against(old, seen.port, at)) {
-            return (None, Err(DropReason::Guard));
+        if let Some(old) = old {
+            let is_at_home = old.is_pinned() && old.port() == seen.port;
+            // No other port may keep a static host from its own by flooding in its name.
+            if self.is_locked_against(old, seen.port, at)
+                && !(is_at_home
+                    && self.mode(seen.port) == PortMode::Edge
+                    && old.lock(at) != Some(Lock::Fused))
+            {
+                return (None, Err(DropReason::Guard));
+            }
+            if old.is_pinned() && seen.cast != Cast::Unicast && self.would_shut_out(old, seen.port)
+            {
+                return (None, Err(DropReason::Spoofed));
+            }
         }
         let (record, lesson) = match old {
             Some(old) if old.is_pinned() => (old, Lesson::Nothing),
@@ -153,6 +165,13 @@ impl Bridge {
                 holder != port && !(self.port(holder).faces_ring() && self.port(port).faces_ring())
             }
         }
+    }
+
+    /// Whether a host's lock on `port` would stop the floods of a static host beyond this switch.
+    /// They could not take the lock back, since it is all that stops the echoes of the host's own.
+    fn would_shut_out(&self, pinned: Record, port: PortId) -> bool {
+        let home = self.mode(pinned.port());
+        self.mode(port) == PortMode::Edge && (home.is_core() || home == PortMode::Ring)
     }
 
     fn is_locked_on_edge(&self, record: Record, lock: Option<Lock>) -> bool {

@@ -6,7 +6,7 @@ use dpdk_ffi::{Eal, Pool, PoolConfig};
 
 use super::{EngineConfig, EngineError, Hugepages, host};
 use crate::port::{PlannedDriver, frame_room};
-use crate::worker::{HANDOFF_FRAMES, OUTBOUND_QUEUE, PUNT_QUEUE};
+use crate::worker::{HANDOFF_FRAMES, OUTBOUND_QUEUE, max_punted};
 use crate::{BURST, PortSettings};
 
 /// The sizes that a pool can be given.
@@ -120,7 +120,8 @@ fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -
     let each_worker = config.held + (config.ports.len() + 1) * BURST + CACHE as usize * 3 / 2;
     let handed_off = (workers - 1) * drivers.len() * (HANDOFF_FRAMES + BURST);
     let in_devices: usize = drivers.iter().map(|driver| driver.buffers() as usize).sum();
-    let enough = workers * each_worker + handed_off + in_devices + PUNT_QUEUE + OUTBOUND_QUEUE;
+    let for_control = max_punted(config.ports.len()) + workers * OUTBOUND_QUEUE;
+    let enough = workers * each_worker + handed_off + in_devices + for_control;
     let buffers = config
         .buffers
         .unwrap_or(enough.min(*BUFFERS_RANGE.end() as usize) as u32);

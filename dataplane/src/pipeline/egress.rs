@@ -99,18 +99,35 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
+    /// Sends a control frame, behind the data that has been gathered for the port.
     pub(super) fn send_alone(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        if !self.outbox.bursts[port.index()].is_empty() {
+            self.transmit(port, io);
+        }
+        self.retry_control(self.priority.ports, io);
         if self.view.packet_rings.contains(port) {
             return self.originate_on_ring(port, frame, io);
         }
+        if self.priority.ports.contains(port) {
+            return self.wait_for_room(port, frame);
+        }
         self.outbox.bursts[port.index()].push(frame);
-        if let Err(refusal) = self.offer(port, io) {
-            self.refused(port, refusal, false, io);
+        match self.offer(port, io) {
+            Ok(()) => {}
+            Err(Refusal::Full) => {
+                if let Some(frame) = self.outbox.bursts[port.index()].pop() {
+                    self.wait_for_room(port, frame);
+                }
+            }
+            Err(refusal) => self.refused(port, refusal, false, io),
         }
     }
 
     #[inline(never)]
     fn transmit(&mut self, port: PortId, io: &mut impl Io<Buffer = B>) {
+        if self.priority.ports.contains(port) {
+            self.retry_control(PortSet::from_iter([port]), io);
+        }
         if self.view.muted.contains(port) {
             for frame in self.outbox.bursts[port.index()].take() {
                 self.discard(port, frame, DropReason::PortBlocked);

@@ -93,7 +93,7 @@ impl<B: Buffer> Pipeline<B> {
                 |port: &PortId| self.view.gates[index].relays && self.view.edge.contains(*port);
             if let Some(onward) = onward.filter(is_open) {
                 self.count(port, Event::Copied);
-                self.enqueue(onward, frame.share(), io);
+                self.send_alone(onward, frame.share(), io);
             }
         }
         self.consume(port, frame, io);

@@ -12,10 +12,12 @@ use hashbrown::HashMap;
 use super::classify::Accepted;
 use super::{Io, Pipeline};
 use crate::counters::{DropReason, Event};
-use crate::{Buffer, Host, MAX_PORTS, Report, Settings, Time};
+use crate::{Buffer, Host, MAX_PORTS, PortId, Report, Settings, Time};
 
 /// Destinations without a route that a worker keeps track of. Frames for more are flooded at once.
 const MAX_DESTINATIONS: usize = 1024;
+/// Of those, the most that one port's frames may bring, so that a scan leaves room for repairs.
+const DESTINATIONS_FOR_PORT: usize = 512;
 /// Routes that data frames teach other workers are noticed within this time.
 const WAITING_REVIEW: Duration = Duration::from_millis(2);
 /// How long frames that come back by a just-repaired route are taken for late ones.
@@ -37,6 +39,8 @@ struct Destination {
     /// When the phase ends, or for `Flooding` when the next frame starts a search.
     until: Time,
     frames: usize,
+    /// The port whose share it counts against.
+    payer: PortId,
 }
 
 pub(super) struct Holding<B> {
@@ -44,6 +48,7 @@ pub(super) struct Holding<B> {
     /// Frames that have come back, which are older than any in the second queue.
     queues: [VecDeque<Accepted<B>>; 2],
     from_port: [usize; MAX_PORTS],
+    paid_for: [usize; MAX_PORTS],
     next_review: Option<Time>,
     installs_seen: u64,
 }
@@ -56,6 +61,7 @@ impl<B: Buffer> Holding<B> {
             destinations: HashMap::with_capacity_and_hasher(2 * MAX_DESTINATIONS + 2, hasher),
             queues: std::array::from_fn(|_| VecDeque::with_capacity(Self::limit(settings))),
             from_port: [0; MAX_PORTS],
+            paid_for: [0; MAX_PORTS],
             next_review: None,
             installs_seen: 0,
         }
@@ -88,22 +94,29 @@ impl<B: Buffer> Holding<B> {
             .map(|destination| destination.phase)
     }
 
-    fn track(&mut self, host: Host, phase: Phase, until: Time, now: Time) -> bool {
-        if self.destinations.len() >= MAX_DESTINATIONS && !self.destinations.contains_key(&host) {
-            return false;
+    fn track(
+        &mut self,
+        (host, payer): (Host, PortId),
+        phase: Phase,
+        until: Time,
+        now: Time,
+    ) -> bool {
+        let has_room = self.destinations.len() < MAX_DESTINATIONS
+            && self.paid_for[payer.index()] < DESTINATIONS_FOR_PORT;
+        match self.destinations.get_mut(&host) {
+            Some(known) => (known.phase, known.until) = (phase, until),
+            None if has_room => {
+                self.paid_for[payer.index()] += 1;
+                let new = Destination {
+                    phase,
+                    until,
+                    frames: 0,
+                    payer,
+                };
+                self.destinations.insert(host, new);
+            }
+            None => return false,
         }
-        let frames = self
-            .destinations
-            .get(&host)
-            .map_or(0, |destination| destination.frames);
-        self.destinations.insert(
-            host,
-            Destination {
-                phase,
-                until,
-                frames,
-            },
-        );
         let soon = now + WAITING_REVIEW;
         self.next_review = Some(self.next_review.map_or(soon, |review| review.min(soon)));
         true
@@ -114,6 +127,7 @@ impl<B: Buffer> Pipeline<B> {
     /// Starts a repair if there is none, and keeps the frame for it.
     pub(super) fn hold(&mut self, data: Accepted<B>, returned: bool, io: &mut impl Io<Buffer = B>) {
         let (host, now) = (data.destination(), self.at.now);
+        let wanted = (host, self.payer(&data));
         match self
             .holding
             .destinations
@@ -124,7 +138,7 @@ impl<B: Buffer> Pipeline<B> {
             Some((Phase::Flooding, until)) => {
                 if now >= until && self.ask_for_route(&data, io) {
                     self.holding
-                        .track(host, Phase::Flooding, now + SEARCH_AGAIN, now);
+                        .track(wanted, Phase::Flooding, now + SEARCH_AGAIN, now);
                 }
                 self.flood_unfound(data, io);
             }
@@ -132,14 +146,14 @@ impl<B: Buffer> Pipeline<B> {
             None if self.bridge.port(data.ingress).faces_ring() => {
                 if self.ask_for_route(&data, io) {
                     self.holding
-                        .track(host, Phase::Flooding, now + SEARCH_AGAIN, now);
+                        .track(wanted, Phase::Flooding, now + SEARCH_AGAIN, now);
                 }
                 self.flood_unfound(data, io);
             }
             None => {
                 let until = now + self.view.settings.mesh.repair_time;
                 if self.ask_for_route(&data, io)
-                    && self.holding.track(host, Phase::Waiting, until, now)
+                    && self.holding.track(wanted, Phase::Waiting, until, now)
                 {
                     self.queue(data, returned);
                 } else {
@@ -152,10 +166,11 @@ impl<B: Buffer> Pipeline<B> {
     /// Keeps a frame that came back by a just-repaired route, to try that route once more.
     pub(super) fn hold_in_doubt(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (host, now) = (data.destination(), self.at.now);
+        let wanted = (host, self.payer(&data));
         if self.holding.is_in_doubt(host)
             || self
                 .holding
-                .track(host, Phase::InDoubt, now + DOUBT_TIME, now)
+                .track(wanted, Phase::InDoubt, now + DOUBT_TIME, now)
         {
             self.queue(data, true);
         } else {
@@ -171,8 +186,8 @@ impl<B: Buffer> Pipeline<B> {
             self.holding.phase(host),
             Some(Phase::Waiting | Phase::Flooding)
         );
-        if wanted {
-            self.holding.destinations.remove(&host);
+        if wanted && let Some(known) = self.holding.destinations.remove(&host) {
+            self.holding.paid_for[known.payer.index()] -= 1;
             self.drain_queues(io);
         }
         wanted
@@ -208,6 +223,7 @@ impl<B: Buffer> Pipeline<B> {
             };
             changed |= after != Some(before) && known.frames > 0;
             waiting |= after.is_some_and(|phase| phase != Phase::Flooding);
+            self.holding.paid_for[known.payer.index()] -= usize::from(after.is_none());
             after.map(|phase| known.phase = phase).is_some()
         });
         let pause = if waiting {
@@ -222,8 +238,12 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     /// Each port pays for the repairs that its own hosts cause.
+    fn payer(&self, data: &Accepted<B>) -> PortId {
+        self.local_port(data.source()).unwrap_or(data.ingress)
+    }
+
     fn ask_for_route(&mut self, data: &Accepted<B>, io: &mut impl Io<Buffer = B>) -> bool {
-        let port = self.local_port(data.source()).unwrap_or(data.ingress);
+        let port = self.payer(data);
         let report = Report::NoRoute {
             destination: data.destination(),
             source: data.header.source,

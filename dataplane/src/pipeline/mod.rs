@@ -13,6 +13,7 @@ mod flood;
 mod flows;
 mod hold;
 mod lookups;
+mod priority;
 mod rings;
 mod stages;
 #[cfg(test)]
@@ -32,6 +33,7 @@ use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
 use egress::Outbox;
 use hold::Holding;
 use lookups::Lookups;
+use priority::{PRIORITY_QUEUE, Priority};
 use trace::Tracer;
 use view::View;
 use watch::Watch;
@@ -83,6 +85,7 @@ pub struct Pipeline<B> {
     at: Moment,
     lookups: Box<Lookups>,
     outbox: Outbox<B>,
+    priority: Priority<B>,
     holding: Holding<B>,
     watch: Watch,
     tracer: Tracer,
@@ -98,6 +101,7 @@ impl<B: Buffer> Pipeline<B> {
             at: Moment::new(Time::ZERO, &view.settings),
             lookups: Lookups::new(),
             outbox: Outbox::new(view.ports.len(), Self::max_held(&view.settings)),
+            priority: Priority::new(view.ports.len()),
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),
             tracer: Tracer::new(view.ports.len()),
@@ -115,7 +119,9 @@ impl<B: Buffer> Pipeline<B> {
 
     /// The most buffers that one pipeline keeps between calls.
     pub fn max_held(settings: &Settings) -> usize {
-        Holding::<B>::limit(settings) + settings.rings.len() * rpr::MAX_WAITING
+        Holding::<B>::limit(settings)
+            + settings.ports.len() * PRIORITY_QUEUE
+            + settings.rings.len() * rpr::MAX_WAITING
     }
 
     /// Releases held frames. Call it once in each round over the ports, before receiving.
@@ -123,6 +129,7 @@ impl<B: Buffer> Pipeline<B> {
     #[inline]
     pub fn tick(&mut self, now: Time, io: &mut impl Io<Buffer = B>) -> Time {
         self.catch_up(now);
+        let retry = self.retry_control(self.priority.ports, io);
         if !self.view.erps.is_empty() {
             self.bridge.erps.answer_roll(self.worker, self.view.version);
         }
@@ -135,7 +142,7 @@ impl<B: Buffer> Pipeline<B> {
             true => Duration::from_secs(1),
             false => self.view.settings.guard / 4,
         };
-        let due = [self.holding.next_review(), self.release_to_rings(io)];
+        let due = [retry, self.holding.next_review(), self.release_to_rings(io)];
         due.into_iter().flatten().fold(now + longest, Time::min)
     }
 

@@ -13,6 +13,7 @@ impl<B: Buffer> Pipeline<B> {
         frames: &mut Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) -> PortId {
+        self.retry_control(self.view.packet_rings, io);
         let (rings, mut context) = self.lend_to_rings(io);
         let Some(ring) = rings.iter_mut().find(|ring| ring.has_port(port)) else {
             return port;
@@ -28,6 +29,7 @@ impl<B: Buffer> Pipeline<B> {
         mut frames: Burst<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
+        self.retry_control(self.view.packet_rings, io);
         let (rings, mut context) = self.lend_to_rings(io);
         if let Some(ring) = rings.iter_mut().find(|ring| ring.has_port(port)) {
             ring.add(&mut frames, &mut context);
@@ -41,8 +43,9 @@ impl<B: Buffer> Pipeline<B> {
         io: &mut impl Io<Buffer = B>,
     ) {
         let (rings, mut context) = self.lend_to_rings(io);
-        if let Some(ring) = rings.iter_mut().find(|ring| ring.has_port(port)) {
-            ring.originate(port, frame, &mut context);
+        let ring = rings.iter_mut().find(|ring| ring.has_port(port));
+        if let Some(refused) = ring.and_then(|ring| ring.originate(port, frame, &mut context)) {
+            self.wait_for_room(port, refused);
         }
     }
 

@@ -8,20 +8,19 @@ use crossbeam::utils::CachePadded;
 use dpdk_ffi::Mbuf;
 
 use super::Bell;
+use super::punted::Punted;
+use crate::Report;
 use crate::access::DIVERTED_QUEUE;
 use crate::counters::Counter;
 use crate::port::Port;
-use crate::{PortId, Report};
 
-/// The most protocol frames that wait for the control core.
-pub(crate) const PUNT_QUEUE: usize = 1024;
 /// Reports have a queue of their own, so that hosts cannot crowd out protocol frames.
 const REPORT_QUEUE: usize = 4096;
 
 pub(crate) struct Hub {
     pub ports: Vec<Port>,
     pub workers: Vec<WorkerState>,
-    pub punted: ArrayQueue<(PortId, Mbuf)>,
+    pub punted: Punted<Mbuf>,
     pub reports: ArrayQueue<Report>,
     /// The access node's frames, by port, so that no port can crowd out another.
     pub diverted: Vec<ArrayQueue<Mbuf>>,
@@ -54,9 +53,9 @@ impl Hub {
                 .iter()
                 .map(|_| ArrayQueue::new(DIVERTED_QUEUE))
                 .collect(),
+            punted: Punted::new(ports.len()),
             ports,
             workers: cores.iter().map(worker).collect::<io::Result<_>>()?,
-            punted: ArrayQueue::new(PUNT_QUEUE),
             reports: ArrayQueue::new(REPORT_QUEUE),
             control: Bell::new()?,
             links_changed: AtomicBool::new(true),

@@ -6,6 +6,7 @@ mod bell;
 mod handoff;
 mod hub;
 mod outlets;
+mod punted;
 mod rest;
 mod wiring;
 
@@ -22,8 +23,9 @@ use crate::{BURST, Bridge, Burst, Io, Pipeline, PortId, Time};
 pub(crate) use bell::Bell;
 pub(crate) use handoff::HANDOFF_FRAMES;
 use handoff::Taker;
-pub(crate) use hub::{Hub, PUNT_QUEUE, WorkerState};
+pub(crate) use hub::{Hub, WorkerState};
 use outlets::Outlets;
+pub(crate) use punted::max_punted;
 pub use rest::Idle;
 pub(crate) use wiring::{OUTBOUND_QUEUE, Order, Outbound, Share, deal};
 

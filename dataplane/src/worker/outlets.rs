@@ -48,7 +48,7 @@ impl Io for Outlets {
 
     fn punt(&mut self, port: PortId, frame: Mbuf) -> bool {
         self.has_news = true;
-        self.hub.punted.push((port, frame)).is_ok()
+        self.hub.punted.push(port, frame)
     }
 
     fn divert(&mut self, port: PortId, frame: Mbuf) -> bool {

@@ -212,3 +212,20 @@ fn no_kind_of_flood_takes_unknown_unicast_to_a_subscriber() {
     marked[40] ^= 1;
     assert_eq!(rig.ports_for(OTHER, &marked), [B]);
 }
+
+#[test]
+fn requests_above_the_ports_rate_leave_nothing_in_the_table() {
+    for settings in ["", LEASE_ONLY] {
+        let mut rig = Rig::new(settings);
+        while rig.drops(DropReason::DhcpOverload) == 0 {
+            let request = rig.request(Kind::Discover, 1);
+            rig.feed(A, &request.frame());
+        }
+        for client in 100..200 {
+            let request = rig.request(Kind::Discover, client);
+            rig.assert_dropped(A, &request.frame(), DropReason::DhcpOverload);
+        }
+        assert_eq!(rig.bridge.occupancy(), 1);
+        assert_eq!(rig.lease(B, 2, 60), [B]);
+    }
+}

@@ -1,6 +1,7 @@
 //! One node with real pipelines, on simulated time. Whole rings are tested in the simulator.
 
 mod frames;
+mod misbehaving;
 mod node;
 mod settings;
 mod table;
@@ -43,6 +44,7 @@ struct Wires {
     punted: Frames,
     reports: Vec<Report>,
     dead: Option<usize>,
+    full: Option<usize>,
 }
 
 impl Io for Wires {
@@ -51,6 +53,9 @@ impl Io for Wires {
     fn transmit(&mut self, port: PortId, frames: &mut Burst<HeapBuffer>) -> Result<(), Refusal> {
         if self.dead == Some(port.index()) {
             return Err(Refusal::LinkDown);
+        }
+        if self.full == Some(port.index()) {
+            return Err(Refusal::Full);
         }
         self.sent.extend(
             frames

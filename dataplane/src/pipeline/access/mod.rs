@@ -23,10 +23,22 @@ impl<B: Buffer> Accepted<B> {
 
 impl<B: Buffer> Pipeline<B> {
     fn divert(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
+        match self.may_divert(port) {
+            true => self.hand_over(port, frame, io),
+            false => self.discard(port, frame, DropReason::DhcpOverload),
+        }
+    }
+
+    /// Spends one frame of the port's rate.
+    fn may_divert(&self, port: PortId) -> bool {
         let subscriber = self.view.settings.access.subscriber(port);
         let rate = subscriber.map_or(NETWORK_RATE, |subscriber| subscriber.rate_limit);
+        self.bridge.port(port).diverted.allow(self.at.now, rate)
+    }
+
+    fn hand_over(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
         let counters = &self.counters[port.index()];
-        match self.bridge.port(port).diverted.allow(self.at.now, rate) && io.divert(port, frame) {
+        match io.divert(port, frame) {
             true => counters.event(Event::Consumed).add(1),
             false => counters.dropped(DropReason::DhcpOverload).add(1),
         }

@@ -117,12 +117,16 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     fn learn_and_divert(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
+        // First, or requests from made-up addresses would fill the table at any rate.
+        if !self.may_divert(data.ingress) {
+            return self.discard(data.ingress, data.frame, DropReason::DhcpOverload);
+        }
         let cast = match data.header.destination.is_group() {
             true => Cast::Flood,
             false => Cast::Unicast,
         };
         match self.learn(&data, cast, io) {
-            Ok(()) => self.divert(data.ingress, data.frame, io),
+            Ok(()) => self.hand_over(data.ingress, data.frame, io),
             Err(reason) => self.discard(data.ingress, data.frame, reason),
         }
     }

@@ -5,6 +5,7 @@ mod changes;
 mod flows;
 mod gateway;
 mod mesh;
+mod misbehaving;
 mod model;
 mod observing;
 

@@ -128,18 +128,28 @@ impl<B: Buffer> RingWorker<B> {
     }
 
     /// Sends a frame of the control core's: as it is, if it is the ring's own, and else as data.
-    pub fn originate<I: Io<Buffer = B>>(&mut self, port: PortId, frame: B, cx: &mut Context<I>) {
+    /// Gives back one of the ring's own that the port has no room for.
+    pub fn originate<I: Io<Buffer = B>>(
+        &mut self,
+        port: PortId,
+        frame: B,
+        cx: &mut Context<I>,
+    ) -> Option<B> {
         let is_control = Header::parse(frame.bytes()).is_some_and(|it| it.kind != Kind::Data);
         let mut frames = Burst::from_iter([frame]);
         if is_control {
             let bytes = size(&frames);
             let outcome = cx.offer(port, &mut frames, bytes);
+            if outcome == Err(Refusal::Full) {
+                return frames.pop();
+            }
             cx.give_up(port, &mut frames, outcome);
         } else if port == self.port() {
             self.add(&mut frames, cx);
         } else {
             cx.count_drops(port, DropReason::PortBlocked, 1);
         }
+        None
     }
 
     #[inline]
