@@ -86,6 +86,8 @@ pub(super) fn named_groups<'a>(
 
 pub(super) struct Groups {
     entries: BTreeMap<u32, Entry>,
+    /// Each group that another leads to or watches, and that other.
+    linked_from: BTreeSet<(u32, u32)>,
     pub rules: GroupRules,
     workers: usize,
     ports: usize,
@@ -95,6 +97,7 @@ impl Groups {
     pub fn new(workers: usize, ports: usize) -> Self {
         Self {
             entries: BTreeMap::new(),
+            linked_from: BTreeSet::new(),
             rules: GroupRules::new(),
             workers,
             ports,
@@ -129,20 +132,21 @@ impl Groups {
         if id.is_some_and(|id| self.leading_to(id).next().is_some()) {
             return Err(FlowError::ChainedGroup);
         }
-        self.entries
-            .retain(|other, _| id.is_some_and(|id| id != *other));
-        self.rules.retain(|id, _| self.entries.contains_key(id));
+        match id {
+            Some(id) => self.remove(id),
+            None => *self = Self::new(self.workers, self.ports),
+        }
         Ok(())
     }
 
-    /// `references` is left at zero.
+    /// `references` counts only groups.
     pub fn stats(&self, now: Time, id: Option<u32>) -> Vec<GroupStats> {
         let sum =
             |tallies: &Tallies| -> Counts { Tally::sum(tallies.iter().map(|tally| &**tally)) };
         let stats = |(id, entry): (&u32, &Entry)| GroupStats {
             id: *id,
             group: entry.group.clone(),
-            references: 0,
+            references: self.leading_to(*id).count(),
             age: now - entry.added,
             counts: sum(&entry.tallies),
             buckets: entry.bucket_tallies.iter().map(sum).collect(),
@@ -153,16 +157,21 @@ impl Groups {
             .collect()
     }
 
-    /// Each group's number, once for every group that leads to it or watches it.
-    pub fn references(&self) -> impl Iterator<Item = u32> {
-        (self.entries.values()).flat_map(|entry| BTreeSet::from_iter(links(&entry.group)))
+    fn leading_to(&self, id: u32) -> impl Iterator<Item = u32> {
+        let links = self.linked_from.range((id, 0)..=(id, u32::MAX));
+        links.map(|(_, other)| *other)
     }
 
-    fn leading_to(&self, id: u32) -> impl Iterator<Item = u32> {
-        let leads = move |entry: &Entry| links(&entry.group).any(|link| link == id);
-        self.entries
+    fn remove(&mut self, id: u32) {
+        self.rules.remove(&id);
+        for link in self
+            .entries
+            .remove(&id)
             .iter()
-            .filter_map(move |(other, entry)| leads(entry).then_some(*other))
+            .flat_map(|old| links(&old.group))
+        {
+            self.linked_from.remove(&(link, id));
+        }
     }
 
     fn check(&self, id: u32, group: &Group) -> Result<(), FlowError> {
@@ -216,6 +225,9 @@ impl Groups {
 
     fn store(&mut self, id: u32, group: Group, added: Time, tallies: Tallies) {
         let bucket_tallies = group.buckets.iter().map(|_| self.new_tallies()).collect();
+        self.remove(id);
+        self.linked_from
+            .extend(links(&group).map(|link| (link, id)));
         self.entries.insert(
             id,
             Entry {

@@ -52,7 +52,7 @@ impl Entry {
         named_groups(self.flow.instructions.actions())
     }
 
-    fn is_selected(&self, selector: &Selector) -> bool {
+    pub fn is_selected(&self, selector: &Selector) -> bool {
         let flow = &self.flow;
         let outputs = || flow.instructions.actions();
         selector.matches.covers(&flow.matches)

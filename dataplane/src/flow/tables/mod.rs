@@ -3,9 +3,10 @@
 //! Changes reach the workers together, at [`FlowTables::commit`]. Call [`FlowTables::expire`] by
 //! [`FlowTables::next_deadline`].
 
+mod index;
 mod workers;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::check::Targets;
@@ -14,6 +15,7 @@ use super::shared::{FLOW_IDS, Shared, Snapshot, Tally};
 use super::store::{Entry, Identity, Store};
 use super::*;
 use crate::{Bridge, Time};
+use index::{Index, Mark};
 
 /// Flows whose timeouts one call looks at. The rest stay due.
 const EXPIRY_BATCH: usize = 1024;
@@ -25,6 +27,7 @@ pub struct FlowTables {
     bridge: Arc<Bridge>,
     shared: Arc<Shared>,
     stores: Vec<Store>,
+    index: Index,
     groups: Groups,
     timers: BTreeMap<(Time, u32), Place>,
     /// Oldest first.
@@ -32,6 +35,7 @@ pub struct FlowTables {
     /// The next snapshot, but for its tables.
     draft: Snapshot,
     is_changed: bool,
+    are_groups_changed: bool,
     /// Snapshots that a burst may still be using. They are freed here, never by a worker.
     retired: Vec<Arc<Snapshot>>,
     packet_outs: usize,
@@ -48,10 +52,12 @@ impl FlowTables {
             shared,
             stores: (0..TABLES).map(|_| Store::default()).collect(),
             groups: Groups::new(workers, bridge.settings().ports.len()),
+            index: Index::default(),
             timers: BTreeMap::new(),
             free_ids: (0..FLOW_IDS as u32).collect(),
             draft: Snapshot::empty(),
             is_changed: false,
+            are_groups_changed: false,
             retired: Vec::new(),
             packet_outs: 0,
             must_wake_workers: false,
@@ -71,6 +77,7 @@ impl FlowTables {
         );
         let (id, base) = match store.get(&place.1) {
             Some(old) => {
+                self.index.remove(old);
                 old.due.and_then(|due| self.timers.remove(&(due, old.id)));
                 (
                     old.id,
@@ -99,6 +106,7 @@ impl FlowTables {
         };
         entry.due = entry.expiry(now).map(|(due, _)| due);
         self.timers.extend(entry.due.map(|due| ((due, id), place)));
+        self.index.insert(&entry);
         self.stores[usize::from(place.0)].insert(entry, self.bridge.seed);
         self.is_changed = true;
         Ok(())
@@ -118,7 +126,9 @@ impl FlowTables {
         for (_, identity) in self.places(selector)? {
             let store = &mut self.stores[usize::from(table)];
             if let Some(entry) = store.get_mut(&identity) {
+                self.index.remove(entry);
                 entry.flow.instructions = instructions.clone();
+                self.index.insert(entry);
                 if reset_counts {
                     entry.base = Tally::sum(self.shared.tallies(entry.id));
                 }
@@ -198,11 +208,8 @@ impl FlowTables {
     /// Deletes one group or all, and the flows that lead there.
     pub fn delete_group(&mut self, now: Time, id: Option<u32>) -> Result<Vec<Removed>, FlowError> {
         self.change_groups(|groups| groups.delete(id))?;
-        let orphans: Vec<_> = self
-            .select(&Selector::default())?
-            .filter(|entry| entry.groups().any(|id| !self.groups.contains(id)))
-            .map(|entry| (entry.flow.table, entry.identity()))
-            .collect();
+        let [first, last] = [0, u32::MAX].map(|end| Mark::Group(id.unwrap_or(end)));
+        let orphans: Vec<_> = self.index.between(first, last).copied().collect();
         let remove = |place| self.remove(now, place, RemovalReason::GroupDelete);
         Ok(orphans.into_iter().filter_map(remove).collect())
     }
@@ -213,13 +220,10 @@ impl FlowTables {
 
     /// One group or all, by number.
     pub fn groups(&self, now: Time, id: Option<u32>) -> Vec<GroupStats> {
-        let (mut groups, all) = (self.groups.stats(now, id), Selector::default());
-        let flows = self.stores.iter().flat_map(|store| store.select(&all));
-        let of_flows = flows.flat_map(|entry| BTreeSet::from_iter(entry.groups()));
-        for id in of_flows.chain(self.groups.references()) {
-            if let Ok(at) = groups.binary_search_by_key(&id, |stats| stats.id) {
-                groups[at].references += 1;
-            }
+        let mut groups = self.groups.stats(now, id);
+        for stats in &mut groups {
+            let mark = Mark::Group(stats.id);
+            stats.references += self.index.between(mark, mark).count();
         }
         groups
     }
@@ -241,8 +245,7 @@ impl FlowTables {
         change: impl FnOnce(&mut Groups) -> Result<(), FlowError>,
     ) -> Result<(), FlowError> {
         change(&mut self.groups)?;
-        self.draft.groups = Arc::new(self.groups.rules.clone());
-        self.is_changed = true;
+        (self.is_changed, self.are_groups_changed) = (true, true);
         Ok(())
     }
 
@@ -254,7 +257,14 @@ impl FlowTables {
             Some(table) => self.stores.get(table..=table).ok_or(FlowError::BadTable)?,
             None => &self.stores,
         };
-        Ok(stores.iter().flat_map(|store| store.select(selector)))
+        let mark = Mark::wanted_by(selector);
+        let marked = (mark.into_iter())
+            .flat_map(|mark| self.index.between(mark, mark))
+            .filter(|(table, _)| selector.table.is_none_or(|wanted| wanted == *table))
+            .filter_map(|(table, identity)| self.stores[usize::from(*table)].get(identity))
+            .filter(|entry| entry.is_selected(selector));
+        let scanned = if mark.is_none() { stores } else { &[] };
+        Ok(marked.chain(scanned.iter().flat_map(|store| store.select(selector))))
     }
 
     fn places(&self, selector: &Selector) -> Result<Vec<Place>, FlowError> {
@@ -274,6 +284,7 @@ impl FlowTables {
         entry
             .due
             .and_then(|due| self.timers.remove(&(due, entry.id)));
+        self.index.remove(&entry);
         self.free_ids.push_back(entry.id);
         self.is_changed = true;
         Some(Removed {

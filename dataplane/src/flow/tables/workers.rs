@@ -47,6 +47,9 @@ impl FlowTables {
 
     /// Every frame that is received after this call meets all changes made before it.
     pub fn commit(&mut self) {
+        if std::mem::take(&mut self.are_groups_changed) {
+            self.draft.groups = Arc::new(self.groups.rules.clone());
+        }
         if std::mem::take(&mut self.is_changed) {
             let new = Snapshot {
                 tables: std::array::from_fn(|table| self.stores[table].classifier.clone()),

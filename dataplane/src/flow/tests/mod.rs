@@ -88,3 +88,51 @@ fn a_change_copies_few_rules_however_many_there_are() {
     assert!((0..=10_000).all(|n| after.tables[0].find(&nth(n).matches.value).is_some()));
     assert!(before.tables[0].find(&nth(10_000).matches.value).is_none());
 }
+
+#[test]
+fn flows_are_found_by_cookie_and_group_through_every_change() {
+    let (mut tables, now) = (empty_tables().0, Time::ZERO);
+    for id in [7, 8] {
+        (tables.add_group(now, id, group(GroupKind::All, &[&[to(1)]]))).unwrap();
+    }
+    let marked = |priority, cookie, id| Flow {
+        cookie,
+        ..flow(priority, &[], &[Action::Group(id)])
+    };
+    for flow in [
+        marked(1, 5, 7),
+        marked(2, 5, 7),
+        marked(3, 6, 7),
+        marked(2, 6, 8),
+    ] {
+        tables.add(now, flow).unwrap();
+    }
+    let by_cookie = |cookie| Selector {
+        table: Some(0),
+        cookie,
+        cookie_mask: u64::MAX,
+        ..Selector::default()
+    };
+    let by_group = |id| Selector {
+        out_group: Some(id),
+        ..Selector::default()
+    };
+    let found = |tables: &FlowTables| {
+        let other_table = Selector {
+            table: Some(1),
+            ..by_cookie(6)
+        };
+        assert_eq!(tables.flows(now, &other_table).unwrap(), []);
+        [by_cookie(5), by_cookie(6), by_group(7), by_group(8)].map(|selector| {
+            let flows = tables.flows(now, &selector).unwrap();
+            Vec::from_iter(flows.iter().map(|stats| stats.flow.priority))
+        })
+    };
+    assert_eq!(found(&tables), [&[1][..], &[2, 3], &[1, 3], &[2]]);
+    (tables.modify(&by_cookie(5), &marked(0, 0, 8).instructions, false)).unwrap();
+    assert_eq!(found(&tables), [&[1][..], &[2, 3], &[3], &[1, 2]]);
+    assert_eq!(tables.groups(now, Some(8))[0].references, 2);
+    assert_eq!(tables.delete_group(now, Some(8)).unwrap().len(), 2);
+    assert_eq!(found(&tables), [&[][..], &[3], &[3], &[]]);
+    assert_eq!(tables.delete_group(now, None).unwrap().len(), 1);
+}
