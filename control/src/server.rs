@@ -81,7 +81,9 @@ fn accept_all<S: Service>(listener: BorrowedFd, stop: BorrowedFd, service: &S) {
                 };
                 clients.retain(|client| !client.is_finished());
                 if clients.len() >= S::LIMITS.connections {
-                    return service.refuse(&mut connection);
+                    // A client that has hung up already is no reason to keep the next waiting.
+                    let _ = service.refuse(&mut connection);
+                    return Ok(());
                 }
                 let client = thread::Builder::new().spawn_scoped(scope, move || {
                     if let Err(error) = service.serve(&mut connection) {

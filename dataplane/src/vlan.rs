@@ -71,6 +71,15 @@ impl VlanSet {
         self.0[usize::from(vlan.0 / 64)] |= 1 << (vlan.0 % 64);
     }
 
+    /// Inserts every VLAN from `first` to `last`, a word at a time.
+    pub fn insert_range(&mut self, first: Vlan, last: Vlan) {
+        for word in first.0 / 64..=last.0 / 64 {
+            let low = first.0.saturating_sub(word * 64);
+            let high = (last.0 - word * 64).min(63);
+            self.0[usize::from(word)] |= (u64::MAX << low) & (u64::MAX >> (63 - high));
+        }
+    }
+
     #[inline]
     pub fn contains(&self, vlan: Vlan) -> bool {
         self.0[usize::from(vlan.0 / 64 % 64)] >> (vlan.0 % 64) & 1 != 0
@@ -96,5 +105,23 @@ impl FromIterator<Vlan> for VlanSet {
 impl fmt::Debug for VlanSet {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.debug_set().entries(self.iter().map(Vlan::id)).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_range_is_its_members() {
+        let ends = [1, 2, 63, 64, 65, 127, 128, 4031, 4032, 4094];
+        for (first, last) in ends
+            .iter()
+            .flat_map(|first| ends.map(|last| (*first, last)))
+        {
+            let mut set = VlanSet::EMPTY;
+            set.insert_range(Vlan(first), Vlan(last));
+            assert_eq!(set, (first..=last).map(Vlan).collect());
+        }
     }
 }

@@ -92,8 +92,7 @@ impl<'de> Deserialize<'de> for VlanList {
 fn insert_runs(vlans: &mut VlanSet, runs: Vec<(i64, i64)>) -> Result<(), String> {
     for (first, last) in runs {
         let vlan = |id: i64| Vlan::try_from(id).map_err(|error| error.to_string());
-        let ids = vlan(first)?.id()..=vlan(last)?.id();
-        ids.filter_map(Vlan::new).for_each(|id| vlans.insert(id));
+        vlans.insert_range(vlan(first)?, vlan(last)?);
     }
     Ok(())
 }

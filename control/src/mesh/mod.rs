@@ -217,11 +217,13 @@ impl Mesh {
             status,
             ..
         } = &self.context;
+        let mut status = status.clone();
+        status.ignored.no_room += sender.no_room;
         RepairStatus {
             method: config.method,
             proxy: config.proxy,
             sent: sender.sent.clone(),
-            ..status.clone()
+            ..status
         }
     }
 

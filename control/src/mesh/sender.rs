@@ -9,6 +9,9 @@ use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Vlan};
 use super::status::FrameCounts;
 use super::wire::{Message, Path, Step};
 
+/// Frames that wait while the thread that serves the controllers is behind.
+const MAX_FOR_CONTROLLER: usize = 4096;
+
 pub struct Sender {
     bridge: Arc<Bridge>,
     /// Emptied after every event, each of which adds at most a few frames for each port.
@@ -16,6 +19,8 @@ pub struct Sender {
 
     pub for_controller: VecDeque<Vec<u8>>,
     pub sent: FrameCounts,
+    /// Frames for a controller that were left out. A search makes up for each.
+    pub no_room: u64,
 }
 
 impl Sender {
@@ -26,6 +31,7 @@ impl Sender {
             for_controller: VecDeque::new(),
 
             sent: FrameCounts::default(),
+            no_room: 0,
         }
     }
 
@@ -52,6 +58,9 @@ impl Sender {
     }
 
     pub fn tell_controller(&mut self, message: &Message) {
+        if self.for_controller.len() == MAX_FOR_CONTROLLER {
+            return self.no_room += 1;
+        }
         self.for_controller.push_back(self.frame(message, false));
         self.sent.add(message.kind(), 1);
     }
@@ -90,6 +99,32 @@ impl Sender {
         self.send(
             except.map_or(ports, |port| ports.without(port)),
             &Message::Path(path),
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use swerve_dataplane::{BridgeSize, MacAddress, Settings};
+
+    use super::*;
+
+    #[test]
+    fn frames_that_no_controller_takes_are_bounded_and_counted() {
+        let size = BridgeSize {
+            capacity: 1,
+            workers: 1,
+            seed: 1,
+            hugepages: false,
+        };
+        let bridge = Bridge::new(Settings::new(MacAddress([2; 6]), Vec::new()), size);
+        let mut sender = Sender::new(Arc::new(bridge.unwrap()));
+        for _ in 0..MAX_FOR_CONTROLLER + 3 {
+            sender.tell_controller(&Message::Hosts(Default::default()));
+        }
+        assert_eq!(
+            (sender.for_controller.len(), sender.no_room),
+            (MAX_FOR_CONTROLLER, 3)
         );
     }
 }

@@ -215,3 +215,29 @@ fn each_kind_of_request_gets_its_status() {
         assert!(response.ends_with(ending), "{response}");
     }
 }
+
+#[test]
+fn a_connection_past_the_limit_is_told_so() {
+    // Each scrape is held until the test ends, so none can time out and leave room.
+    let (entered, entries) = crossbeam::channel::unbounded();
+    let (release, released) = crossbeam::channel::bounded::<()>(0);
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let metrics = Metrics(move || {
+        entered.send(()).unwrap();
+        released.recv().unwrap_err();
+        Ok(snapshot())
+    });
+    let _server = Server::start(listener.into(), metrics).unwrap();
+    let _release_before_the_server_ends = release;
+    let scrape = |_| {
+        let mut stream = TcpStream::connect(address).unwrap();
+        stream.write_all(b"GET /metrics HTTP/1.1\r\n\r\n").unwrap();
+        entries.recv().unwrap();
+        stream
+    };
+    let _scrapes: Vec<_> = (0..16).map(scrape).collect();
+    let response = io::read_to_string(TcpStream::connect(address).unwrap()).unwrap();
+    assert!(response.starts_with("HTTP/1.1 503 "), "{response}");
+    assert!(response.ends_with("too many connections; try again\n"));
+}

@@ -1,7 +1,8 @@
 //! TLS in which both ends show a certificate from the site's own authority.
 
 use std::fmt::Display;
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,6 +15,8 @@ use rustls::{
 use serde::Serialize;
 
 use super::Peer;
+
+const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// PEM files.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -63,7 +66,9 @@ impl Tls {
             WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone()).build();
         let verifier = verifier.map_err(blame(&files.ca, AUTHORITY))?;
         let chain = certificates(&files.certificate)?;
-        let key = PrivateKeyDer::from_pem_file(&files.private_key);
+        let key = PrivateKeyDer::from_pem_slice(
+            &read(&files.private_key).map_err(blame(&files.private_key, KEY))?,
+        );
         let key = key.map_err(blame(&files.private_key, KEY))?;
         let client = ClientConfig::builder_with_provider(provider.clone())
             .with_safe_default_protocol_versions()
@@ -103,9 +108,35 @@ impl Tls {
 
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, TlsError> {
     const WANTED: &str = "a certificate";
-    let found: Result<Vec<_>, _> = CertificateDer::pem_file_iter(path).and_then(Iterator::collect);
+    let text = read(path).map_err(blame(path, WANTED))?;
+    let found: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&text).collect();
     match found.map_err(blame(path, WANTED))? {
         none if none.is_empty() => Err(blame(path, WANTED)("it holds none")),
         some => Ok(some),
+    }
+}
+
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    (File::open(path)?.take(MAX_FILE_BYTES + 1)).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        let limit = MAX_FILE_BYTES >> 20;
+        return Err(io::Error::other(format!(
+            "it is larger than the limit of {limit} MiB"
+        )));
+    }
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_past_the_limit_is_refused() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        file.as_file().set_len(MAX_FILE_BYTES + 1).unwrap();
+        let refusal = certificates(file.path()).unwrap_err().to_string();
+        assert!(refusal.contains("limit of 1 MiB"), "{refusal}");
     }
 }
