@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::failover::Failure;
-use crate::measure::{Chore, Method};
+use crate::measure::{Chore, Job, Method};
 use crate::switches::Access;
 use crate::traffic::{Destination, Traffic};
 
@@ -82,6 +82,11 @@ pub const CASES: &[Case] = {
         extra("failover/silent", "It dies with its carrier up", Failover(Failure::Silent)),
         extra("rpr/transit", "Transit beside plain forwarding", RingTransit(TWO.to(Transit))),
         extra("rpr/cut", "A span of five stations is cut", Failover(Failure::RingCut)),
+        extra("scale/config", "50 thousand static entries", Scale(Job::Config)),
+        extra("scale/table", "1 million addresses", Scale(Job::Table)),
+        extra("scale/flows", "60 thousand flows", Scale(Job::Flows)),
+        extra("scale/groups", "A thousand groups", Scale(Job::Groups)),
+        extra("scale/controller", "1 million hosts at the controller", Scale(Job::Controller)),
     ]
 };
 

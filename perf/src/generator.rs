@@ -4,8 +4,6 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use rustix::time::{ClockId, clock_gettime};
-
 use crate::error::{Error, Result};
 use crate::memif::{Link, SLOTS};
 use crate::traffic::{self, LOADED, SILENT, Source, Tally, Traffic};
@@ -284,18 +282,14 @@ impl Attendance {
     fn new(start: Instant) -> Self {
         Self {
             start,
-            ran_before: Self::ran(),
+            ran_before: crate::machine::thread_time(),
             missed: Duration::ZERO,
         }
     }
 
-    fn ran() -> Duration {
-        Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
-    }
-
     /// Whether this thread has been off its core since it last asked. Costs a system call.
     fn has_lapsed(&mut self) -> bool {
-        let ran = Self::ran().saturating_sub(self.ran_before);
+        let ran = crate::machine::thread_time().saturating_sub(self.ran_before);
         let missed = self.start.elapsed().saturating_sub(ran);
         missed > std::mem::replace(&mut self.missed, missed) + ABSENCE / 2
     }

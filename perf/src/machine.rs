@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+use rustix::time::{ClockId, clock_gettime};
 use serde::Serialize;
 
 use crate::error::{Attempt, Error, Result, read_text};
@@ -110,6 +111,27 @@ fn check_hugepages(meminfo: &str, megabytes: u64) -> Result<()> {
 pub fn resident_bytes(process: impl Display) -> Result<u64> {
     let status = read_text(format!("/proc/{process}/status"))?;
     Ok((number(&status, "VmRSS") + number(&status, "HugetlbPages")) * 1024)
+}
+
+/// What this process has allocated and not freed. Resident memory would hide what is reused.
+#[allow(unsafe_code)]
+pub fn heap_bytes() -> u64 {
+    /// glibc's `struct mallinfo2`.
+    #[repr(C)]
+    struct Heap([usize; 10]);
+    const MAPPED: usize = 4;
+    const IN_ARENAS: usize = 7;
+    // SAFETY: it takes nothing, returns ten `size_t`, and may be called from any thread.
+    unsafe extern "C" {
+        safe fn mallinfo2() -> Heap;
+    }
+    let Heap(fields) = mallinfo2();
+    (fields[MAPPED] + fields[IN_ARENAS]) as u64
+}
+
+/// The time that this thread has run for.
+pub fn thread_time() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
 }
 
 /// The time that a process's living threads have run for.

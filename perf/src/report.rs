@@ -46,6 +46,8 @@ pub enum Metric {
     ControlFrames,
     RepairTime,
     Cooperative,
+    CpuPerItem,
+    HeapPerItem,
 }
 
 impl Metric {
@@ -58,7 +60,8 @@ impl Metric {
             Self::Learning => "million/s",
             Self::Exchanges => "exchanges/s",
             Self::Ticks => "ticks/frame",
-            Self::BytesPerAddress => "bytes",
+            Self::BytesPerAddress | Self::HeapPerItem => "bytes",
+            Self::CpuPerItem => "ns",
             Self::Resident => "MiB",
             Self::StartTime
             | Self::Outage
@@ -83,6 +86,8 @@ impl Metric {
                 | InstallTime
                 | ControlFrames
                 | RepairTime
+                | CpuPerItem
+                | HeapPerItem
         )
     }
 }

@@ -5,8 +5,10 @@ mod flows;
 mod idle;
 mod pipeline;
 mod ports;
+mod scale;
 mod upkeep;
 
+pub use scale::Job;
 pub use upkeep::Chore;
 
 use crate::error::Result;
@@ -37,6 +39,7 @@ pub enum Method {
     EmptyTables(Traffic),
     Repair,
     RingTransit(Traffic),
+    Scale(Job),
 }
 
 /// One of the things that a case compares. A case's first subject is the one under study.
@@ -150,6 +153,10 @@ impl Method {
                     subject("distributed", || failover::repair::sample(plan, false)),
                 ]
             }
+            Self::Scale(job) => vec![
+                subject("ten-times", move || scale::sample(job, 10)),
+                subject("usual", move || scale::sample(job, 1)),
+            ],
             Self::Idle => {
                 idle::check()?;
                 vec![subject(swerve, || idle::footprint(plan))]
@@ -178,7 +185,9 @@ impl Method {
             | Self::RingTransit(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
             Self::TableSize => 0,
-            Self::Idle | Self::Repair | Self::RingCut(_) | Self::Failover(_) => return None,
+            Self::Idle | Self::Repair | Self::RingCut(_) | Self::Failover(_) | Self::Scale(_) => {
+                return None;
+            }
         };
         let table = swerve::capacity_for(hosts) as u64 * BYTES_PER_ADDRESS;
         Some(switches::MEGABYTES + (table >> 20))
