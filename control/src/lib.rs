@@ -8,6 +8,8 @@ pub mod dhcp;
 pub mod erps;
 mod file;
 mod flaps;
+#[cfg(test)]
+mod limits_page;
 mod lldp;
 pub mod management;
 pub mod mesh;
