@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process, set_parent_process_death_signal};
 use rustix::thread::{UnshareFlags, sched_setaffinity, unshare_unsafe};
-use tempfile::TempDir;
+use swerve_lab::netns;
 
 use crate::error::{Attempt, Error, Result};
 use crate::interrupt;
@@ -21,18 +21,17 @@ pub const PATIENCE: Duration = Duration::from_secs(60);
 /// How long a program has between SIGTERM and SIGKILL.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// A private directory for sockets, logs and settings, removed when dropped.
+/// The lab's private directory, with the cores that its programs start on.
 pub struct Scratch {
-    directory: TempDir,
+    directory: netns::Scratch,
     cores: Vec<usize>,
 }
 
 impl Scratch {
     /// Programs started from it run on `cores`, unless they pin themselves.
     pub fn new(cores: &[usize]) -> Result<Self> {
-        let directory = TempDir::with_prefix("swerve-bench-");
         Ok(Self {
-            directory: directory.attempting("make a temporary directory")?,
+            directory: netns::Scratch::new().attempting("prepare the benchmark")?,
             cores: cores.to_vec(),
         })
     }

@@ -93,8 +93,11 @@ impl Scratch {
                 ))
             })?;
         let janitor = Command::new("/bin/sh")
-            .args(["-c", r#"trap '' HUP INT TERM; read -r _; rm -rf -- "$0""#])
-            .arg(directory.path())
+            .args([
+                "-c",
+                r#"trap '' HUP INT TERM; read -r _; rm -rf -- "$SCRATCH""#,
+            ])
+            .env("SCRATCH", directory.path())
             .process_group(0)
             .stdin(Stdio::piped())
             .stdout(Stdio::null())

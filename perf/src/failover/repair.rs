@@ -1,7 +1,7 @@
 //! What one repair costs in control frames and time, with `swerve controller` and without.
 
 use serde_json::Value;
-use swerve_lab::netns::{self, Lab, Namespace, Options, Process, wait_until};
+use swerve_lab::netns::{self, Lab, Options, Peer, wait_until};
 use swerve_lab::topology::{Action, Destination, generate};
 
 use super::{PROOF, RATE};
@@ -33,7 +33,7 @@ fn measure(cooperative: bool) -> Result<Sample> {
         });
     }
     let lab = Lab::start(topology, &options)?;
-    let controller = cooperative.then(|| Controller::start(&lab, &options, &address));
+    let controller = cooperative.then(|| start_controller(&lab, &options, &address));
     let _controller = controller.transpose()?;
 
     let stream = lab.stream(0, Destination::Host(1), RATE)?;
@@ -70,33 +70,16 @@ fn measure(cooperative: bool) -> Result<Sample> {
     ])
 }
 
-struct Controller {
-    _process: Process,
-    _office: Namespace,
-    _files: netns::Scratch,
-}
-
-impl Controller {
-    /// Returns once every switch has connected.
-    fn start(lab: &Lab, options: &Options, address: &str) -> netns::Result<Self> {
-        let (office, files) = (lab.open_office()?, netns::Scratch::new()?);
-        let mut command = office.command(&options.program);
-        command
-            .args(["controller", "--listen", address, "--socket"])
-            .arg(files.path().join("socket"));
-        command.stderr(std::process::Stdio::null());
-        let process = Process::spawn(command)?;
-        for switch in &lab.switches {
-            wait_until("the controller", || {
-                Ok(switch.show("repair")?["controller"] == "connected")
-            })?;
-        }
-        Ok(Self {
-            _process: process,
-            _office: office,
-            _files: files,
-        })
+/// Returns once every switch has connected.
+fn start_controller(lab: &Lab, options: &Options, address: &str) -> netns::Result<Peer> {
+    let mut controller = Peer::new(&lab.open_office()?)?;
+    controller.start_controller(&options.program, &format!("--listen {address}"))?;
+    for switch in &lab.switches {
+        wait_until("the controller", || {
+            Ok(switch.show("repair")?["controller"] == "connected")
+        })?;
     }
+    Ok(controller)
 }
 
 /// From `show repair`, over all switches.
