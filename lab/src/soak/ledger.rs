@@ -145,7 +145,7 @@ impl Ledger {
         match missing.len() {
             0 => Ok(()),
             count => Err(format!(
-                "{count} streams do not arrive: {}",
+                "nothing arrives {} ({count} in all)",
                 Vec::from_iter(some).join(", ")
             )),
         }

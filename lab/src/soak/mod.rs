@@ -142,6 +142,8 @@ impl Soak {
             let longest = &mut self.report.longest_recovery_seconds;
             *longest = longest.max(faults_ended.elapsed().as_secs_f64());
             self.await_rest()?;
+            // The rings have gone back to their usual ways, which must work too.
+            self.await_reach(&streams)?;
             self.await_full_pools()?;
             if !is_warm && start.elapsed() >= duration / 4 {
                 is_warm = true;

@@ -51,7 +51,7 @@ fn a_stream_counts_as_arriving_once_every_receiver_has_a_new_frame() {
     }
     assert_eq!(
         ledger.check_reach(&streams, &mark).unwrap_err(),
-        "1 streams do not arrive: from server to all at m2_host"
+        "nothing arrives from server to all at m2_host (1 in all)"
     );
     ledger.arrive(1, &new, seconds(1));
     assert_eq!(ledger.check_reach(&streams, &mark), Ok(()));

@@ -30,7 +30,7 @@ impl Server {
     }
 
     pub fn signal(&mut self, signal: Signal) {
-        self.0.signal(signal);
+        self.0.signal(signal).unwrap();
     }
 }
 
