@@ -33,6 +33,10 @@ void swerve_mbuf_free(struct rte_mbuf *frame);
 int swerve_mbuf_linearize(struct rte_mbuf *frame);
 int swerve_errno(void);
 
+/* A pool of mbufs, packed into one piece of memory if that is possible. */
+struct rte_mempool *swerve_pool_create(const char *name, unsigned count, unsigned cache,
+				       uint16_t room, int node, const char *backing);
+
 /* The link's speed in Mbit/s (0 if unknown), or -1 if it is down. */
 int64_t swerve_link_speed(uint16_t port);
 

@@ -7,6 +7,8 @@ use crate::error::{c_string, check};
 use crate::port::Shared;
 use crate::{Eal, Error, MAX_DEVICES, Pool, Port, RxQueue, TxQueue, sys};
 
+const STANDARD_MTU: u16 = 1500;
+
 /// The ids that have an owner. The lock also keeps probing and closing to one thread at a time.
 static OWNED: Mutex<Vec<u16>> = Mutex::new(Vec::new());
 
@@ -24,6 +26,8 @@ pub struct DeviceInfo {
     pub max_tx_queues: u16,
     /// The longest frame that the driver admits to, with its checksum.
     pub max_frame: u32,
+    /// Some drivers leave this at 65535, and others take room for tags off `max_frame`.
+    pub max_mtu: u16,
     /// Whether the device can spread flows over its receive queues.
     pub has_rss: bool,
 }
@@ -82,6 +86,7 @@ impl Device {
             max_rx_queues: raw.max_rx_queues,
             max_tx_queues: raw.max_tx_queues,
             max_frame: raw.max_rx_pktlen,
+            max_mtu: raw.max_mtu,
             has_rss: rss_flows(&raw) != 0,
         })
     }
@@ -117,6 +122,13 @@ impl Device {
             let status =
                 sys::rte_eth_dev_configure(id, config.rx_queues, config.tx_queues, &settings);
             check("configure the device", status)?;
+            // Some drivers, such as ena and tap, pass only this on to the device.
+            if config.mtu > STANDARD_MTU {
+                match sys::rte_eth_dev_set_mtu(id, config.mtu) {
+                    status if status == -libc::ENOTSUP => {}
+                    status => check("set the device's MTU", status)?,
+                }
+            }
             let status = sys::rte_eth_dev_adjust_nb_rx_tx_desc(id, &mut rx_slots, &mut tx_slots);
             check("size the device's queues", status)?;
             for queue in 0..config.rx_queues {

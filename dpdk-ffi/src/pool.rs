@@ -59,15 +59,7 @@ impl Pool {
             let (name, backing) = (name.as_ptr(), backing.as_ptr());
             // SAFETY: the EAL is running, and DPDK copies the strings.
             let raw = unsafe {
-                sys::rte_pktmbuf_pool_create_by_ops(
-                    name,
-                    config.buffers,
-                    cache,
-                    0,
-                    room,
-                    node,
-                    backing,
-                )
+                sys::swerve_pool_create(name, config.buffers, cache, room, node, backing)
             };
             NonNull::new(raw).ok_or_else(|| Error::last(ACTION))
         };

@@ -118,6 +118,13 @@ impl Port {
         self.0.link(&self.0.control())
     }
 
+    /// False if the driver has refused, as a virtual function's may.
+    pub fn is_promiscuous(&self) -> bool {
+        let _control = self.0.control();
+        // SAFETY: the id is valid.
+        unsafe { sys::rte_eth_promiscuous_get(self.0.device.id) == 1 }
+    }
+
     /// Whether the device has a Linux interface in this network namespace.
     pub fn has_kernel_interface(&self) -> bool {
         let _control = self.0.control();

@@ -95,6 +95,16 @@ fn a_frame_stays_within_its_buffer() {
 }
 
 #[test]
+fn buffers_take_no_more_memory_than_was_planned_for_them() {
+    let pool = pool(*eal(), 4000);
+    let frames: Vec<_> = std::iter::from_fn(|| pool.alloc()).collect();
+    let places = || frames.iter().map(|frame| frame.bytes().as_ptr().addr());
+    let span = places().max().unwrap() - places().min().unwrap();
+    assert_eq!(frames.len(), 4000);
+    assert!((span as u64) < pool.config().memory(), "{span}");
+}
+
+#[test]
 fn bulk_allocation_is_all_or_nothing() {
     let pool = pool(*eal(), 40);
     let mut frames = Burst::new();

@@ -22,7 +22,7 @@ pub(super) struct Memory {
     pub eal: Eal,
     pub uses_hugepages: bool,
     pub pools: Vec<Pool>,
-    pub shape: PoolConfig,
+    shape: PoolConfig,
 }
 
 impl Memory {
@@ -32,6 +32,14 @@ impl Memory {
         mtu: u16,
     ) -> Result<Self, EngineError> {
         let shape = pool_shape(config, drivers, mtu);
+        let kept: u32 = drivers.iter().map(|driver| driver.buffers_kept()).sum();
+        if shape.buffers <= kept {
+            tracing::warn!(
+                "the devices' rings may keep {kept} buffers, and traffic stops for good if they \
+                 take all {}; raise dpdk.buffers, or leave it out",
+                shape.buffers
+            );
+        }
         let needed_mb = needed_mb(shape, drivers.len());
         let uses_hugepages =
             choose_hugepages(config.hugepages, needed_mb, host::free_hugepages() >> 20)?;
@@ -117,17 +125,20 @@ fn needed_mb(shape: PoolConfig, devices: usize) -> u64 {
 
 fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -> PoolConfig {
     let workers = config.worker_count();
-    let each_worker = config.held + (config.ports.len() + 1) * BURST + CACHE as usize * 3 / 2;
+    let cached = CACHE as usize * 3 / 2;
+    let each_worker = config.held + (config.ports.len() + 1) * BURST + cached;
     let handed_off = (workers - 1) * drivers.len() * (HANDOFF_FRAMES + BURST);
     let in_devices: usize = drivers.iter().map(|driver| driver.buffers() as usize).sum();
-    let for_control = max_punted(config.ports.len()) + workers * OUTBOUND_QUEUE;
+    // The control core started DPDK, which gave it a cache too.
+    let for_control = max_punted(config.ports.len()) + workers * OUTBOUND_QUEUE + cached;
     let enough = workers * each_worker + handed_off + in_devices + for_control;
+    let mtus = drivers.iter().map(|driver| driver.buffer_mtu());
     let buffers = config
         .buffers
         .unwrap_or(enough.min(*BUFFERS_RANGE.end() as usize) as u32);
     PoolConfig {
         buffers,
-        frame_room: frame_room(mtu),
+        frame_room: frame_room(mtus.fold(mtu, u16::max)),
         // Caches must not swallow a small pool.
         cache: CACHE.min(buffers / (8 * workers as u32)),
         node: None,

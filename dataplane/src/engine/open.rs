@@ -70,7 +70,7 @@ impl OpenEngine {
                 (info, Backend::Interface(interface), queues)
             }
             Prepared::Driver(plan) => {
-                let attached = plan.attach(self.memory.eal, self.memory.shape.frame_room);
+                let attached = plan.attach(self.memory.eal);
                 let (device, info) = attached.map_err(blame(spec))?;
                 let node = plan.pci.as_ref().and(info.node).or(workers_node);
                 let started = plan.start(device, info, self.memory.pool(node)?);

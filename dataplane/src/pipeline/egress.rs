@@ -154,7 +154,10 @@ impl<B: Buffer> Pipeline<B> {
         let left = size(burst);
         let counters = &self.counters[port.index()];
         counters.tx_frames.add((offered.0 - left.0) as u64);
-        counters.tx_bytes.add((offered.1 - left.1) as u64);
+        // A port may have padded a frame that it then refused.
+        counters
+            .tx_bytes
+            .add(offered.1.saturating_sub(left.1) as u64);
         if burst.is_empty() {
             Ok(())
         } else {

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use dpdk_ffi::{Device, DeviceInfo, Eal, Link, Mbuf, Pool, PortConfig, TxQueue, quietly};
 
+use super::interface::Carrier;
 use super::vdev::Vdev;
 use super::{
     Backoff, DriverStats, FRAME_OVERHEAD, PortError, PortInfo, PortKind, PortSpec, Queues,
-    Receiver, Transmitter,
+    Receiver, Transmitter, nic,
 };
 use crate::{Burst, MacAddress, Refusal};
 
@@ -30,6 +31,8 @@ pub(crate) struct PlannedDriver<'a> {
 pub(crate) struct Driver {
     port: dpdk_ffi::Port,
     is_tap: bool,
+    /// For drivers that call their link up, whatever becomes of the interface below them.
+    carrier: Option<Carrier>,
     reconnects: Option<Mutex<Backoff>>,
 }
 
@@ -67,6 +70,16 @@ impl<'a> PlannedDriver<'a> {
         self.spec.mtu.unwrap_or(STANDARD_MTU)
     }
 
+    /// The MTU that buffers must be sized for.
+    pub fn buffer_mtu(&self) -> u16 {
+        self.mtu() + self.vdev.extra_headroom()
+    }
+
+    /// As [`Self::buffers`], if the driver frees what it has sent only when it has more to send.
+    pub fn buffers_kept(&self) -> u32 {
+        u32::from(self.pci.is_some() || self.vdev.keeps_sent_buffers()) * self.buffers()
+    }
+
     /// The most buffers that the device's queues can hold.
     pub fn buffers(&self) -> u32 {
         let usual = if self.pci.is_some() { self.workers } else { 1 };
@@ -86,12 +99,9 @@ impl<'a> PlannedDriver<'a> {
         }
     }
 
-    pub fn attach(&self, eal: Eal, frame_room: u16) -> Result<(Device, DeviceInfo), PortError> {
+    pub fn attach(&self, eal: Eal) -> Result<(Device, DeviceInfo), PortError> {
         self.vdev.remove_stale_socket();
-        let arguments = self
-            .pci
-            .clone()
-            .unwrap_or_else(|| self.vdev.arguments(frame_room));
+        let arguments = self.pci.clone().unwrap_or_else(|| self.vdev.arguments());
         let device = Device::attach(eal, &arguments).map_err(|error| self.failed(error))?;
         let info = device.info().map_err(|error| self.failed(error))?;
         Ok((device, info))
@@ -111,6 +121,8 @@ impl<'a> PlannedDriver<'a> {
             mtu: self.device_mtu(&info)?,
             pool,
         };
+        let carrier = |name| Carrier::of(name, self.spec.mtu);
+        let carrier = self.vdev.linux_interface().map(carrier).transpose()?;
         let (port, rx, tx) = device
             .configure(config)
             .map_err(|error| self.failed(error))?;
@@ -121,11 +133,23 @@ impl<'a> PlannedDriver<'a> {
             }
             result => result.map_err(|error| self.failed(error))?,
         }
+        if self.pci.is_some() && !port.is_promiscuous() {
+            tracing::warn!(
+                "port {:?} cannot be made promiscuous, and may miss other hosts' frames; for a \
+                 virtual function, run: ip link set PF vf NUMBER trust on spoofchk off",
+                self.spec.name
+            );
+        }
+        let pads = nic::needs_padding(&info);
         let is_tap = info.driver == "net_tap";
         let transmitter = |queue| {
             // A NIC can take milliseconds to say, and a tap may not know.
             let link_checks = (self.pci.is_none() && !is_tap).then(Backoff::default);
-            Transmitter::Driver(DriverTransmitter { queue, link_checks })
+            Transmitter::Driver(DriverTransmitter {
+                queue,
+                link_checks,
+                pads,
+            })
         };
         let queues = Queues {
             receivers: rx.into_iter().map(Receiver::Driver).collect(),
@@ -144,6 +168,7 @@ impl<'a> PlannedDriver<'a> {
             Driver {
                 port,
                 is_tap,
+                carrier,
                 reconnects,
             },
             queues,
@@ -152,26 +177,14 @@ impl<'a> PlannedDriver<'a> {
 
     /// How many receive and transmit queues to have.
     fn queues(&self, info: &DeviceInfo) -> Result<(u16, u16), PortError> {
-        // This driver claims two for every model, even those that have no second queue.
-        let most_tx = match info.driver.as_str() {
-            "net_e1000_em" => 1,
-            _ => info.max_tx_queues,
-        };
         let most = match self.pci {
-            Some(_) if !info.has_rss => 1,
-            _ => info.max_rx_queues.min(most_tx),
+            Some(_) => nic::most_queues(info),
+            None => info.max_rx_queues.min(info.max_tx_queues),
         };
-        let rx = match self.spec.queues {
-            Some(queues) if !(1..=most).contains(&queues) => {
-                return Err(PortError::Queues { most });
-            }
-            Some(queues) => queues,
-            None if self.pci.is_some() => self.workers.min(most),
-            None => 1,
-        };
-        match self.pci {
-            Some(_) => Ok((rx, self.workers.min(most_tx))),
-            None => Ok((rx, rx)),
+        match self.spec.queues {
+            Some(queues) if !(1..=most).contains(&queues) => Err(PortError::Queues { most }),
+            wanted if self.pci.is_some() => Ok(nic::queues(info, wanted, self.workers)),
+            wanted => Ok((wanted.unwrap_or(1), wanted.unwrap_or(1))),
         }
     }
 
@@ -179,9 +192,12 @@ impl<'a> PlannedDriver<'a> {
     fn device_mtu(&self, info: &DeviceInfo) -> Result<u16, PortError> {
         let most =
             u16::try_from(info.max_frame.saturating_sub(UNTAGGED_OVERHEAD)).unwrap_or(u16::MAX);
+        let most = most.min(info.max_mtu);
         match self.mtu() {
             _ if self.vdev.ignores_mtu() => Ok(STANDARD_MTU),
             wanted if wanted > most => Err(PortError::Mtu { wanted, most }),
+            // These would change the MTU of an interface that is not ours, and use it for nothing.
+            _ if self.vdev.linux_interface().is_some() => Ok(STANDARD_MTU),
             wanted => Ok(wanted.max(STANDARD_MTU)),
         }
     }
@@ -198,6 +214,9 @@ impl Driver {
         // A tap that has moved to another namespace carries frames, but cannot see its own flags.
         if self.is_tap && !self.port.has_kernel_interface() {
             return Link::Up { megabits: None };
+        }
+        if self.carrier.as_ref().is_some_and(|it| !it.is_up()) {
+            return Link::Down;
         }
         let link = quietly(|| self.port.link());
         if let Some(Ok(mut reconnects)) = self.reconnects.as_ref().map(Mutex::lock) {
@@ -230,11 +249,15 @@ pub(crate) struct DriverTransmitter {
     queue: TxQueue,
     /// For drivers that can say at once whether the link is down.
     link_checks: Option<Backoff>,
+    pads: bool,
 }
 
 impl DriverTransmitter {
     #[inline]
     pub fn transmit(&mut self, frames: &mut Burst<Mbuf>) -> Result<(), Refusal> {
+        if self.pads {
+            nic::pad_short_frames(frames).ok_or(Refusal::Full)?;
+        }
         let sent = self.queue.transmit(frames);
         if frames.is_empty() {
             return Ok(());

@@ -7,6 +7,7 @@ mod backoff;
 mod driver;
 mod error;
 mod interface;
+mod nic;
 mod offload;
 mod pci;
 mod spec;
@@ -30,8 +31,8 @@ pub(crate) use offload::Sum;
 pub use pci::PCI_DRIVERS;
 pub use spec::{DriverStats, MTU_RANGE, PortInfo, PortKind, PortSpec};
 
-/// An Ethernet header, two tags and a checksum.
-const FRAME_OVERHEAD: u16 = 26;
+/// An Ethernet header and a tag, with room for a second tag and a checksum, or virtio's header.
+const FRAME_OVERHEAD: u16 = 30;
 
 pub(crate) enum Backend {
     Driver(Driver),

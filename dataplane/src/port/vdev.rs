@@ -4,6 +4,13 @@ use std::io::ErrorKind;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixDatagram;
 
+use super::{FRAME_OVERHEAD, MTU_RANGE};
+
+/// Holds any frame, in an odd number of cache lines so that a ring's buffers use all of a cache.
+const MEMIF_BUFFER: u16 = (*MTU_RANGE.end() + FRAME_OVERHEAD).next_multiple_of(64) | 64;
+/// What the kernel leaves free in front of each frame, for XDP programs.
+const XDP_HEADROOM: u16 = 256;
+
 /// A name such as `net_memif0`, then `key=value` options after commas.
 #[derive(Clone, Copy)]
 pub(super) struct Vdev<'a>(pub &'a str);
@@ -42,12 +49,27 @@ impl<'a> Vdev<'a> {
         if self.uses("net_af_xdp") { 2048 } else { 0 }
     }
 
-    /// The arguments for DPDK. A memif client sizes the ring's buffers, and each frame must fit in
-    /// one: the driver corrupts the frames that follow a chain.
-    pub fn arguments(self, frame_room: u16) -> String {
+    /// Bytes at the front of each buffer that a received frame cannot use.
+    pub fn extra_headroom(self) -> u16 {
+        u16::from(self.uses("net_af_xdp")) * XDP_HEADROOM
+    }
+
+    pub fn keeps_sent_buffers(self) -> bool {
+        self.uses("net_af_xdp") || self.uses("net_virtio_user")
+    }
+
+    /// The interface that the driver borrows from Linux, without following its carrier.
+    pub fn linux_interface(self) -> Option<&'a str> {
+        self.option("iface")
+            .filter(|_| self.uses("net_af_xdp") || self.uses("net_af_packet"))
+    }
+
+    /// The arguments for DPDK. A memif client sizes the ring's buffers, and each frame, of whatever
+    /// MTU the server has, must fit in one: the driver corrupts the frames that follow a chain.
+    pub fn arguments(self) -> String {
         let is_sized = self.option("bsize").is_some() || self.option("zero-copy") == Some("yes");
         match self.is_memif_client() && !is_sized {
-            true => format!("{},bsize={frame_room}", self.0),
+            true => format!("{},bsize={MEMIF_BUFFER}", self.0),
             false => self.0.to_owned(),
         }
     }
@@ -91,15 +113,15 @@ mod tests {
     #[test]
     fn only_a_memif_client_without_a_buffer_size_is_given_one() {
         assert_eq!(
-            Vdev("net_memif0,id=1").arguments(9216),
-            "net_memif0,id=1,bsize=9216"
+            Vdev("net_memif0,id=1").arguments(),
+            "net_memif0,id=1,bsize=16064"
         );
         for same in [
             "net_memif0,role=server",
             "net_memif0,bsize=4096",
             "net_tap0",
         ] {
-            assert_eq!(Vdev(same).arguments(9216), same);
+            assert_eq!(Vdev(same).arguments(), same);
         }
     }
 

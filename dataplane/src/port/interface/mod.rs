@@ -154,6 +154,29 @@ impl Interface {
     }
 }
 
+/// Asks about the link of an interface that one of DPDK's drivers has opened.
+pub(super) struct Carrier {
+    socket: PacketSocket,
+    name: String,
+}
+
+impl Carrier {
+    /// Fails if the interface cannot carry `mtu`.
+    pub fn of(name: &str, mtu: Option<u16>) -> Result<Self, PortError> {
+        let failed = |error| PortError::from_socket(name, error);
+        let socket = PacketSocket::new().map_err(failed)?;
+        choose_mtu(name, mtu, socket.mtu_of(name).map_err(failed)?)?;
+        Ok(Self {
+            socket,
+            name: name.to_owned(),
+        })
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.socket.has_carrier(&self.name)
+    }
+}
+
 fn choose_mtu(name: &str, wanted: Option<u16>, own: u32) -> Result<u16, PortError> {
     match wanted {
         Some(wanted) if u32::from(wanted) > own => Err(PortError::InterfaceMtu {
