@@ -35,6 +35,8 @@ pub enum Metric {
     BytesPerAddress,
     Filled,
     IdleCpu,
+    /// How long the first frame after a silence takes to cross.
+    FirstFrame,
     Resident,
     StartTime,
     FramesLost,
@@ -55,7 +57,11 @@ impl Metric {
         match self {
             Self::Throughput | Self::ZeroLoss | Self::PipelineRate => "Mpps",
             Self::Bandwidth => "Gb/s",
-            Self::LatencyP50 | Self::LatencyP99 | Self::LatencyP999 | Self::LongestStall => "µs",
+            Self::LatencyP50
+            | Self::LatencyP99
+            | Self::LatencyP999
+            | Self::LongestStall
+            | Self::FirstFrame => "µs",
             Self::Loss | Self::Starved | Self::Filled | Self::IdleCpu | Self::Cooperative => "%",
             Self::Learning => "million/s",
             Self::Exchanges => "exchanges/s",

@@ -47,6 +47,12 @@ impl Namespace {
         Ok(namespace)
     }
 
+    /// The namespace that a process is in.
+    pub fn of_process(id: u32) -> Result<Self> {
+        let file = File::open(format!("/proc/{id}/ns/net")).cannot("open a process's namespace")?;
+        Ok(Self(Arc::new(file.into())))
+    }
+
     /// Runs `work` inside. Sockets that it makes stay inside, whichever thread uses them.
     pub fn enter<T: Send>(&self, work: impl FnOnce() -> io::Result<T> + Send) -> Result<T> {
         on_own_thread(|| {
