@@ -4,7 +4,7 @@ use swerve_dataplane::MacAddress;
 use swerve_lab::netns::{Lab, Signal, Switch, Tap, wait_until};
 use swerve_lab::topology::{Action, Topology, generate, host_mac};
 
-use crate::support::counters::Counters;
+use crate::support::counters::{Counters, assert_dropped};
 use crate::support::*;
 
 const POOL: u64 = 256;
@@ -58,6 +58,43 @@ fn filtered_frames_give_their_buffers_back() {
 }
 
 #[test]
+fn frames_for_a_dead_link_give_their_buffers_back() {
+    let entry = format!("mac.static = [{{ mac = '{}', port = 'h3' }}]", station(1));
+    let lab = with_small_pool(one_switch(3)).with(&entry).start();
+    let (switch, mut wires) = (&lab.switches[0], Wires::of(&lab));
+    wires.0.truncate(2);
+    lab.hosts[2].namespace.set_link("eth0", false).unwrap();
+    wait_for_state(switch, "h3", "down");
+    let stranded = || data(station(1), host_mac(0));
+    assert_dropped(switch, "link-down", 1, || wires.carry(0, &stranded(), &[]));
+    push_through(switch, &wires, "link-down", stranded);
+    assert_refilled(&lab);
+}
+
+#[test]
+fn frames_whose_checksum_cannot_be_finished_give_their_buffers_back() {
+    let lab = with_small_pool(one_switch(2)).start();
+    let switch = &lab.switches[0];
+    let sender = Tap::offloading_sender(&lab.hosts[0].namespace, "eth0").unwrap();
+    let offloading = Wires::on(vec![sender]);
+    // The kernel sees room for a two-byte checksum at the very end, where SCTP's needs four.
+    let (start, offset) = (50, 8);
+    let virtio_header = [1, 0, 0, 0, 0, 0, start, 0, offset, 0];
+    let cut_short = || [&virtio_header[..], &broadcast(host_mac(0))].concat();
+    let mut wires = Wires::of(&lab);
+    assert_dropped(switch, "malformed", 1, || offloading.send(0, &cut_short()));
+    push_through(switch, &offloading, "malformed", cut_short);
+    wires.assert_quiet();
+    assert_refilled(&lab);
+}
+
+#[test]
+fn a_large_pool_fits_the_ordinary_memory_that_is_set_aside_for_it() {
+    let lab = one_switch(2).with("dpdk.buffers = 30000").start();
+    assert_refilled(&lab);
+}
+
+#[test]
 fn frames_refused_by_a_full_queue_give_their_buffers_back() {
     // A memif whose peer has stopped takes frames until its ring is full.
     let ports = "[[port]]\ninterface = 'eth0'\n[[port]]\nname = 'ring'\nvdev = 'net_memif0,role=server,rsize=5'";
@@ -74,7 +111,7 @@ fn frames_refused_by_a_full_queue_give_their_buffers_back() {
     }
     wait_for_state(&switch, "ring", "edge");
     wait_for_state(&switch, "eth0", "edge");
-    let wires = Wires(vec![Tap::sender(&switch.namespace, "eth1").unwrap()]);
+    let wires = Wires::on(vec![Tap::sender(&switch.namespace, "eth1").unwrap()]);
 
     peer.signal(Signal::STOP).unwrap();
     push_through(&switch, &wires, "tx-full", || broadcast(host_mac(0)));

@@ -43,14 +43,7 @@ pub fn is_ring_control(frame: &[u8]) -> bool {
 
 #[test]
 fn nodes_start_in_any_order_under_broadcasts() {
-    for order in [
-        [0, 1, 2],
-        [0, 2, 1],
-        [1, 0, 2],
-        [1, 2, 0],
-        [2, 0, 1],
-        [2, 1, 0],
-    ] {
+    for order in START_ORDERS {
         let lab = Lab::cable(ring(3, &[1, 0, 2], ""), &Options::new(SWERVE)).unwrap();
         let stream = lab.stream(0, Destination::Broadcast, RATE).unwrap();
         for switch in order.map(|index| &lab.switches[index]) {

@@ -7,9 +7,9 @@ use swerve_lab::topology::{generate, host_mac};
 use crate::support::counters::{Counters, assert_dropped};
 use crate::support::*;
 
-const DOT1Q: u16 = 0x8100;
+pub const DOT1Q: u16 = 0x8100;
 const DOT1AD: u16 = 0x88a8;
-const TRUNK: &str = "trunk_vlans = [10, '20-29']\nnative_vlan = 1";
+pub const TRUNK: &str = "trunk_vlans = [10, '20-29']\nnative_vlan = 1";
 
 #[test]
 fn known_unicast_is_not_flooded() {
@@ -94,20 +94,24 @@ fn foreign_vlans_are_neither_forwarded_nor_learnt() {
     assert_eq!(lab.switches[0].rows("mac").unwrap().len(), 0);
 }
 
-/// Frames of `mtu` bytes pass from host 0 to host 1, tagged or not, and longer ones are counted.
-fn assert_mtu_holds(switch: &Switch, wires: &mut Wires, mtu: usize) {
-    wires.carry(1, &broadcast(host_mac(1)), &[0]);
-    wires.carry(1, &tagged(&broadcast(host_mac(1)), DOT1Q, 10), &[0]);
-    for to in [host_mac(1), MacAddress::BROADCAST] {
+/// Frames of `mtu` bytes pass from one host to another, tagged or not, and longer ones are counted.
+pub fn assert_mtu_holds(switch: &Switch, wires: &mut Wires, [from, to]: [usize; 2], mtu: usize) {
+    // Each way has stations of its own.
+    let [sender, receiver] = [0, 1].map(|end| station(2 * from as u16 + end));
+    wires.carry(to, &broadcast(receiver), &[from]);
+    wires.carry(to, &tagged(&broadcast(receiver), DOT1Q, 10), &[from]);
+    for destination in [receiver, MacAddress::BROADCAST] {
         let forms = |length| {
-            let untagged = padded(to, host_mac(0), length);
+            let untagged = padded(destination, sender, length);
             [tagged(&untagged, DOT1Q, 10), untagged]
         };
         assert_dropped(switch, "oversize", 2, || {
-            forms(mtu + 1).iter().for_each(|frame| wires.send(0, frame))
+            forms(mtu + 1)
+                .iter()
+                .for_each(|frame| wires.send(from, frame))
         });
         for frame in forms(mtu).iter().chain(&forms(46)) {
-            wires.carry(0, frame, &[1]);
+            wires.carry(from, frame, &[to]);
         }
     }
 }
@@ -119,7 +123,7 @@ fn the_mtu_of_either_port_is_the_limit() {
         let lab = topology
             .with_port(narrow, &format!("{TRUNK}\nmtu = {mtu}"))
             .start_with_mtu(9500);
-        assert_mtu_holds(&lab.switches[0], &mut Wires::of(&lab), mtu);
+        assert_mtu_holds(&lab.switches[0], &mut Wires::of(&lab), [0, 1], mtu);
     }
 }
 
@@ -149,7 +153,7 @@ fn on_taps(settings: &str) -> (Switch, Wires) {
         wait_for_state(&switch, &format!("p{index}"), "edge");
         Tap::open(&switch.namespace, &format!("tap{index}")).unwrap()
     };
-    let wires = Wires(vec![tap(0), tap(1)]);
+    let wires = Wires::on(vec![tap(0), tap(1)]);
     (switch, wires)
 }
 
@@ -160,7 +164,7 @@ fn the_mtu_holds_on_a_dpdk_driver() {
         .namespace
         .run("ip link set dev tap0 mtu 1500")
         .unwrap();
-    assert_mtu_holds(&switch, &mut wires, 1400);
+    assert_mtu_holds(&switch, &mut wires, [0, 1], 1400);
 }
 
 /// A veth discards these itself, so they go in by a tap device.

@@ -1,5 +1,6 @@
 //! Addresses that move, fall silent or lose their port.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use swerve_dataplane::{MacAddress, Vlan};
@@ -14,21 +15,22 @@ fn alone_and_meshed() -> [Topology; 2] {
     [one_switch(3), network(generate::ring(3), &[0, 1, 2])]
 }
 
-/// Waits until every switch has `address` once, on its way to `host`.
+/// Waits until every switch has `address` once, and the entries lead from each to `host`.
 fn wait_until_all_lead_to(lab: &Lab, address: MacAddress, host: usize) {
-    let host = &lab.topology.hosts[host];
-    for (index, switch) in lab.switches.iter().enumerate() {
-        if index == host.switch {
-            wait_for_entry(switch, address, &[&host.name]);
-        } else {
-            let is_towards_a_switch =
-                |ports: Vec<String>| ports.len() == 1 && ports[0].starts_with('s');
-            wait_until("a route", || {
-                switch.ports_of(address).map(is_towards_a_switch)
-            })
-            .unwrap();
+    wait_until("every route to lead to the host", || {
+        // A port bears the name of the switch or host behind it.
+        let mut next = HashMap::new();
+        for switch in &lab.switches {
+            if let [port] = &switch.ports_of(address)?[..] {
+                next.insert(&switch.name, port.clone());
+            }
         }
-    }
+        Ok(lab.switches.iter().all(|switch| {
+            let way = std::iter::successors(Some(&switch.name), |at| next.get(at));
+            way.take(lab.switches.len() + 1).last() == Some(&lab.hosts[host].name)
+        }))
+    })
+    .unwrap();
 }
 
 #[test]
@@ -39,15 +41,15 @@ fn a_virtual_router_fails_over_ten_times() {
         0x45, 0xc0, 0, 40, 0, 0, 0, 0, 255, 112, 0xd0, 0x92, 10, 0, 0, 1, 224, 0, 0, 18,
         0x21, 0x32, 100, 1, 0, 1, 0x6f, 0xcd, 10, 0, 0, 254, 0, 0, 0, 0, 0, 0, 0, 0,
     ]);
-    for topology in alone_and_meshed() {
-        let lab = topology.start();
+    side_by_side(alone_and_meshed(), |topology| {
+        let lab = topology.with(PATIENT_REPAIR).start();
         let mut wires = Wires::of(&lab);
         for master in (0..2).cycle().take(11) {
             wires.carry(master, &advertisement, &[1 - master, 2]);
             wires.carry(2, &data(router, host_mac(2)), &[master]);
             outlast_guard();
         }
-    }
+    });
 }
 
 #[test]
@@ -65,7 +67,7 @@ fn one_rarp_moves_a_machine_while_its_old_port_stays_up() {
     assert_eq!(unpadded.len(), 42);
     let padded = [&unpadded[..], &[0; 18]].concat();
     for topology in alone_and_meshed() {
-        let lab = topology.start();
+        let lab = topology.with(PATIENT_REPAIR).start();
         let mut wires = Wires::of(&lab);
         wires.carry(0, &broadcast(machine), &[1, 2]);
         for (host, rarp) in [(1, &padded), (0, &unpadded)] {
@@ -151,6 +153,8 @@ fn one_reply_even_to_the_switch_ends_the_flooding() {
         let to_silent = |number| data(station(number), host_mac(0));
         wires.carry(0, &to_silent(1), &[1, 2]);
         wires.carry(1, &data(host_mac(0), station(1)), &[0]);
+        let towards = if home == 0 { "h2" } else { "s2" };
+        wait_for_entry(&lab.switches[0], station(1), &[towards]);
         wires.carry(0, &to_silent(1), &[1]);
 
         wires.carry(0, &to_silent(2), &[1, 2]);
@@ -182,6 +186,9 @@ fn a_port_that_goes_down_loses_its_dynamic_entries_only() {
         assert_eq!(switch.ports_of(fixed).unwrap(), ["h1"]);
         assert_eq!(switch.ports_of(host_mac(1)).unwrap(), ["h2"]);
         going_down.set_link("eth0", true).unwrap();
+        // Until the kernel has acted on the carrier, the host's frames go nowhere.
+        let shown = || lab.hosts[0].namespace.run("ip link show dev eth0");
+        wait_until("the host's link", || Ok(shown()?.contains("state UP"))).unwrap();
         lab.settle().unwrap();
     }
 }

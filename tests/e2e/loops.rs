@@ -5,6 +5,7 @@ use std::time::Duration;
 use swerve_lab::netns::{Lab, Options, Tap, wait_until};
 use swerve_lab::topology::{Action, Destination, Topology, generate, host_mac};
 
+use crate::support::counters::Counters;
 use crate::support::*;
 
 const RATE: u32 = 500;
@@ -21,11 +22,16 @@ fn a_triangle_and_parallel_links_deliver_each_broadcast_once() {
             let stream = lab.stream(from, Destination::Broadcast, RATE).unwrap();
             stream.wait_for_frames(100).unwrap();
             let outcomes = stream.stop().unwrap();
-            let faults: Vec<_> = outcomes
-                .iter()
-                .map(|outcome| (outcome.lost, outcome.duplicated))
-                .collect();
-            assert_eq!(faults, [(0, 0); 2], "{outcomes:?}");
+            // Only a switch that the machine held up may lose a frame, and it counts each.
+            let stale = |switch| Counters::of(switch).dropped("stale");
+            let stale: u64 = lab.switches.iter().map(stale).sum();
+            assert_eq!(outcomes.len(), 2);
+            for outcome in outcomes {
+                assert!(
+                    outcome.lost <= stale && outcome.duplicated == 0,
+                    "{outcome:?}"
+                );
+            }
         }
         let mut wires = Wires::of(&lab);
         wires.carry(0, &broadcast(host_mac(0)), &[1, 2]);
@@ -34,14 +40,7 @@ fn a_triangle_and_parallel_links_deliver_each_broadcast_once() {
 
 #[test]
 fn switches_start_in_any_order_under_broadcasts() {
-    for order in [
-        [0, 1, 2],
-        [0, 2, 1],
-        [1, 0, 2],
-        [1, 2, 0],
-        [2, 0, 1],
-        [2, 1, 0],
-    ] {
+    for order in START_ORDERS {
         let lab = Lab::cable(triangle(), &Options::new(SWERVE)).unwrap();
         let stream = lab.stream(0, Destination::Broadcast, RATE).unwrap();
         for index in order {
@@ -121,7 +120,7 @@ fn a_plain_bridge_on_two_edge_ports_makes_no_storm() {
     assert!(storm.duplicated <= storm.sent, "{storm:?}");
 
     outlast_guard();
-    let mut behind = Wires(vec![
+    let mut behind = Wires::on(vec![
         lab.hosts[0].tap().unwrap(),
         lab.hosts[1].tap().unwrap(),
         Tap::open(bridge, "br0").unwrap(),

@@ -8,6 +8,7 @@
 mod buffers;
 mod changes;
 mod dhcp;
+mod drivers;
 mod erps;
 mod frames;
 mod lab;

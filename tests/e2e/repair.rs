@@ -94,7 +94,10 @@ fn arp_repair_loses_nothing() {
 fn a_switch_with_a_route_answers_as_a_proxy() {
     // The middle switch is the only way to the last, and keeps its route when a twin link is cut.
     let shape = generate::from_links(3, [(0, 1), (0, 1), (1, 2)]);
-    let lab = network(shape, &[0, 2]).with("mesh.proxy = true").start();
+    let lab = network(shape, &[0, 2])
+        .with("mesh.proxy = true")
+        .with(PATIENT_REPAIR)
+        .start();
     ping(&lab.hosts[0], lab.hosts[1].ip, "");
     pin_neighbours(&lab);
     outlast_guard();

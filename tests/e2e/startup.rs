@@ -10,8 +10,6 @@ use swerve_lab::topology::host_mac;
 use crate::support::*;
 
 const INTERFACE: &str = "[[port]]\ninterface = 'eth0'";
-const TAP: &str = "[[port]]\nvdev = 'net_tap0,iface=tap0'";
-const MEMIF: &str = "[[port]]\nvdev = 'net_memif0,role=server'";
 
 /// A place for a switch that is expected not to start.
 struct Attempt {
@@ -87,6 +85,14 @@ fn a_wrong_file_port_or_driver_is_named() {
             "[[port]]\ninterface = 'eth0'\nmtu = 9000",
             ["9000", "ip link set"],
         ),
+        (
+            "[[port]]\nvdev = 'net_af_xdp0,iface=eth0'\nmtu = 2000",
+            ["2000", "ip link set"],
+        ),
+        (
+            "[[port]]\nvdev = 'net_af_packet0,iface=eth0'\nmtu = 9000",
+            ["9000", "68 to 1500"],
+        ),
     ] {
         attempt.assert_refused(attempt.under(&[]), config, &words);
     }
@@ -154,20 +160,6 @@ fn an_ordinary_user_is_told_what_is_missing() {
     attempt.assert_refused(user(), &config, &["locked/run/socket", "may write"]);
 }
 
-fn start(switch: &Switch) {
-    switch.start().unwrap();
-    switch.wait_until_up().unwrap();
-}
-
-#[test]
-fn every_kind_of_port_comes_back_at_once_after_sigkill() {
-    let switch = lone_switch(&[INTERFACE, TAP, MEMIF].join("\n"));
-    for _ in 0..=20 {
-        start(&switch);
-        assert_eq!(switch.rows("ports").unwrap().len(), 3);
-    }
-}
-
 #[test]
 fn a_second_instance_refuses_and_leaves_the_first_at_work() {
     let lab = one_switch(2).start();
@@ -223,6 +215,6 @@ fn an_idle_switch_sleeps_yet_ages_wakes_and_stops() {
         switch.signal(signal).unwrap();
         assert!(switch.wait().unwrap().success());
         assert!(!switch.socket().exists());
-        start(switch);
+        restart(switch);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::process::Stdio;
 
-use swerve_lab::netns::{Namespace, Process, Scratch, Switch, wait_until};
+use swerve_lab::netns::{Namespace, Process, Scratch, Switch};
 
 use crate::support::*;
 
@@ -49,10 +49,7 @@ fn ping_crosses_a_vhost_user_port_whose_peers_come_and_go() {
     let (pinger, _guest) = (host(&near, "192.0.2.1"), host(&far, "192.0.2.2"));
     let ping = || {
         for size in [56, 1472] {
-            let line = format!("ping -n -c 1 -i 0.2 -w 60 -s {size} 192.0.2.2");
-            // An unanswered ARP request ends ping early, and the peer may still be starting.
-            let crosses = || Ok(pinger.run(&line).is_ok_and(|it| !it.contains("wrong data")));
-            wait_until("an answer", crosses).unwrap();
+            ping_from(&pinger, "192.0.2.2", &format!("-s {size}"));
         }
     };
     let switch = switch_with(&near, &format!("net_vhost0,iface={path}"));

@@ -47,17 +47,7 @@ pub fn bind_packet(socket: &OwnedFd, interface: u32, listen: bool) -> io::Result
         (libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING),
         (libc::SOL_SOCKET, libc::SO_TIMESTAMPNS),
     ] {
-        let on: libc::c_int = 1;
-        // SAFETY: the pointer and the length describe `on`.
-        checked(unsafe {
-            libc::setsockopt(
-                socket.as_raw_fd(),
-                level,
-                option,
-                (&raw const on).cast(),
-                length_of(&on),
-            )
-        })?;
+        switch_on(socket, level, option)?;
     }
     let address = libc::sockaddr_ll {
         sll_family: libc::AF_PACKET as u16,
@@ -80,6 +70,18 @@ pub fn bind_packet(socket: &OwnedFd, interface: u32, listen: bool) -> io::Result
             length_of(&address),
         )
     })
+}
+
+/// From now on, each frame that a packet socket sends begins with a virtio header.
+pub fn expect_virtio_headers(socket: &OwnedFd) -> io::Result<()> {
+    switch_on(socket, libc::SOL_PACKET, libc::PACKET_VNET_HDR)
+}
+
+fn switch_on(socket: &OwnedFd, level: libc::c_int, option: libc::c_int) -> io::Result<()> {
+    let on: libc::c_int = 1;
+    let (value, length) = ((&raw const on).cast(), length_of(&on));
+    // SAFETY: the pointer and the length describe `on`.
+    checked(unsafe { libc::setsockopt(socket.as_raw_fd(), level, option, value, length) })
 }
 
 /// Frames that found the socket's buffer full since the last call.

@@ -38,6 +38,13 @@ impl Tap {
         Self::bound(namespace, interface, false)
     }
 
+    /// A sender whose frames begin with a virtio header, which leaves work for a NIC to do.
+    pub fn offloading_sender(namespace: &Namespace, interface: &str) -> Result<Self> {
+        let tap = Self::sender(namespace, interface)?;
+        sys::expect_virtio_headers(&tap.socket).cannot("ask for virtio headers")?;
+        Ok(tap)
+    }
+
     fn bound(namespace: &Namespace, interface: &str, listen: bool) -> Result<Self> {
         let socket = namespace.enter(|| {
             let socket = net::socket_with(

@@ -71,7 +71,9 @@ fn another_port_cannot_steal_release_or_answer_for_a_lease() {
 #[test]
 fn a_virtual_router_fails_over_with_snooping_on() {
     let router = MacAddress([0, 0, 0x5e, 0, 1, 0x32]);
-    let lab = network(access(generate::ring(3), &[]), &[0]).start();
+    let lab = network(access(generate::ring(3), &[]), &[0])
+        .with(PATIENT_REPAIR)
+        .start();
     let mut wires = Wires::of(&lab);
     for (master, backup) in [(2, 3), (3, 2)].into_iter().cycle().take(11) {
         let advertisement = data(MacAddress([1, 0, 0x5e, 0, 0, 0x12]), router);

@@ -6,6 +6,7 @@ use std::time::Duration;
 use swerve_dataplane::Vlan;
 
 use super::*;
+use crate::erps;
 
 #[test]
 fn renewals_by_every_way_reach_the_server_once_and_extend_the_binding() {
@@ -109,4 +110,23 @@ fn the_agent_still_answers_after_two_ageing_periods() {
     }
     std::thread::sleep(Duration::from_millis(2500));
     pingers.iter().for_each(|host| ping(host, AGENT, ""));
+}
+
+#[test]
+fn the_agent_sends_nothing_by_a_port_that_a_ring_blocks() {
+    let mut topology = access(generate::ring(3), &[RELAY]);
+    topology.protect_ring(
+        "control_vlan = 100\nwait_to_restore = '600ms'"
+            .parse()
+            .unwrap(),
+    );
+    let lab = topology.start();
+    erps::wait_for_ring(&lab.switches, "idle");
+    // The agent's switch owns the ring, and the link that it blocks is the short way to the server.
+    let mut behind_the_block = tap(&lab, 2, 2);
+    let _server = Server::dnsmasq(&lab.hosts[SERVER], Server::POOL);
+    Client::udhcpc(&lab.hosts[0]).granted(1);
+    ping(&lab.hosts[SERVER], AGENT, "");
+    let frames = erps::captured(&mut behind_the_block);
+    assert!(frames.iter().all(|frame| erps::is_ring_control(frame)));
 }

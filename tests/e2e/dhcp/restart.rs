@@ -34,7 +34,9 @@ fn a_lease_comes_back_with_less_time_left_and_a_torn_file_does_not_prevent_it() 
     let before = seconds_left(switch, host.mac);
     lease(&mut Wires::of(&lab), 1, 2);
     kill(switch);
-    fs::remove_file(switch.socket()).unwrap();
+    for left in [switch.socket(), switch.socket().with_extension("lock")] {
+        fs::remove_file(left).unwrap();
+    }
     std::thread::sleep(Duration::from_secs(2));
     start(&lab);
     assert!((before - 300..before).contains(&seconds_left(switch, host.mac)));
@@ -84,7 +86,7 @@ fn every_lease_that_was_granted_is_back_after_sigkill() {
             kill(switch);
             frames.unwrap()
         });
-        frames.extend(Wires(vec![tap]).drain(0));
+        frames.extend(Wires::on(vec![tap]).drain(0));
         granted.extend(
             frames
                 .iter()

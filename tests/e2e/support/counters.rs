@@ -18,6 +18,11 @@ impl Counters {
         self.count(&format!("/events/{event}"))
     }
 
+    /// What the driver of the port with this index has lost.
+    pub fn of_driver(&self, port: usize, kind: &str) -> u64 {
+        self.count(&format!("/ports/{port}/driver/{kind}"))
+    }
+
     pub fn buffers_in_use(&self) -> u64 {
         self.count("/buffers/in_use")
     }

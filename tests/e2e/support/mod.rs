@@ -11,13 +11,30 @@ use std::time::Duration;
 
 use swerve_dataplane::{MacAddress, Settings};
 use swerve_lab::netns::{
-    Host, Lab, Namespace, Options, Scratch, Stream, Switch, Tap, output, wait_until,
+    Host, Lab, Namespace, Options, Scratch, Stream, Switch, Tap, output, wait_for, wait_until,
 };
 use swerve_lab::topology::{Topology, generate};
 
 pub use wires::{Wires, broadcast, data, padded, tagged};
 
-pub const SWERVE: &str = env!("CARGO_BIN_EXE_swerve");
+/// Cargo builds the tests again when the variable changes.
+pub const SWERVE: &str = match option_env!("SWERVE_TEST_BINARY") {
+    Some(installed) => installed,
+    None => env!("CARGO_BIN_EXE_swerve"),
+};
+
+/// For a test in which a repair must not turn into a flood because the machine is busy.
+pub const PATIENT_REPAIR: &str = "mesh.repair_time = '5s'";
+
+/// Every order in which three switches can start.
+pub const START_ORDERS: [[usize; 3]; 6] = [
+    [0, 1, 2],
+    [0, 2, 1],
+    [1, 0, 2],
+    [1, 2, 0],
+    [2, 0, 1],
+    [2, 1, 0],
+];
 
 /// `shape` with a silent host on each of these switches, after any that it has. Hellos are slow, so
 /// that a busy machine is not mistaken for a dead link.
@@ -96,6 +113,12 @@ pub fn lone_switch(config: &str) -> Switch {
     Switch::new(SWERVE.as_ref(), namespace, &config.parse().unwrap()).unwrap()
 }
 
+/// Starts a switch, after SIGKILL if it is running, and waits until it answers.
+pub fn restart(switch: &Switch) {
+    switch.start().unwrap();
+    switch.wait_until_up().unwrap();
+}
+
 /// An address that no host of a lab has.
 pub fn station(number: u16) -> MacAddress {
     let [high, low] = number.to_be_bytes();
@@ -104,10 +127,13 @@ pub fn station(number: u16) -> MacAddress {
 
 /// Fails unless an answer comes, with the payload intact.
 pub fn ping(from: &Host, to: impl std::fmt::Display, options: &str) {
-    let printed = from
-        .namespace
-        .run(&format!("ping -n -c 1 -i 0.2 -w 60 {options} {to}"))
-        .unwrap();
+    ping_from(&from.namespace, to, options);
+}
+
+pub fn ping_from(namespace: &Namespace, to: impl std::fmt::Display, options: &str) {
+    let line = format!("ping -n -c 1 -i 0.2 -w 60 {options} {to}");
+    // Three unanswered ARP requests end ping early, and a port may still be opening.
+    let printed = wait_for(&line, || Ok(namespace.run(&line).ok())).unwrap();
     assert!(
         !printed.contains("wrong data") && !printed.contains("truncated"),
         "{printed}"
@@ -120,6 +146,15 @@ pub fn pin_neighbours(lab: &Lab) {
         let others = lab.hosts.iter().filter(|other| other.mac != host.mac);
         others.for_each(|other| host.pin_neighbour(other).unwrap());
     }
+}
+
+/// Runs a test on each case at once, since each mostly waits.
+pub fn side_by_side<T: Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    std::thread::scope(|scope| {
+        for case in cases {
+            scope.spawn(|| test(case));
+        }
+    });
 }
 
 /// Lets the lock on every address that has just been seen lapse.

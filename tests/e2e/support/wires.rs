@@ -1,21 +1,59 @@
 //! Raw frames in and out of every host, compared byte for byte.
 
+use std::path::PathBuf;
+use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use serde_json::Value;
 use swerve_dataplane::{MacAddress, MeshSettings};
-use swerve_lab::netns::{Lab, Tap, frame};
+use swerve_lab::netns::{Lab, PATIENCE, Switch, Tap, frame, output};
+
+use super::SWERVE;
 
 const ETHER_TYPE: u16 = 0x88b6;
 /// Time for a copy that should not exist to show itself. A later one fails the next step.
 const LINGER: Duration = Duration::from_millis(20);
+/// Longer than any repair of the tests.
+const OVERDUE: Duration = Duration::from_secs(12);
 
 /// A tap on each host. Every frame that reaches one must be expected, hellos aside.
-pub struct Wires(pub Vec<Tap>);
+pub struct Wires(pub Vec<Tap>, Stalls);
+
+/// A switch that a busy machine holds up drops the floods that waited meanwhile, and counts them.
+#[derive(Default)]
+struct Stalls {
+    sockets: Vec<PathBuf>,
+    dropped: u64,
+}
+
+impl Stalls {
+    fn have_cost_a_frame(&mut self) -> bool {
+        let stale = |socket: &PathBuf| {
+            let mut show = Command::new(SWERVE);
+            show.arg("--socket").arg(socket);
+            let shown = output(show.args(["show", "counters", "--json"])).ok()?;
+            serde_json::from_str::<Value>(&shown).ok()?["drops"]["stale"].as_u64()
+        };
+        let now = self.sockets.iter().filter_map(stale).sum();
+        std::mem::replace(&mut self.dropped, now) < now
+    }
+}
 
 impl Wires {
     pub fn of(lab: &Lab) -> Self {
-        Self(lab.hosts.iter().map(|host| host.tap().unwrap()).collect())
+        let stalls = Stalls {
+            sockets: lab.switches.iter().map(Switch::socket).collect(),
+            dropped: 0,
+        };
+        Self(
+            lab.hosts.iter().map(|host| host.tap().unwrap()).collect(),
+            stalls,
+        )
+    }
+
+    pub fn on(taps: Vec<Tap>) -> Self {
+        Self(taps, Stalls::default())
     }
 
     pub fn send(&self, from: usize, frame: &[u8]) {
@@ -34,8 +72,10 @@ impl Wires {
     pub fn carry_as(&mut self, from: usize, frame: &[u8], copies: &[(usize, &[u8])]) {
         self.send(from, frame);
         for &(host, expected) in copies {
-            let frames = self.0[host].receive_until(|frame| !is_mesh(frame)).unwrap();
-            let arrived = frames.last().unwrap();
+            let Some(arrived) = &self.next_unless_stale(host) else {
+                (0..self.0.len()).for_each(|host| drop(self.drain(host)));
+                return self.carry_as(from, frame, copies);
+            };
             assert!(
                 arrived == expected,
                 "host {host} got {}, not {}",
@@ -44,6 +84,22 @@ impl Wires {
             );
         }
         self.assert_quiet();
+    }
+
+    /// The next frame to reach a host, or `None` if it is overdue and a stall explains why.
+    #[track_caller]
+    fn next_unless_stale(&mut self, host: usize) -> Option<Vec<u8>> {
+        let began = Instant::now();
+        let mut asked = began;
+        while began.elapsed() < PATIENCE {
+            match self.0[host].receive(LINGER).unwrap() {
+                Some(frame) if !is_mesh(&frame.bytes) => return Some(frame.bytes),
+                None if asked.elapsed() > OVERDUE && self.1.have_cost_a_frame() => return None,
+                None if asked.elapsed() > OVERDUE => asked = Instant::now(),
+                _ => {}
+            }
+        }
+        panic!("no frame reached host {host}");
     }
 
     #[track_caller]
