@@ -8,6 +8,8 @@ pub mod dhcp;
 pub mod erps;
 mod file;
 mod flaps;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 #[cfg(test)]
 mod limits_page;
 mod lldp;

@@ -30,6 +30,8 @@ pub use bridge::{BindError, Bridge, BridgeSize, EdgeHostWatch, Entry, PortMode, 
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
 pub use limiter::Limiter;
 pub use pipeline::{Io, Pipeline, Refusal};
+#[cfg(feature = "fuzzing")]
+pub use port::finish_offload;
 pub use port_id::{MAX_PORTS, PortId, PortSet};
 pub use report::Report;
 pub use settings::{MeshSettings, PortSettings, Settings};

@@ -24,7 +24,7 @@ use crate::openflow::channel::{ChannelThread, Channels, Listener, Tls, TlsError}
 use crate::server::Server;
 pub use logic::{Counts, Logic};
 pub(crate) use report::ControllerReport;
-use switches::Switches;
+pub(crate) use switches::Switches;
 
 /// Where a controller answers `show`, and where that looks for it, unless told otherwise.
 pub const DEFAULT_SOCKET: &str = "/run/swerve/controller.sock";

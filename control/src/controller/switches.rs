@@ -14,7 +14,7 @@ use crate::openflow::wire::controller::{News, frame_for_switch};
 use crate::openflow::wire::{self, Kind, Message};
 use crate::openflow::{DEFAULT_PROBE, DatapathId};
 
-pub(super) struct Connection {
+pub(crate) struct Connection {
     session: Session,
     pub address: SocketAddr,
     pub since: Time,
@@ -24,7 +24,7 @@ pub(super) struct Connection {
 }
 
 #[derive(Default)]
-pub(super) struct Switches {
+pub(crate) struct Switches {
     connections: BTreeMap<ChannelId, Connection>,
     by_datapath: BTreeMap<u64, ChannelId>,
     pub logic: Logic,

@@ -5,7 +5,7 @@
 //! within a version, so both ends ignore those that they do not know.
 
 mod client;
-mod service;
+pub(crate) mod service;
 #[cfg(test)]
 mod tests;
 mod watch;

@@ -125,7 +125,7 @@ where
     }
 }
 
-fn parse(line: &[u8]) -> Result<Request, String> {
+pub(crate) fn parse(line: &[u8]) -> Result<Request, String> {
     let Versioned::<Map<String, Value>> { version, request } = serde_json::from_slice(line)
         .map_err(|error| {
             format!("not a request ({error}); send a line such as {{\"version\":{VERSION},\"command\":\"show-ports\"}}")

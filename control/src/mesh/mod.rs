@@ -1,7 +1,7 @@
 //! The ARP-Path mesh: neighbours on each link, and the repair of routes. `docs/mesh.md` explains it.
 
 mod changes;
-mod clock;
+pub(crate) mod clock;
 mod config;
 mod link;
 mod repair;

@@ -6,6 +6,8 @@
 
 mod agent;
 pub(crate) mod channel;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod fuzzing;
 mod report;
 mod service;
 pub(crate) mod session;

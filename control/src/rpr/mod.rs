@@ -6,6 +6,8 @@
 
 mod echo;
 mod fairness;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod fuzzing;
 mod span;
 mod station;
 mod status;

@@ -28,6 +28,8 @@ pub use error::PortError;
 pub(crate) use interface::OpenInterface;
 use interface::{Interface, InterfaceReceiver, InterfaceTransmitter};
 pub(crate) use offload::Sum;
+#[cfg(feature = "fuzzing")]
+pub use offload::fuzzing::finish_offload;
 pub use pci::PCI_DRIVERS;
 pub use spec::{DriverStats, MTU_RANGE, PortInfo, PortKind, PortSpec};
 

@@ -4,6 +4,8 @@
 //! gathered, writes them at once, and says how far it has come, which releases the waiting ACKs.
 
 mod format;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod journal;
 mod memory;
 mod restore;

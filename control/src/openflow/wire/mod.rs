@@ -7,6 +7,8 @@ mod actions;
 mod bytes;
 pub(crate) mod controller;
 mod failure;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod matching;
 pub(super) mod multipart;
 pub(super) mod reply;

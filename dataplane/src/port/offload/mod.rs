@@ -4,6 +4,8 @@
 //! fit its frame gives `None`, never a panic.
 
 mod checksum;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod fuzzing;
 mod ip;
 mod segment;
 #[cfg(test)]

@@ -1,0 +1,67 @@
+//! The fuzz targets' way to what is private. None of it is a stable interface.
+
+use std::net::Ipv4Addr;
+
+use swerve_dataplane::{Host, PortId, Settings, Time};
+
+use crate::Switch;
+use crate::config::{Config, ConfigError, Edit};
+use crate::dhcp::{Page, Selector};
+use crate::management::Request;
+use crate::switch::Change;
+
+pub use crate::dhcp::store::fuzzing as store;
+pub use crate::mesh::clock::Stamp;
+pub use crate::mesh::wire::{HostReport, Message, Path, Step};
+pub use crate::openflow::fuzzing::OpenFlowEnd;
+pub use crate::openflow::wire::fuzzing as openflow;
+pub use crate::rpr::fuzzing::{rewrite_ring_message, start_echo};
+
+pub fn read_config(bytes: &[u8]) -> Result<Config, ConfigError> {
+    Config::from_bytes(bytes, "fuzz")
+}
+
+/// `None` if the edit is refused.
+pub fn edit_config(config: &Config, edit: Edit) -> Option<Config> {
+    (config.edited(edit).ok()).filter(|edited| edited.validate().is_ok())
+}
+
+/// What `save` would write over `file`, which holds `old`.
+pub fn patch_config(old: &Config, new: &Config, file: &[u8]) -> Option<Vec<u8>> {
+    new.patch(old, file)
+}
+
+/// False if the change needs a restart, or the table has no room for it.
+pub fn reconfigure(
+    switch: &mut Switch,
+    now: Time,
+    present: &Settings,
+    [old, new]: [&Config; 2],
+) -> bool {
+    old.with_live_settings_of(new, old.mesh.repair_queue) == *new
+        && Change::between(old, new, present).is_ok_and(|it| switch.apply(now, it).is_ok())
+}
+
+pub fn read_request(line: &[u8]) -> Result<Request, String> {
+    crate::management::service::parse(line)
+}
+
+/// Gives the access node a frame, and stores nothing of what comes of it.
+pub fn divert(switch: &mut Switch, now: Time, port: PortId, frame: &[u8]) {
+    switch.dhcp.handle_frame(now, port, frame);
+    while switch.dhcp.poll_change().is_some() {}
+}
+
+/// The first page of bindings: host, address, port and seconds left.
+pub fn bindings(switch: &Switch, now: Time) -> Vec<(Host, Ipv4Addr, String, Option<u64>)> {
+    let (page, _) = switch.dhcp.list(now, Selector::default(), Page::default());
+    let rows = page.into_iter().map(|it| {
+        let host = Host::new(it.vlan, it.mac);
+        (host, it.ip, it.port, it.remaining_seconds)
+    });
+    rows.collect()
+}
+
+pub fn lldp_neighbours(switch: &Switch, now: Time) -> Vec<impl serde::Serialize + use<>> {
+    switch.lldp.neighbours(now)
+}
