@@ -50,6 +50,8 @@ impl<B: Buffer> Pipeline<B> {
                 });
                 self.pass_back(data, io);
             }
+            // Nobody can have the all-zero address, and a Path Fail for it would be malformed.
+            None if !destination.address().is_station() => self.flood_unfound(data, io),
             None if is_pinned => self.discard(ingress, data.frame, DropReason::LinkDown),
             None if record.is_some_and(|record| self.bridge.port(record.port()).faces_ring()) => {
                 self.flood_unfound(data, io)

@@ -210,7 +210,8 @@ pub(super) fn is_transit(bytes: &[u8; HEADER_LEN], ringlet: Ringlet, station: Ma
     is_sound(bytes)
         && bytes[KIND..=FLAGS] == [Kind::Data as u8, ringlet as u8]
         && bytes[TTL] > 1
-        && bytes[0] & 1 == 0
+        && (bytes[0] | bytes[6]) & 1 == 0
+        && bytes[6..12] != [0; 6]
         && bytes[..6] != station.0
         && bytes[6..12] != station.0
 }
@@ -256,6 +257,16 @@ mod tests {
                 assert!(!is_transit(&damaged, Ringlet::East, SOURCE));
             }
         }
+    }
+
+    #[test]
+    fn only_a_frame_from_a_station_passes_in_transit() {
+        let sources = [SOURCE, MacAddress::BROADCAST, MacAddress::default()];
+        let passes = sources.map(|source| {
+            let header = Header::new(Kind::Data, source, Ringlet::East, 9).to(TARGET);
+            is_transit(&header.bytes(), Ringlet::East, MacAddress([2; 6]))
+        });
+        assert_eq!(passes, [true, false, false]);
     }
 
     #[test]

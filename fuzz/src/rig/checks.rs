@@ -23,6 +23,8 @@ impl Rig {
         let neighbours = fuzzing::lldp_neighbours(&self.switch, self.now);
         serde_json::to_writer(std::io::sink(), &(self.switch.status(self.now), neighbours))
             .expect("the state can be shown");
+        // A full port would hold each new hello.
+        self.wires.refusals.fill(None);
         for _ in 0..3 {
             if self.check_frames() == 0 {
                 return;

@@ -20,6 +20,7 @@ use swerve_dataplane::{MacAddress, Vlan};
 
 use super::stamp::Stamp;
 use crate::dhcp::bindings::Key;
+use crate::dhcp::is_unicast;
 use crate::dhcp::packet::field;
 
 pub const HEADING: &[u8] = b"swerve dhcp bindings 1\n";
@@ -81,6 +82,7 @@ pub fn read<'a>(file: &'a [u8], mut each: impl FnMut(Record<'a>)) -> bool {
     is_whole
 }
 
+/// A record for an address that no host can have counts as damage, whatever its hash.
 fn first_record(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
     let length = *bytes.strip_prefix(&MARK)?.first()?;
     let (hashed, rest) = bytes.split_at_checked(MARK.len() + 1 + usize::from(length))?;
@@ -90,6 +92,9 @@ fn first_record(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
         Vlan::new(u16::from_be_bytes(field(key, 0)))?,
         MacAddress(field(key, 2)),
     );
+    if !key.1.is_station() {
+        return None;
+    }
     if lease.is_empty() {
         return Some(((key, None), after));
     }
@@ -107,7 +112,7 @@ fn first_record(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
             wall_millis,
         },
     };
-    Some(((key, Some(lease)), after))
+    is_unicast(lease.ip).then_some(((key, Some(lease)), after))
 }
 
 fn hash(bytes: &[u8]) -> [u8; HASH_LEN] {

@@ -1,9 +1,10 @@
 //! The file: its format, damage to it, clocks that step and disks that fail.
 
 use std::fs;
+use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
-use swerve_dataplane::{Time, Vlan};
+use swerve_dataplane::{MacAddress, Time, Vlan};
 use tempfile::TempDir;
 
 use super::format::HEADING;
@@ -76,6 +77,28 @@ fn format_1_is_still_written_and_opens_whole() {
     let restored = Run::start(&directory, WRITTEN).rig.bindings();
     assert_eq!(restored, [bound(1, "a", 600), (3, "b".to_owned(), None)]);
     assert_eq!(fs::read_dir(&directory).unwrap().count(), 1);
+}
+
+#[test]
+fn a_record_for_an_address_that_no_host_can_have_is_not_restored() {
+    let mut file = HEADING.to_vec();
+    for (address, ip) in [
+        (MacAddress::BROADCAST, ip(1)),
+        (MacAddress::default(), ip(2)),
+        (mac(3), ip(3)),
+        (mac(4), Ipv4Addr::BROADCAST),
+    ] {
+        let lease = format::Lease {
+            port: "a",
+            ip,
+            client_id: None,
+            left: None,
+            written: WRITTEN,
+        };
+        format::write(&mut file, ((Vlan::DEFAULT, address), Some(lease)));
+    }
+    let restored = Run::start(&holding(&file), WRITTEN).rig.bindings();
+    assert_eq!(restored, [(3, "a".to_owned(), None)]);
 }
 
 #[test]

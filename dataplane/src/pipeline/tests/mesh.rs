@@ -126,6 +126,15 @@ fn when_nobody_is_found_frames_are_flooded_with_a_mark_that_hosts_never_see() {
 }
 
 #[test]
+fn the_all_zero_address_is_flooded_without_a_repair() {
+    let mut rig = Rig::new("eec");
+    let lost = frame(1, MacAddress::default(), 0);
+    let flooded = [(1, lost.clone()), (2, marked(lost.clone()))];
+    assert_eq!(rig.feed(0, &[&lost]), flooded);
+    assert_eq!(rig.wires.reports, [Report::Arrived { host: host(1) }]);
+}
+
+#[test]
 fn the_queue_and_the_repairs_of_one_port_are_bounded() {
     for size in [0, 3] {
         let mut rig = mesh_rig(|settings| {
