@@ -15,7 +15,7 @@ use crate::PortSetup;
 use crate::crowding::LONGEST_UNHEARD;
 
 /// How long a port that has come up listens for a neighbour before it serves hosts.
-const LISTEN_TIME: Duration = Duration::from_millis(250);
+pub const LISTEN_TIME: Duration = Duration::from_millis(250);
 const LISTEN_HELLO: Duration = Duration::from_millis(50);
 /// How long a stranger has to become a neighbour before it is taken to share a segment with us.
 const STRANGER_WAIT: Duration = Duration::from_millis(100);
@@ -41,7 +41,7 @@ pub enum LinkState {
     Standby,
     /// Blocked: a neighbour is expected, and the link does not work both ways.
     Silent,
-    /// Blocked: a neighbour is heard, and has yet to hear us.
+    /// Blocked: a neighbour is heard, and has yet to hear us, or this switch has only just started.
     Greeting,
     /// The neighbour hears us, and has yet to open its port.
     Joining,
@@ -94,6 +94,8 @@ pub struct Link {
     pub actions: Vec<Action>,
     /// When the state ends, unless something renews it.
     until: Option<Time>,
+    /// Until then the port does not open towards a neighbour.
+    closed_until: Option<Time>,
     next_hello: Time,
     strangers: Vec<LinkEnd>,
     compare_at: Option<Time>,
@@ -104,7 +106,7 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(end: LinkEnd, setup: &PortSetup) -> Self {
+    pub fn new(end: LinkEnd, setup: &PortSetup, closed_until: Option<Time>) -> Self {
         Self {
             state: if setup.in_mesh {
                 LinkState::Down
@@ -116,6 +118,7 @@ impl Link {
             role: setup.role,
             actions: Vec::new(),
             until: None,
+            closed_until,
             next_hello: Time::ZERO,
             strangers: Vec::new(),
             compare_at: None,
@@ -136,10 +139,15 @@ impl Link {
     pub fn next_deadline(&self) -> Option<Time> {
         let hello =
             (!matches!(self.state, LinkState::Down | LinkState::Ring)).then_some(self.next_hello);
-        [hello, self.until, self.compare_at]
-            .into_iter()
-            .flatten()
-            .min()
+        [
+            hello,
+            self.until,
+            self.compare_at,
+            hello.and(self.closed_until),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub fn handle_carrier(&mut self, now: Time, up: bool, config: &Config) {
@@ -188,6 +196,12 @@ impl Link {
                 self.next_hello = now;
             }
         }
+        if self.closed_until.take_if(|at| *at <= now).is_some()
+            && let Some(neighbour) = &self.neighbour
+        {
+            self.enter(self.state_after(&neighbour.hello), self.until);
+            self.next_hello = now;
+        }
         if self.compare_at.take_if(|at| *at <= now).is_some() && self.state.may_serve_hosts() {
             self.actions
                 .extend(self.strangers.drain(..).map(Action::Compare));
@@ -231,11 +245,7 @@ impl Link {
             return false;
         }
 
-        let state = match (hears_us, hello.ready) {
-            (false, _) => LinkState::Greeting,
-            (true, false) => LinkState::Joining,
-            (true, true) => LinkState::Core,
-        };
+        let state = self.state_after(&hello);
         let (changed, until) = (state != self.state, now + dead_time(hello.interval));
         let since = self
             .neighbour
@@ -308,6 +318,15 @@ impl Link {
         }
         self.actions.push(Action::Hello { direct: false });
         self.next_hello = now + self.interval(config);
+    }
+
+    fn state_after(&self, hello: &Hello) -> LinkState {
+        let may_open = hello.echo == self.end.session && self.closed_until.is_none();
+        match (may_open, hello.ready) {
+            (false, _) => LinkState::Greeting,
+            (true, false) => LinkState::Joining,
+            (true, true) => LinkState::Core,
+        }
     }
 
     fn meet_stranger(&mut self, now: Time, stranger: LinkEnd) {

@@ -47,6 +47,10 @@ impl Mesh {
             RandomState::with_seeds(setup.seed, 1, 2, 3),
         );
         let mut random = fastrand::Rng::with_seed(setup.seed);
+        // Ring ports open at once. A frame that left a ring before a restart could still come back
+        // from the mesh, and nothing here would know that it must not go onto that ring again.
+        let has_ring = setup.ports.iter().any(|port| !port.in_mesh);
+        let closed_until = has_ring.then(|| now + link::LISTEN_TIME);
         let links: Vec<Link> = (0..)
             .zip(&setup.ports)
             .map(|(port, setup)| {
@@ -57,6 +61,7 @@ impl Mesh {
                         session: random.u32(1..),
                     },
                     setup,
+                    closed_until,
                 )
             })
             .collect();

@@ -1,7 +1,7 @@
 use crate::sim::campaign::Campaign;
 use crate::sim::random::millis;
 use crate::sim::*;
-use crate::topology::{Action, Fault};
+use crate::topology::{Action, Destination, Fault, Flow, Topology};
 
 /// A random network with only these faults, and a roll call straight after them.
 fn with_faults(faults: impl FnOnce(&Scenario) -> Vec<Action>) -> Scenario {
@@ -65,4 +65,42 @@ fn the_roll_call_misses_a_host_that_stays_cut_off() {
     });
     scenario.conditions.dhcp.as_mut().unwrap().lease_seconds = 3600;
     assert_eq!(first_breach(&scenario), Some(Promise::Reconnect));
+}
+
+#[test]
+fn a_flood_that_left_a_ring_before_a_restart_does_not_come_back_onto_it() {
+    let mut topology = Topology::packet_ring(3);
+    let [a, b] = [(); 2].map(|()| topology.add_switch());
+    let [_, slow, back] = [(0, a), (a, b), (b, 0)].map(|(from, to)| topology.add_link(from, to));
+    topology.links[slow].delay = Some(millis(40));
+    let [from, _] = [1, 2].map(|station| topology.add_host(station));
+    topology.duration = millis(600);
+    topology.flows.push(Flow {
+        from,
+        to: Destination::Broadcast,
+        rate: 2,
+        start: millis(50),
+        stop: None,
+    });
+    // The flood can reach `b` only by the slow link, and the way back is open again by then.
+    let faults = [
+        (0, Action::Cut { link: back }),
+        (51, Action::Restart { switch: 0 }),
+        (52, Action::Restore { link: back }),
+    ];
+    topology.faults.extend(faults.map(|(at, action)| Fault {
+        at: millis(at),
+        action,
+    }));
+    let conditions = Conditions {
+        downtime: millis(1),
+        ..Conditions::calm(1)
+    };
+    let outcome = Scenario {
+        topology,
+        conditions,
+    }
+    .run()
+    .unwrap();
+    assert_eq!((outcome.violations, outcome.flows[0].received), (vec![], 2));
 }
