@@ -7,16 +7,18 @@
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
-use crate::table::spread;
-use crate::{PortId, Time};
+use crate::table::{Tag, spread};
+use crate::{MAX_PORTS, Time};
 
 const SLOTS: usize = 7;
-/// A slot is 24 bits of digest, 8 of port and 32 of time. Time is in units of 2^20 ns, about 1 ms.
+/// A slot is 24 bits of digest, 8 of [`Tag::brief`] and 32 of time.
+/// Time is in units of 2^20 ns, about 1 ms.
 const TIME_UNIT: u32 = 20;
 /// In place of a port, for floods that start here.
 const HERE: u8 = 0xff;
 /// In place of a port, for floods of which an earlier copy may have found no room.
 const UNDECIDED: u8 = 0xfe;
+const _: () = assert!(MAX_PORTS <= UNDECIDED as usize % 64);
 
 #[derive(Default)]
 #[repr(align(64))]
@@ -28,7 +30,7 @@ struct Line {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Arrival {
-    /// The first copy, or the same bytes again by the same port.
+    /// The first copy, or the same bytes again by the same port, with no flush in between.
     First,
     /// A copy of a flood that another port brought.
     Copy,
@@ -80,12 +82,15 @@ impl Floods {
         Window::new(now, guard).holds(self.overflowed.load(SeqCst))
     }
 
-    /// Notes a copy that came by `port`, or that starts here.
-    pub fn arrive(&self, digest: u64, port: Option<PortId>, now: Time, guard: Duration) -> Arrival {
+    /// Notes a copy that came by the port with this tag, or that starts here.
+    ///
+    /// A neighbour that restarts forgets its floods, and may send one again that has come back to
+    /// it. Our port has been flushed by then, and so does not take that for a host's repeat.
+    pub fn arrive(&self, digest: u64, port: Option<Tag>, now: Time, guard: Duration) -> Arrival {
         let window = Window::new(now, guard);
         let line = &self.lines[spread(digest, self.lines.len() as u64)];
         let name = digest as u32 & 0xff_ffff | 1;
-        let by = port.map_or(HERE, |port| port.0);
+        let by = port.map_or(HERE, Tag::brief);
         let is_twin = |slot: u64| (slot >> 40) as u32 == name && window.holds(slot);
         let verdict = |by: u8| {
             if by == UNDECIDED {
@@ -160,7 +165,7 @@ mod tests {
     fn arrive(floods: &Floods, digest: u64, port: u8, millis: u64) -> Arrival {
         floods.arrive(
             digest,
-            Some(PortId(port)),
+            Some(Tag::learnt(crate::PortId(port), true, 1)),
             Time::from_nanos(millis * 1_000_000),
             GUARD,
         )

@@ -98,9 +98,10 @@ impl<B: Buffer> Pipeline<B> {
         let digest = data
             .header
             .digest(data.frame.bytes(), data.vlan, self.bridge.seed);
+        let tag = port.map(|port| self.view.port(port).tag);
         self.bridge
             .floods
-            .arrive(digest, port, self.at.now, self.view.settings.guard)
+            .arrive(digest, tag, self.at.now, self.view.settings.guard)
     }
 
     fn check_storm(&self, port: PortId) -> Result<(), DropReason> {

@@ -53,6 +53,12 @@ impl Tag {
         Self(u32::from(port.0) | PINNED as u32)
     }
 
+    /// The port, and the last two bits of its generation.
+    #[inline]
+    pub(crate) fn brief(self) -> u8 {
+        (self.0 % 64) as u8 | ((self.0 >> GENERATION_SHIFT) as u8) << 6
+    }
+
     /// One of 128 values, by port and by whether the record is pinned.
     #[inline(always)]
     pub fn class(self) -> usize {

@@ -159,6 +159,42 @@ fn a_broadcast_stream_does_not_notice_a_failure() {
 }
 
 #[test]
+fn a_flood_that_comes_back_to_a_switch_that_has_restarted_goes_no_further_round() {
+    let mut topology = generate::ring(3);
+    topology.links[1].delay = Some(millis(40));
+    let [from, _] = [0, 1].map(|switch| topology.add_host(switch));
+    topology.duration = millis(600);
+    topology.flows.push(Flow {
+        from,
+        to: Destination::Broadcast,
+        rate: 1,
+        start: millis(50),
+        stop: None,
+    });
+    // It can reach the third switch only by the slow link, and the way back is open again by then.
+    let faults = [
+        (0, Action::Cut { link: 2 }),
+        (51, Action::Restart { switch: 0 }),
+        (52, Action::Restore { link: 2 }),
+    ];
+    topology.faults.extend(faults.map(|(at, action)| Fault {
+        at: millis(at),
+        action,
+    }));
+    let conditions = Conditions {
+        downtime: millis(1),
+        ..Conditions::calm(1)
+    };
+    let outcome = Scenario {
+        topology,
+        conditions,
+    }
+    .run()
+    .unwrap();
+    assert_eq!((outcome.violations, outcome.flows[0].received), (vec![], 1));
+}
+
+#[test]
 fn a_link_that_dies_with_its_carrier_up_is_routed_round_within_400_ms() {
     for action in [
         Action::Silence { link: 1 },
