@@ -118,6 +118,21 @@ impl History {
         }
     }
 
+    /// By when a frame that went onto its last link at `last_moved` has met its end. Broadcasts
+    /// wait for no repair.
+    pub fn end_of_journey(&self, last_moved: Duration, is_broadcast: bool) -> Duration {
+        let length = match is_broadcast {
+            true => self.crossing,
+            false => self.horizon - self.stalled,
+        };
+        let mut stalls = Vec::from_iter(self.stalls.iter().flatten());
+        stalls.sort_by_key(|stall| stall.start);
+        (stalls.iter()).fold(last_moved + length, |end, stall| match stall.start <= end {
+            true => end.max(stall.end + length),
+            false => end,
+        })
+    }
+
     pub fn note_move(&mut self, host: usize, at: Duration, switches: [usize; 2]) {
         self.moves[host].push(Move { at, switches });
     }

@@ -17,7 +17,12 @@ const SPARE_VLAN: u16 = 30;
 
 impl Maker {
     /// Returns when it is all over.
-    pub(super) fn add_trouble(&mut self, topology: &mut Topology, has_ccm: bool) -> Duration {
+    pub(super) fn add_trouble(
+        &mut self,
+        topology: &mut Topology,
+        gateways: [usize; 2],
+        has_ccm: bool,
+    ) -> Duration {
         let (mut at, mut link, mut over) = (Duration::ZERO, 0, Duration::ZERO);
         for fault in 0..self.random.usize(4..20) {
             at = match self.random.u32(..3) {
@@ -25,9 +30,12 @@ impl Maker {
                 1 if fault > 0 => at + self.up_to(millis(60)),
                 _ => self.up_to(BOUT),
             };
-            // The hard cases are at one switch, where two parts meet.
-            let switch = topology.links[link].ends[self.random.usize(..2)];
-            let is_near = fault > 0 && self.random.bool();
+            // The hard cases are where two parts meet, or close to the last fault.
+            let switch = match self.random.bool() {
+                true => self.pick(gateways),
+                false => topology.links[link].ends[self.random.usize(..2)],
+            };
+            let is_near = !self.one_in(3);
             let links = (0..topology.links.len())
                 .filter(|link| !is_near || topology.links[*link].ends.contains(&switch));
             link = self.random.choice(Vec::from_iter(links)).unwrap_or(link);

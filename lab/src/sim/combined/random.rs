@@ -35,7 +35,7 @@ impl Scenario {
         ];
         maker.add_hosts(&mut topology, size, &rings);
         maker.choose_machines(&mut topology);
-        let over = maker.add_trouble(&mut topology, has_ccm);
+        let over = maker.add_trouble(&mut topology, rings.map(|ring| ring[0]), has_ccm);
         maker.add_streams(&mut topology, over + QUIET / 2);
         maker.add_bursts(&mut topology);
         maker.add_roll_call(&mut topology, over + QUIET);

@@ -51,12 +51,11 @@ impl Network<'_> {
 
     fn is_owed(&self, fate: &Fate, from: usize, to: usize, is_broadcast: bool) -> bool {
         let (history, (last_switch, last_seen)) = (&self.history, fate.last_seen);
-        // Beyond a ring, another mesh may hold it for a repair of its own.
-        let last_moved = match self.family {
-            Family::Combined => fate.last_moved,
-            _ => last_seen,
+        let journey = fate.sent..match self.family {
+            // Beyond a ring, another mesh may hold it for a repair of its own.
+            Family::Combined => history.end_of_journey(fate.last_moved, is_broadcast),
+            _ => last_seen + history.horizon,
         };
-        let journey = fate.sent..last_moved + history.horizon;
         // With too many floods to tell apart, a stream may take the guard time to find a new tree.
         let on_source_locks = (is_broadcast || fate.was_flooded) && self.may_saturate();
         let settling = fate.sent.saturating_sub(history.guard + history.crossing)..journey.end;
