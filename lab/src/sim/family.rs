@@ -79,9 +79,9 @@ impl Network<'_> {
     }
 
     /// Whether a host may get this frame a second time.
-    pub fn excuses_duplicate(&self, _id: FrameId) -> bool {
+    pub fn excuses_duplicate(&self, id: FrameId) -> bool {
         match self.family {
-            Family::Combined => false,
+            Family::Combined => self.may_have_outlasted_flood_hold(id),
             _ => self.may_duplicate(),
         }
     }

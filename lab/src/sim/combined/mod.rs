@@ -14,6 +14,8 @@ use std::time::Duration;
 use swerve_dataplane::{PortId, Vlan};
 
 use super::cables::Part;
+use super::history::overlaps;
+use super::hosts::FrameId;
 use super::network::Network;
 use crate::topology::{Action, Attachment};
 
@@ -79,6 +81,28 @@ impl Network<'_> {
         for (_, history) in links.filter(|(cable, _)| cable.part == part) {
             history.unsettled.push(span.clone());
         }
+    }
+
+    /// Whether the G.8032 ring's block has moved since the frame was sent, while a node stalled too
+    /// briefly to drop what waited. A late copy bears no mark, and a ring cannot wait for ever.
+    pub fn may_have_outlasted_flood_hold(&self, id: FrameId) -> bool {
+        let (history, journey) = (
+            &self.history,
+            self.ledger.flows[id.flow][id.number].sent..self.now,
+        );
+        let nodes = self.sites.iter().zip(&history.stalls);
+        let mut stalls = nodes
+            .filter(|(site, _)| !site.config.erps.is_empty())
+            .flat_map(|(_, stalls)| stalls);
+        let links = self.cables.iter().zip(&history.links);
+        let mut outages = links
+            .filter(|(cable, _)| cable.part == Part::Erps)
+            .flat_map(|(_, link)| &link.outages);
+        outages.any(|outage| journey.contains(&outage.end))
+            && stalls.any(|stall| {
+                stall.end - stall.start < history.guard / 2
+                    && overlaps(std::slice::from_ref(stall), &journey)
+            })
     }
 
     /// The longest from the move of a block until every node has flushed, and floods pass again.
