@@ -115,6 +115,15 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
+    /// Whether unicast may have queued at a blocked port, which opened while the worker stalled.
+    /// It would be the second copy of a flood. A port that stayed open still knows the source.
+    #[inline]
+    pub(super) fn may_have_waited_behind_block(&self, data: &Accepted<B>) -> bool {
+        self.view.erps.contains(data.ingress)
+            && self.watch.is_stale(data.ingress)
+            && self.route_port(data.source()) != Some(data.ingress)
+    }
+
     /// Whether a frame of the control core's is data that may not leave by this ring port.
     pub(super) fn is_blocked_output(&mut self, port: PortId, frame: &[u8]) -> bool {
         self.catch_up(self.at.now);

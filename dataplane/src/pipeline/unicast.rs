@@ -13,6 +13,9 @@ use crate::{Buffer, Host, PortId};
 impl<B: Buffer> Pipeline<B> {
     pub(super) fn forward_unicast(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (ingress, destination) = (data.ingress, data.destination());
+        if self.may_have_waited_behind_block(&data) {
+            return self.discard(ingress, data.frame, DropReason::Stale);
+        }
         let for_switch = data.header.destination == self.view.settings.address;
         // A static entry on a ring's port counts for nothing while that way round is closed.
         let record = self.bridge.table.get(destination).filter(|record| {

@@ -61,7 +61,8 @@ fn a_stream_counts_as_arriving_once_every_receiver_has_a_new_frame() {
 fn what_a_switch_shows_is_judged_and_a_missing_figure_fails() {
     let pool = |in_use, waiting| json!({ "buffers": { "in_use": in_use }, "waiting": waiting });
     let ring = |rows: &serde_json::Value| checks::states(rows, "ring", &["idle"]);
-    let judges: [(&dyn Fn(&serde_json::Value) -> checks::Verdict, _, _); 6] = [
+    type Judge<'a> = &'a dyn Fn(&serde_json::Value) -> checks::Verdict;
+    let judges: [(Judge, _, _); 6] = [
         (
             &checks::balance,
             json!({ "unaccounted": 0 }),

@@ -219,6 +219,22 @@ fn an_opened_port_takes_floods_from_the_side_that_has_brought_the_news() {
 }
 
 #[test]
+fn unicast_that_queued_behind_a_block_does_not_pass_once_that_has_opened() {
+    let mut rig = Rig::idle(OWNER);
+    rig.pass(HOST, &broadcast(2));
+    rig.pass(EAST, &broadcast(1));
+    rig.now = rig.now + Duration::from_secs(1);
+    let frame = data(1, station(2));
+    assert_eq!(rig.ports_for(EAST, &frame), [HOST]);
+    rig.command(Command::ForcedSwitch, EAST).unwrap();
+    rig.wait(50);
+    assert_eq!(rig.pass(WEST, &frame), []);
+    // Its queue has drained.
+    rig.workers[0].receive(rig.now, port(WEST), &mut Burst::new(), &mut rig.wires);
+    assert_eq!(rig.ports_for(WEST, &frame), [HOST]);
+}
+
+#[test]
 fn unicast_that_finds_its_link_dead_is_flooded_and_a_flood_is_not_sent_twice() {
     for is_known in [true, false] {
         let mut rig = Rig::idle("");
