@@ -30,7 +30,7 @@ pub enum DropReason {
     PortBlocked,
     /// A later copy of a flood, or a source that is locked to another port
     Guard,
-    /// A flood, or a frame on a G.8032 port, that waited so long in a stalled worker that its guard may have lapsed
+    /// A flood, or a frame on a G.8032 port, that waited so long in a stalled worker that its guard may have lapsed; or a frame from a ring and for a ring that waited for a repair while its own ring flushed
     Stale,
     /// The destination is on the port that the frame came from
     SamePort,
