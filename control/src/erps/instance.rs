@@ -34,6 +34,8 @@ pub struct Instance {
     hold_off: [Option<Time>; 2],
     /// Until then, an R-APS(NR, RB) may have crossed the request for which a neighbour opened.
     doubts_owner_until: Time,
+    /// A call to flush ended at our block during the guard time, so the nodes beyond may lack it.
+    owes_flush: bool,
     gatekeeper: Gatekeeper,
     standing: Announcer,
     event: Announcer,
@@ -60,6 +62,7 @@ impl Instance {
             flushes_passed_on: 0,
             hold_off: [None; 2],
             doubts_owner_until: now,
+            owes_flush: false,
             gatekeeper: Gatekeeper::new(index),
             standing: Announcer::default(),
             event: Announcer::default(),
@@ -231,6 +234,7 @@ impl Instance {
                 self.feed(now, input);
             }
             self.answer(now, &message);
+            self.settle_flush(context, now, &message);
         }
         self.gatekeeper.hear(side, input.rank());
         // The worker could not relay the copy that has opened our block.
@@ -250,6 +254,15 @@ impl Instance {
             Some(ours) if ours.rpl_blocked => self.standing.repeat(now + ROUND_TRIP),
             Some(_) => self.standing.repeat(now),
             None => {}
+        }
+    }
+
+    /// If the block moves to a link that only flapped, no later message has anybody flush.
+    fn settle_flush(&mut self, context: &Context, now: Time, heard: &Raps) {
+        let flushes = !heard.do_not_flush && Input::Heard(*heard).rank() != Rank::HeardNoRequest;
+        self.owes_flush |= flushes && self.machine.is_guarding(now);
+        if self.machine.blocked == [false; 2] && std::mem::take(&mut self.owes_flush) && !flushes {
+            self.flush_everywhere(context, now);
         }
     }
 

@@ -82,6 +82,24 @@ fn the_neighbour_keeps_the_rpl_open_for_an_owners_message_that_crossed_the_failu
 }
 
 #[test]
+fn a_node_that_kept_back_a_call_to_flush_passes_one_on_when_it_opens() {
+    for kept_one_back in [true, false] {
+        let mut rig = Rig::idle("");
+        for up in [false, true] {
+            rig.switch.handle_link(rig.now, port(WEST), up);
+            rig.wait(10);
+        }
+        if kept_one_back {
+            assert_eq!(rig.receive(WEST, &failure(&rig, PEER)), []);
+        }
+        rig.wait(600);
+        let sent = rig.receive(WEST, &rig.frame(Raps::new(Request::NoRequest, PEER)));
+        let event = (EAST, rig.frame(Raps::new(Request::Flush, NODE)));
+        assert_eq!(sent.contains(&event), kept_one_back);
+    }
+}
+
+#[test]
 fn only_news_flushes() {
     let mut rig = Rig::idle("");
     let fail = Raps::new(Request::SignalFail, PEER);

@@ -104,3 +104,8 @@ fn a_flood_that_left_a_ring_before_a_restart_does_not_come_back_onto_it() {
     .unwrap();
     assert_eq!((outcome.violations, outcome.flows[0].received), (vec![], 2));
 }
+
+#[test]
+fn a_flap_that_moves_the_block_beside_a_guarding_node_leaves_no_stale_entry() {
+    assert_eq!(Scenario::combined(1855).run().unwrap().violations, []);
+}
