@@ -10,8 +10,10 @@ use crate::support::*;
 
 /// The binary, with `directory` as its working and temporary directory.
 fn swerve_in(directory: &Scratch) -> Command {
-    let mut command = Namespace::quiet().unwrap().command(SWERVE);
+    let mut command = Namespace::quiet().unwrap().command("env");
+    // A script that starts the tests in the background has them ignore SIGINT.
     command
+        .args(["--default-signal=INT", SWERVE])
         .current_dir(directory.path())
         .env("TMPDIR", directory.path());
     command
