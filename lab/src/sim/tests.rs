@@ -158,24 +158,28 @@ fn a_broadcast_stream_does_not_notice_a_failure() {
     }
 }
 
-#[test]
-fn a_flood_that_comes_back_to_a_switch_that_has_restarted_goes_no_further_round() {
-    let mut topology = generate::ring(3);
-    topology.links[1].delay = Some(millis(40));
-    let [from, _] = [0, 1].map(|switch| topology.add_host(switch));
+/// Floods go from the first of `hosts`' switches. Switch 0 restarts while one is on the `slow` link,
+/// and the link `back` to it is open again by the time that one arrives.
+pub(super) fn restart_behind_a_flood(
+    mut topology: Topology,
+    hosts: [usize; 2],
+    [slow, back]: [usize; 2],
+    rate: u32,
+) -> Outcome {
+    topology.links[slow].delay = Some(millis(40));
+    let [from, _] = hosts.map(|switch| topology.add_host(switch));
     topology.duration = millis(600);
     topology.flows.push(Flow {
         from,
         to: Destination::Broadcast,
-        rate: 1,
+        rate,
         start: millis(50),
         stop: None,
     });
-    // It can reach the third switch only by the slow link, and the way back is open again by then.
     let faults = [
-        (0, Action::Cut { link: 2 }),
+        (0, Action::Cut { link: back }),
         (51, Action::Restart { switch: 0 }),
-        (52, Action::Restore { link: 2 }),
+        (52, Action::Restore { link: back }),
     ];
     topology.faults.extend(faults.map(|(at, action)| Fault {
         at: millis(at),
@@ -185,12 +189,17 @@ fn a_flood_that_comes_back_to_a_switch_that_has_restarted_goes_no_further_round(
         downtime: millis(1),
         ..Conditions::calm(1)
     };
-    let outcome = Scenario {
+    Scenario {
         topology,
         conditions,
     }
     .run()
-    .unwrap();
+    .unwrap()
+}
+
+#[test]
+fn a_flood_that_comes_back_to_a_switch_that_has_restarted_goes_no_further_round() {
+    let outcome = restart_behind_a_flood(generate::ring(3), [0, 1], [1, 2], 1);
     assert_eq!((outcome.violations, outcome.flows[0].received), (vec![], 1));
 }
 

@@ -1,7 +1,8 @@
 use crate::sim::campaign::Campaign;
 use crate::sim::random::millis;
+use crate::sim::tests::restart_behind_a_flood;
 use crate::sim::*;
-use crate::topology::{Action, Destination, Fault, Flow, Topology};
+use crate::topology::{Action, Fault, Topology};
 
 /// A random network with only these faults, and a roll call straight after them.
 fn with_faults(faults: impl FnOnce(&Scenario) -> Vec<Action>) -> Scenario {
@@ -72,36 +73,7 @@ fn a_flood_that_left_a_ring_before_a_restart_does_not_come_back_onto_it() {
     let mut topology = Topology::packet_ring(3);
     let [a, b] = [(); 2].map(|()| topology.add_switch());
     let [_, slow, back] = [(0, a), (a, b), (b, 0)].map(|(from, to)| topology.add_link(from, to));
-    topology.links[slow].delay = Some(millis(40));
-    let [from, _] = [1, 2].map(|station| topology.add_host(station));
-    topology.duration = millis(600);
-    topology.flows.push(Flow {
-        from,
-        to: Destination::Broadcast,
-        rate: 2,
-        start: millis(50),
-        stop: None,
-    });
-    // The flood can reach `b` only by the slow link, and the way back is open again by then.
-    let faults = [
-        (0, Action::Cut { link: back }),
-        (51, Action::Restart { switch: 0 }),
-        (52, Action::Restore { link: back }),
-    ];
-    topology.faults.extend(faults.map(|(at, action)| Fault {
-        at: millis(at),
-        action,
-    }));
-    let conditions = Conditions {
-        downtime: millis(1),
-        ..Conditions::calm(1)
-    };
-    let outcome = Scenario {
-        topology,
-        conditions,
-    }
-    .run()
-    .unwrap();
+    let outcome = restart_behind_a_flood(topology, [1, 2], [slow, back], 2);
     assert_eq!((outcome.violations, outcome.flows[0].received), (vec![], 2));
 }
 
