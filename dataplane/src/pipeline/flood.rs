@@ -72,7 +72,7 @@ impl<B: Buffer> Pipeline<B> {
         let local_port = self.local_port(source);
         let home = local_port.or_else(|| self.flushed_ring_port(source));
         let port = home.unwrap_or(ingress);
-        if let Err(reason) = self.check_storm(port) {
+        if let Err(reason) = self.check_storm(self.payer_for(ingress, home)) {
             return self.discard(ingress, data.frame, reason);
         }
         let locked = self.bridge.amend(source, |old| {

@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use super::classify::Accepted;
 use super::{Io, Pipeline};
 use crate::counters::{DropReason, Event};
-use crate::{Buffer, Host, MAX_PORTS, PortId, Report, Settings, Time};
+use crate::{Buffer, Host, MAX_PORTS, PortId, PortMode, Report, Settings, Time};
 
 /// Destinations without a route that a worker keeps track of. Frames for more are flooded at once.
 const MAX_DESTINATIONS: usize = 1024;
@@ -237,9 +237,15 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
-    /// Each port pays for the repairs that its own hosts cause.
     fn payer(&self, data: &Accepted<B>) -> PortId {
-        self.local_port(data.source()).unwrap_or(data.ingress)
+        self.payer_for(data.ingress, self.local_port(data.source()))
+    }
+
+    /// An edge port pays for the repairs and floods that it causes, in whoever's name. A frame that
+    /// has come back is charged to its source's `home`.
+    pub(super) fn payer_for(&self, ingress: PortId, home: Option<PortId>) -> PortId {
+        home.filter(|_| self.view.port(ingress).mode != PortMode::Edge)
+            .unwrap_or(ingress)
     }
 
     fn ask_for_route(&mut self, data: &Accepted<B>, io: &mut impl Io<Buffer = B>) -> bool {

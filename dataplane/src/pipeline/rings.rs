@@ -1,7 +1,7 @@
 //! Where packet rings meet the pipeline: a stage on both of a ring's ports, and its port's egress.
 
 use super::{Io, Pipeline};
-use crate::rpr::{Context, RingWorker};
+use crate::rpr::{Context, RingWorker, is_control};
 use crate::{Buffer, Burst, PortId, Time};
 
 impl<B: Buffer> Pipeline<B> {
@@ -42,6 +42,9 @@ impl<B: Buffer> Pipeline<B> {
         frame: B,
         io: &mut impl Io<Buffer = B>,
     ) {
+        if self.priority.ports.contains(port) && is_control(frame.bytes()) {
+            return self.wait_for_room(port, frame);
+        }
         let (rings, mut context) = self.lend_to_rings(io);
         let ring = rings.iter_mut().find(|ring| ring.has_port(port));
         if let Some(refused) = ring.and_then(|ring| ring.originate(port, frame, &mut context)) {

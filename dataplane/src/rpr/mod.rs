@@ -23,7 +23,7 @@ use clients::{Clients, Rules};
 pub use map::{MAX_STATIONS, RingMap};
 pub use shaper::{Choke, Load, MAX_CHOKES, Shaper};
 pub use wire::{ETHER_TYPE, HEADER_LEN, Header, Kind, MAX_LESSONS, MTU_OVERHEAD, Ringlet};
-pub(crate) use worker::{Context, RingWorker};
+pub(crate) use worker::{Context, RingWorker, is_control};
 
 /// The most frames that one worker keeps waiting for one ring.
 pub(crate) const MAX_WAITING: usize = 2 * (MAX_CHOKES + 1) * shaper::QUEUE_FRAMES;

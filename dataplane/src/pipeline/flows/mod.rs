@@ -12,7 +12,7 @@ use arrayvec::ArrayVec;
 use super::{Io, Pipeline};
 use crate::counters::{DropReason, Event};
 use crate::flow::{Field, Headers, Ingress, Output, Shared, Snapshot, Tallies};
-use crate::frame::{self, HEADER_LEN};
+use crate::frame::{self, HEADER_LEN, Header};
 use crate::table::prefetch;
 use crate::{BURST, Buffer, Burst, PortId};
 use actions::Packet;
@@ -134,18 +134,15 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
         }
         let rules = self.snapshot.tables[0].find_burst(headers.len(), |at| &headers[at].key);
 
-        let mesh = &self.pipeline.view.settings.mesh;
-        let (group, ether_type) = (
-            u128::from(mesh.group.to_bits()),
-            u128::from(mesh.ether_type),
-        );
+        let group = u128::from(self.pipeline.view.settings.mesh.group.to_bits());
         let is_deaf = self.snapshot.no_receive.contains(self.port);
         let ready = self.ready_ports();
         for (at, frame) in frames.drain(..).enumerate() {
             let (key, len, marked) = (&headers[at].key, frame.bytes().len(), marks >> at & 1 != 0);
             let destination = key.get(Field::EthDst);
-            let is_direct =
-                key.get(Field::EthType) == ether_type && destination == key.get(Field::EthSrc);
+            let is_direct = destination == key.get(Field::EthSrc)
+                && Header::parse(frame.bytes())
+                    .is_some_and(|header| self.pipeline.view.settings.mesh.is_control(&header));
             if destination == group || is_direct || len < HEADER_LEN {
                 self.bridge(frame, marked);
                 continue;

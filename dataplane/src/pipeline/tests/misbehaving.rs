@@ -51,6 +51,27 @@ fn a_scan_of_unknown_destinations_leaves_room_for_another_ports_repair() {
 }
 
 #[test]
+fn a_scan_in_a_static_hosts_name_is_charged_to_the_port_that_it_comes_by() {
+    let mut rig = Rig::with("eec", 1024, |settings| {
+        settings.ports[0].storm_limit = Some(40);
+        settings.mesh.repair_rate = 40;
+    });
+    rig.bridge.add_static(host(9), PortId(1)).unwrap();
+    // This takes the host's lock, which lets the rest in.
+    rig.feed(0, &[&frame(9, ALL, 0)]);
+    for number in 0..100 {
+        rig.feed(0, &[&frame(9, MacAddress::default(), number)]);
+    }
+    assert_eq!(rig.drops(DropReason::Storm), 91);
+    for number in 0..100 {
+        rig.feed(0, &[&frame(9, made_up(number), 0)]);
+    }
+    assert_eq!(rig.events(Event::Held), 10);
+    assert_eq!(rig.feed(1, &[&frame(9, mac(3), 0)]), []);
+    assert_eq!(rig.events(Event::Held), 11);
+}
+
+#[test]
 fn floods_in_a_static_hosts_name_do_not_shut_it_out() {
     for (home, forger) in [(1, 0), (1, 2), (2, 0), (3, 0)] {
         let mut rig = Rig::new("eecr");
@@ -102,6 +123,34 @@ fn control_frames_take_a_full_ports_next_room_ahead_of_data() {
     let [first, second] = hellos;
     assert_eq!(rig.feed(0, &[&data]), [(1, first), (1, second), (1, data)]);
     assert_eq!(rig.drops(DropReason::TxFull), 2);
+}
+
+#[test]
+fn keepalives_take_a_full_spans_next_room_in_order_and_ahead_of_transit() {
+    let mut rig = Rig::with("rre", 64, |settings| {
+        settings.rings.push(rpr::RingSettings {
+            west: PortId(0),
+            east: PortId(1),
+            bridging: rpr::Bridging::Enhanced,
+            client_capacity: 64,
+            fnt_count: 1,
+            fnt_interval: None,
+            fnt_jitter: false,
+            learning_frames: false,
+        });
+    });
+    let eastward = |kind, source, ttl| rpr::Header::new(kind, source, rpr::Ringlet::East, ttl);
+    let [first, second] = [1, 2].map(|it| eastward(rpr::Kind::Keepalive, SWITCH, 1).frame(&[it]));
+    let transit = |ttl| {
+        let header = eastward(rpr::Kind::Data, mac(8), 9).to(mac(9));
+        rpr::Header { ttl, ..header }.frame(&frame(1, mac(2), 0))
+    };
+    // Room comes just after the first has been offered again.
+    rig.wires.full_for = 2;
+    assert_eq!(rig.originate(1, &first), []);
+    assert_eq!(rig.originate(1, &second), []);
+    let sent = rig.feed(0, &[&transit(9)]);
+    assert_eq!(sent, [(1, first), (1, second), (1, transit(8))]);
 }
 
 #[test]

@@ -71,6 +71,8 @@ type Sent = Vec<(u8, Vec<u8>)>;
 struct Wires {
     sent: Sent,
     refusing: Option<(PortId, Refusal)>,
+    /// How many more bursts find their port full.
+    full_for: usize,
     punted: usize,
     reports: Vec<Report>,
 }
@@ -81,6 +83,10 @@ impl Io for Wires {
     fn transmit(&mut self, port: PortId, frames: &mut Burst<HeapBuffer>) -> Result<(), Refusal> {
         if let Some((_, refusal)) = self.refusing.filter(|(refusing, _)| *refusing == port) {
             return Err(refusal);
+        }
+        if self.full_for > 0 {
+            self.full_for -= 1;
+            return Err(Refusal::Full);
         }
         self.sent.extend(
             frames

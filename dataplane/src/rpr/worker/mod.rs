@@ -135,7 +135,7 @@ impl<B: Buffer> RingWorker<B> {
         frame: B,
         cx: &mut Context<I>,
     ) -> Option<B> {
-        let is_control = Header::parse(frame.bytes()).is_some_and(|it| it.kind != Kind::Data);
+        let is_control = is_control(frame.bytes());
         let mut frames = Burst::from_iter([frame]);
         if is_control {
             let bytes = size(&frames);
@@ -229,4 +229,9 @@ impl<B: Buffer> RingWorker<B> {
             cx.give_up(port, &mut wrapped, outcome);
         }
     }
+}
+
+/// Whether a frame is one of the ring's own, and not a client's.
+pub(crate) fn is_control(frame: &[u8]) -> bool {
+    Header::parse(frame).is_some_and(|header| header.kind != Kind::Data)
 }

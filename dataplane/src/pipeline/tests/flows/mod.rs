@@ -253,6 +253,17 @@ fn mesh_frames_pass_the_tables_by_and_marked_floods_show_their_true_source() {
 }
 
 #[test]
+fn a_mesh_frame_inside_a_tag_or_snap_meets_the_tables_and_teaches_nothing() {
+    let (mut rig, _tables) = with_flows(Rig::new("ee"), [flow(1, &[], &[])]);
+    let ether_type = MeshSettings::default().ether_type.to_be_bytes();
+    for wrapper in [&[0x81, 0, 0, 1][..], &[0, 54, 0xaa, 0xaa, 3, 0, 0, 0]] {
+        let wrapped = [&mac(1).0, &mac(1).0, wrapper, &ether_type, &[0; 46]].concat();
+        assert_eq!(rig.feed(0, &[&wrapped]), []);
+    }
+    assert_eq!((rig.drops(DropReason::Flow), rig.port_of(1)), (2, None));
+}
+
+#[test]
 fn traffic_puts_off_the_idle_timeout_and_not_the_hard_one() {
     let timed = |port, idle_timeout, hard_timeout| Flow {
         idle_timeout,
