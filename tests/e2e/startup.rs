@@ -86,16 +86,23 @@ fn a_wrong_file_port_or_driver_is_named() {
             ["9000", "ip link set"],
         ),
         (
-            "[[port]]\nvdev = 'net_af_xdp0,iface=eth0'\nmtu = 2000",
-            ["2000", "ip link set"],
-        ),
-        (
             "[[port]]\nvdev = 'net_af_packet0,iface=eth0'\nmtu = 9000",
             ["9000", "68 to 1500"],
         ),
     ] {
         attempt.assert_refused(attempt.under(&[]), config, &words);
     }
+}
+
+#[test]
+fn af_xdp_starts_with_a_warning_if_its_mtu_cannot_be_met() {
+    let switch = lone_switch("[[port]]\nvdev = 'net_af_xdp0,iface=eth0'\nmtu = 3046");
+    restart(&switch);
+    let warnings = ["ip link set \"eth0\" mtu 3046", "over 2786 bytes"];
+    wait_until("the warnings", || {
+        Ok(warnings.iter().all(|words| switch.log().contains(words)))
+    })
+    .unwrap();
 }
 
 #[test]

@@ -132,13 +132,12 @@ fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -
     // The control core started DPDK, which gave it a cache too.
     let for_control = max_punted(config.ports.len()) + workers * OUTBOUND_QUEUE + cached;
     let enough = workers * each_worker + handed_off + in_devices + for_control;
-    let mtus = drivers.iter().map(|driver| driver.buffer_mtu());
     let buffers = config
         .buffers
         .unwrap_or(enough.min(*BUFFERS_RANGE.end() as usize) as u32);
     PoolConfig {
         buffers,
-        frame_room: frame_room(mtus.fold(mtu, u16::max)),
+        frame_room: frame_room(drivers, mtu),
         // Caches must not swallow a small pool.
         cache: CACHE.min(buffers / (8 * workers as u32)),
         node: None,

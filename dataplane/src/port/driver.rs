@@ -17,6 +17,12 @@ const DESCRIPTORS: u16 = 1024;
 const STANDARD_MTU: u16 = 1500;
 /// An Ethernet header and checksum.
 const UNTAGGED_OVERHEAD: u32 = 18;
+/// What the kernel leaves free in front of each frame, for XDP programs.
+const XDP_HEADROOM: u16 = 256;
+/// af_xdp needs each whole mbuf to fit a page.
+const XDP_MOST_ROOM: u16 = 3072;
+/// What fits that room with an Ethernet header, two tags and a checksum.
+const XDP_MOST_MTU: u16 = XDP_MOST_ROOM - 26;
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A device that DPDK is yet to be asked for.
@@ -70,11 +76,6 @@ impl<'a> PlannedDriver<'a> {
         self.spec.mtu.unwrap_or(STANDARD_MTU)
     }
 
-    /// The MTU that buffers must be sized for.
-    pub fn buffer_mtu(&self) -> u16 {
-        self.mtu() + self.vdev.extra_headroom()
-    }
-
     /// As [`Self::buffers`], if the driver frees what it has sent only when it has more to send.
     pub fn buffers_kept(&self) -> u32 {
         u32::from(self.pci.is_some() || self.vdev.keeps_sent_buffers()) * self.buffers()
@@ -123,6 +124,14 @@ impl<'a> PlannedDriver<'a> {
         };
         let carrier = |name| Carrier::of(name, self.spec.mtu);
         let carrier = self.vdev.linux_interface().map(carrier).transpose()?;
+        let most_received = XDP_MOST_ROOM - XDP_HEADROOM - FRAME_OVERHEAD;
+        if self.vdev.is_xdp() && self.mtu() > most_received {
+            tracing::warn!(
+                "port {:?} may miss frames with over {most_received} bytes of payload, which \
+                 af_xdp has no room for; lower its mtu, or make it an interface port",
+                self.spec.name
+            );
+        }
         let (port, rx, tx) = device
             .configure(config)
             .map_err(|error| self.failed(error))?;
@@ -203,9 +212,16 @@ impl<'a> PlannedDriver<'a> {
     }
 }
 
-/// The buffer size for frames of this MTU. NICs round it down to a kilobyte.
-pub(crate) fn frame_room(mtu: u16) -> u16 {
-    (mtu + FRAME_OVERHEAD).next_multiple_of(1024).max(2048)
+/// The buffer size for these drivers, and for frames of this MTU. NICs round it down to a kilobyte.
+pub(crate) fn frame_room(drivers: &[&PlannedDriver<'_>], mtu: u16) -> u16 {
+    let room_for = |mtu: u16| (mtu + FRAME_OVERHEAD).next_multiple_of(1024).max(2048);
+    let on_xdp = drivers.iter().filter(|driver| driver.vdev.is_xdp());
+    match on_xdp.map(|driver| driver.mtu()).max() {
+        Some(own) if mtu <= XDP_MOST_MTU => {
+            room_for(mtu.max(own + XDP_HEADROOM)).min(XDP_MOST_ROOM)
+        }
+        _ => room_for(mtu),
+    }
 }
 
 impl Driver {

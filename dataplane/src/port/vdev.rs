@@ -8,8 +8,6 @@ use super::{FRAME_OVERHEAD, MTU_RANGE};
 
 /// Holds any frame, in an odd number of cache lines so that a ring's buffers use all of a cache.
 const MEMIF_BUFFER: u16 = (*MTU_RANGE.end() + FRAME_OVERHEAD).next_multiple_of(64) | 64;
-/// What the kernel leaves free in front of each frame, for XDP programs.
-const XDP_HEADROOM: u16 = 256;
 
 /// A name such as `net_memif0`, then `key=value` options after commas.
 #[derive(Clone, Copy)]
@@ -46,22 +44,21 @@ impl<'a> Vdev<'a> {
 
     /// Buffers that the driver keeps for each queue, besides one for each descriptor.
     pub fn extra_buffers(self) -> u32 {
-        if self.uses("net_af_xdp") { 2048 } else { 0 }
+        if self.is_xdp() { 2048 } else { 0 }
     }
 
-    /// Bytes at the front of each buffer that a received frame cannot use.
-    pub fn extra_headroom(self) -> u16 {
-        u16::from(self.uses("net_af_xdp")) * XDP_HEADROOM
+    pub fn is_xdp(self) -> bool {
+        self.uses("net_af_xdp")
     }
 
     pub fn keeps_sent_buffers(self) -> bool {
-        self.uses("net_af_xdp") || self.uses("net_virtio_user")
+        self.is_xdp() || self.uses("net_virtio_user")
     }
 
     /// The interface that the driver borrows from Linux, without following its carrier.
     pub fn linux_interface(self) -> Option<&'a str> {
         self.option("iface")
-            .filter(|_| self.uses("net_af_xdp") || self.uses("net_af_packet"))
+            .filter(|_| self.is_xdp() || self.uses("net_af_packet"))
     }
 
     /// The arguments for DPDK. A memif client sizes the ring's buffers, and each frame, of whatever

@@ -161,11 +161,13 @@ pub(super) struct Carrier {
 }
 
 impl Carrier {
-    /// Fails if the interface cannot carry `mtu`.
+    /// Warns if the interface cannot carry `mtu`.
     pub fn of(name: &str, mtu: Option<u16>) -> Result<Self, PortError> {
         let failed = |error| PortError::from_socket(name, error);
         let socket = PacketSocket::new().map_err(failed)?;
-        choose_mtu(name, mtu, socket.mtu_of(name).map_err(failed)?)?;
+        if let Err(shortfall) = choose_mtu(name, mtu, socket.mtu_of(name).map_err(failed)?) {
+            tracing::warn!("Linux will drop long frames: {shortfall}");
+        }
         Ok(Self {
             socket,
             name: name.to_owned(),
