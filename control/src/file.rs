@@ -17,7 +17,7 @@ pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     );
     // One that a crash has left.
     let _ = fs::remove_file(&draft);
-    let mode = if old.is_some() { 0o600 } else { 0o666 };
+    let mode = if old.is_some() { 0o600 } else { 0o644 };
     let mut file = File::options()
         .write(true)
         .create_new(true)
@@ -47,6 +47,7 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let [real, link] = ["real", "link"].map(|name| directory.path().join(name));
         replace(&real, b"old").unwrap();
+        assert_eq!(real.metadata().unwrap().mode() & 0o022, 0);
         fs::set_permissions(&real, fs::Permissions::from_mode(0o640)).unwrap();
         symlink("real", &link).unwrap();
         let reader = File::open(&link).unwrap();

@@ -95,12 +95,12 @@ fn balance(counters: &Value) -> Table {
     let mut table = Table::new(&[("BALANCE", Left), ("FRAMES", Right)]);
     for (term, count) in [
         ("  received", &counters["rx_frames"]),
-        ("+ copied", &events["copied"]),
+        ("+ copied by flooding", &events["copied"]),
         ("+ made by the control core", &events["originated"]),
         ("- sent", &counters["tx_frames"]),
         ("- dropped", &counters["dropped"]),
         ("- taken by the control core", &events["consumed"]),
-        ("- waiting for a repair or a ring", &counters["waiting"]),
+        ("- waiting for a repair", &counters["waiting"]),
         ("= in flight", &counters["unaccounted"]),
     ] {
         table.push([term, &text(count)]);

@@ -76,6 +76,10 @@ fn read_line(stream: &mut BufReader<UnixStream>) -> Result<String, ClientError> 
     let read = stream.take(MAX_LINE_BYTES).read_line(&mut line);
     match read.map_err(|error| error.kind()) {
         Ok(_) if line.pop() == Some('\n') => Ok(line),
+        Ok(length) if length as u64 == MAX_LINE_BYTES => Err(ClientError::Refused(format!(
+            "an item of the reply is larger than the limit of {} MiB; read it from the socket",
+            MAX_LINE_BYTES >> 20
+        ))),
         Err(ErrorKind::WouldBlock | ErrorKind::TimedOut) => Err(ClientError::Silent),
         Err(ErrorKind::InvalidData) => Err(ClientError::Foreign),
         _ => Err(ClientError::CutShort),

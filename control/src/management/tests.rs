@@ -1,4 +1,4 @@
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
@@ -59,6 +59,22 @@ fn a_bad_request_is_told_why() {
         let reply = exchange(&socket, request);
         assert!(reply.contains(expected), "{reply}");
     }
+}
+
+#[test]
+fn an_item_past_the_limit_is_refused_with_the_limit() {
+    let directory = tempfile::tempdir().unwrap();
+    let socket = directory.path().join("s.sock");
+    let listener = UnixListener::bind(&socket).unwrap();
+    let server = std::thread::spawn(move || {
+        let (mut stream, _) = listener.accept().unwrap();
+        let endless = b"{\"version\":1,\"reply\":\"one\"}\n".chain(io::repeat(b'0'));
+        io::copy(&mut io::BufReader::new(endless), &mut stream).unwrap_err();
+    });
+    let item = ask(&socket, &Request::ShowSwitch).unwrap().next();
+    let refusal = item.unwrap().unwrap_err().to_string();
+    assert!(refusal.contains("limit of 64 MiB"), "{refusal}");
+    server.join().unwrap();
 }
 
 #[test]

@@ -13,8 +13,6 @@ use crate::SwitchStatus;
 use crate::management::Answer;
 use crate::rpr::{EchoReply, RingStatus};
 
-/// A ring is one line of the reply, and more than these would not fit in it.
-const MAX_LISTED_CLIENTS: usize = 1 << 18;
 const ECHO_PATIENCE: Duration = Duration::from_secs(2);
 const ECHO_POLL: Duration = Duration::from_millis(2);
 
@@ -44,10 +42,7 @@ struct ClientReport {
 
 impl Serialize for Clients<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let clients = self
-            .ring
-            .clients(self.now, self.ageing)
-            .take(MAX_LISTED_CLIENTS);
+        let clients = self.ring.clients(self.now, self.ageing);
         out.collect_seq(clients.map(|client| ClientReport {
             mac: client.host.address(),
             vlan: client.host.vlan(),

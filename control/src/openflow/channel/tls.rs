@@ -16,7 +16,7 @@ use serde::Serialize;
 
 use super::Peer;
 
-const MAX_FILE_BYTES: u64 = 1 << 20;
+const MAX_FILE_BYTES: u64 = 64 << 20;
 
 /// PEM files.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -137,6 +137,6 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         file.as_file().set_len(MAX_FILE_BYTES + 1).unwrap();
         let refusal = certificates(file.path()).unwrap_err().to_string();
-        assert!(refusal.contains("limit of 1 MiB"), "{refusal}");
+        assert!(refusal.contains("limit of 64 MiB"), "{refusal}");
     }
 }
