@@ -24,7 +24,7 @@ pub enum DropReason {
     BadSource,
     /// In a VLAN that the port is not a member of
     VlanFilter,
-    /// For an address reserved to one link
+    /// For 01:80:c2:00:00:01 to 0f, or data for the mesh's group address
     LinkLocal,
     /// The port is not forwarding, or a ring blocks the VLAN there
     PortBlocked,

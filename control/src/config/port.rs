@@ -25,7 +25,7 @@ pub struct Port {
     pub role: Role,
     /// Without one, the device's own.
     pub mtu: Option<u16>,
-    /// Without a number, one for each worker as far as the device allows.
+    /// Without a number, one; or on a NIC, one for each worker as far as it allows.
     pub queues: Option<u16>,
     pub address_limit: Option<u32>,
     pub storm_limit: Option<u32>,

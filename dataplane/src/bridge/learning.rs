@@ -169,7 +169,7 @@ impl Bridge {
 
     /// Whether a host's lock on `port` would stop the floods of a static host beyond this switch.
     /// They could not take the lock back, since it is all that stops the echoes of the host's own.
-    fn would_shut_out(&self, pinned: Record, port: PortId) -> bool {
+    pub(crate) fn would_shut_out(&self, pinned: Record, port: PortId) -> bool {
         let home = self.mode(pinned.port());
         self.mode(port) == PortMode::Edge && (home.is_core() || home == PortMode::Ring)
     }

@@ -91,6 +91,9 @@ pub(crate) struct PortState {
     pub control_frames: Limiter,
     pub repairs: Limiter,
     pub diverted: Limiter,
+    /// Their shares for the relay agent's ARP and pings.
+    pub agent_arps: Limiter,
+    pub agent_pings: Limiter,
     /// Reports that no frame is waiting for.
     pub hints: Limiter,
 }

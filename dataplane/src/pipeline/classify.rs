@@ -19,9 +19,23 @@ pub(super) struct Accepted<B> {
     pub vlan: Vlan,
     pub ingress: PortId,
     pub marked: bool,
+    /// This switch sent it on, and the way turned out to be closed.
+    pub came_back: bool,
 }
 
 impl<B: Buffer> Accepted<B> {
+    #[inline]
+    pub fn new(frame: B, header: Header, vlan: Vlan, ingress: PortId) -> Self {
+        Self {
+            frame,
+            header,
+            vlan,
+            ingress,
+            marked: false,
+            came_back: false,
+        }
+    }
+
     pub fn source(&self) -> Host {
         Host::new(self.vlan, self.header.source)
     }
@@ -53,11 +67,8 @@ impl<B: Buffer> Pipeline<B> {
         }
         let data = match self.admit(port, header, frame.bytes().len()) {
             Ok((header, vlan, marked)) => Accepted {
-                frame,
-                header,
-                vlan,
-                ingress: port,
                 marked,
+                ..Accepted::new(frame, header, vlan, port)
             },
             Err(reason) => return self.discard(port, frame, reason),
         };

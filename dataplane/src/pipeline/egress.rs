@@ -182,13 +182,7 @@ impl<B: Buffer> Pipeline<B> {
             });
             match unicast.and_then(|header| Some((header, header.vlan(view.untagged)?))) {
                 Some((header, vlan)) => {
-                    let data = Accepted {
-                        frame,
-                        header,
-                        vlan,
-                        ingress: port,
-                        marked: false,
-                    };
+                    let data = Accepted::new(frame, header, vlan, port);
                     self.outbox.stranded.push_back(data);
                 }
                 None => self.discard(port, frame, why.reason()),

@@ -69,10 +69,14 @@ impl<B: Buffer> Pipeline<B> {
     /// it also leaves by the core port that it came by.
     pub(super) fn flood_unfound(&mut self, mut data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (ingress, source) = (data.ingress, data.source());
+        let pinned = self.bridge.table.get(source).filter(|it| it.is_pinned());
+        if pinned.is_some_and(|pinned| self.bridge.would_shut_out(pinned, ingress)) {
+            return self.discard(ingress, data.frame, DropReason::Spoofed);
+        }
         let local_port = self.local_port(source);
         let home = local_port.or_else(|| self.flushed_ring_port(source));
         let port = home.unwrap_or(ingress);
-        if let Err(reason) = self.check_storm(self.payer_for(ingress, home)) {
+        if let Err(reason) = self.check_storm(self.payer(&data)) {
             return self.discard(ingress, data.frame, reason);
         }
         let locked = self.bridge.amend(source, |old| {

@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use super::classify::Accepted;
 use super::{Io, Pipeline};
 use crate::counters::{DropReason, Event};
-use crate::{Buffer, Host, MAX_PORTS, PortId, PortMode, Report, Settings, Time};
+use crate::{Buffer, Host, MAX_PORTS, PortId, Report, Settings, Time};
 
 /// Destinations without a route that a worker keeps track of. Frames for more are flooded at once.
 const MAX_DESTINATIONS: usize = 1024;
@@ -125,7 +125,7 @@ impl<B: Buffer> Holding<B> {
 
 impl<B: Buffer> Pipeline<B> {
     /// Starts a repair if there is none, and keeps the frame for it.
-    pub(super) fn hold(&mut self, data: Accepted<B>, returned: bool, io: &mut impl Io<Buffer = B>) {
+    pub(super) fn hold(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let (host, now) = (data.destination(), self.at.now);
         let wanted = (host, self.payer(&data));
         match self
@@ -134,7 +134,7 @@ impl<B: Buffer> Pipeline<B> {
             .get(&host)
             .map(|known| (known.phase, known.until))
         {
-            Some((Phase::Waiting | Phase::InDoubt, _)) => self.queue(data, returned),
+            Some((Phase::Waiting | Phase::InDoubt, _)) => self.queue(data),
             Some((Phase::Flooding, until)) => {
                 if now >= until && self.ask_for_route(&data, io) {
                     self.holding
@@ -155,7 +155,7 @@ impl<B: Buffer> Pipeline<B> {
                 if self.ask_for_route(&data, io)
                     && self.holding.track(wanted, Phase::Waiting, until, now)
                 {
-                    self.queue(data, returned);
+                    self.queue(data);
                 } else {
                     self.flood_unfound(data, io);
                 }
@@ -164,7 +164,8 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     /// Keeps a frame that came back by a just-repaired route, to try that route once more.
-    pub(super) fn hold_in_doubt(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
+    pub(super) fn hold_in_doubt(&mut self, mut data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
+        data.came_back = true;
         let (host, now) = (data.destination(), self.at.now);
         let wanted = (host, self.payer(&data));
         if self.holding.is_in_doubt(host)
@@ -172,7 +173,7 @@ impl<B: Buffer> Pipeline<B> {
                 .holding
                 .track(wanted, Phase::InDoubt, now + DOUBT_TIME, now)
         {
-            self.queue(data, true);
+            self.queue(data);
         } else {
             self.flood_unfound(data, io);
         }
@@ -237,15 +238,15 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
-    fn payer(&self, data: &Accepted<B>) -> PortId {
-        self.payer_for(data.ingress, self.local_port(data.source()))
-    }
-
-    /// An edge port pays for the repairs and floods that it causes, in whoever's name. A frame that
-    /// has come back is charged to its source's `home`.
-    pub(super) fn payer_for(&self, ingress: PortId, home: Option<PortId>) -> PortId {
-        home.filter(|_| self.view.port(ingress).mode != PortMode::Edge)
-            .unwrap_or(ingress)
+    /// A port pays for the repairs and floods that it causes, in whoever's name. Only a frame that
+    /// has come back is charged by its source.
+    pub(super) fn payer(&self, data: &Accepted<B>) -> PortId {
+        let source = data.source();
+        let home = || {
+            self.local_port(source)
+                .or_else(|| self.flushed_ring_port(source))
+        };
+        data.came_back.then(home).flatten().unwrap_or(data.ingress)
     }
 
     fn ask_for_route(&mut self, data: &Accepted<B>, io: &mut impl Io<Buffer = B>) -> bool {
@@ -263,7 +264,7 @@ impl<B: Buffer> Pipeline<B> {
         asked
     }
 
-    fn queue(&mut self, data: Accepted<B>, returned: bool) {
+    fn queue(&mut self, data: Accepted<B>) {
         let (holding, port) = (&mut self.holding, data.ingress);
         let each = self.view.settings.mesh.repair_queue;
         let has_room = holding.queues.iter().map(VecDeque::len).sum::<usize>() < 2 * each
@@ -272,7 +273,7 @@ impl<B: Buffer> Pipeline<B> {
             Some(known) if has_room && known.frames < each => {
                 known.frames += 1;
                 holding.from_port[port.index()] += 1;
-                holding.queues[usize::from(!returned)].push_back(data);
+                holding.queues[usize::from(!data.came_back)].push_back(data);
                 self.count(port, Event::Held);
             }
             _ => self.discard(port, data.frame, DropReason::RepairQueueFull),

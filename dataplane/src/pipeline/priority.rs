@@ -44,7 +44,7 @@ impl<B: Buffer> Pipeline<B> {
 
     /// Offers what waits for these ports again. Says when to try next, if there was any.
     #[inline]
-    pub(super) fn retry_control(
+    pub(crate) fn retry_control(
         &mut self,
         ports: PortSet,
         io: &mut impl Io<Buffer = B>,

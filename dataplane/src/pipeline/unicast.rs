@@ -59,7 +59,7 @@ impl<B: Buffer> Pipeline<B> {
             None if record.is_some_and(|record| self.bridge.port(record.port()).faces_ring()) => {
                 self.flood_unfound(data, io)
             }
-            None if !on_core => self.hold(data, false, io),
+            None if !on_core => self.hold(data, io),
             None if self.core_route(data.source()) == Some(ingress) => {
                 self.count(ingress, Event::Returned);
                 self.send(ingress, data, io);
@@ -68,7 +68,7 @@ impl<B: Buffer> Pipeline<B> {
                 self.pass_back(data, io);
             }
             // The way to its source is not the way that it came, so the repair starts here.
-            None => self.hold(data, false, io),
+            None => self.hold(data, io),
         }
     }
 
@@ -79,14 +79,15 @@ impl<B: Buffer> Pipeline<B> {
             self.bridge.amend(destination, refresh);
         }
         if self.holding.is_in_doubt(destination) {
-            return self.hold(data, false, io);
+            return self.hold(data, io);
         }
         self.release_held(destination, io);
         self.send(route.port(), data, io);
     }
 
     /// Takes a frame that has come back one step further. At its source's switch, it waits.
-    pub(super) fn pass_back(&mut self, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
+    pub(super) fn pass_back(&mut self, mut data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
+        data.came_back = true;
         match self
             .core_route(data.source())
             .filter(|port| *port != data.ingress)
@@ -95,7 +96,7 @@ impl<B: Buffer> Pipeline<B> {
                 self.count(data.ingress, Event::Returned);
                 self.send(port, data, io);
             }
-            None => self.hold(data, true, io),
+            None => self.hold(data, io),
         }
     }
 

@@ -148,6 +148,8 @@ impl Worker {
             .filter(|(_, taker)| !taker.is_empty())
         {
             worked = true;
+            let ports = [*port].into_iter().collect();
+            self.pipeline.retry_control(ports, &mut self.outlets);
             let given_up = taker.relay(now, |frames| self.outlets.transmit(*port, frames));
             if given_up > 0 {
                 self.outlets.hub.ports[port.index()].abandon(given_up);

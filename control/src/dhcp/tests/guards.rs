@@ -138,6 +138,18 @@ fn without_a_lease_only_dhcp_passes_and_nothing_is_learnt() {
 }
 
 #[test]
+fn a_static_subscribers_lease_is_of_no_use_on_another_port() {
+    let mut rig = Rig::new(
+        "dhcp.source_guard = true\nmac.static = [{ mac = '02:00:00:00:00:07', port = 'b' }]",
+    );
+    assert_eq!(rig.lease(B, 7, 100), [B]);
+    rig.wait(1);
+    let frame = data(mac(7), ip(7), ALL);
+    rig.assert_dropped(A, &frame, DropReason::Spoofed);
+    assert_eq!(rig.ports_for(B, &frame), [A, UP, OTHER]);
+}
+
+#[test]
 fn source_guard_and_arp_inspection_pass_leases_and_static_hosts() {
     let mut rig = Rig::new(
         "dhcp = { source_guard = true, arp_inspection = true }\nmac.static = [{ mac = '02:00:00:00:00:07', port = 'b' }]",

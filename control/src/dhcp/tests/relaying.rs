@@ -90,6 +90,22 @@ fn a_request_waits_for_arp_and_reaches_each_server_once() {
 }
 
 #[test]
+fn pings_for_the_agent_crowd_out_neither_a_server_nor_its_arp() {
+    let mut rig = Rig::new(RELAY);
+    let request = rig.request(Kind::Request, 1);
+    rig.feed(A, &tagged(&request.frame()));
+    let noise = data(mac(9), ip(9), SWITCH);
+    for _ in 0..26_000 {
+        rig.feed(UP, &noise);
+    }
+    assert_eq!(rig.drops(DropReason::DhcpOverload), 26_000 - 2500);
+    assert_eq!(relayed(rig.feed(UP, &arp_reply(SERVER))), [(UP, SERVER.1)]);
+    let mut ack = request.reply(Kind::Ack, SERVER, Ipv4Addr::new(10, 1, 0, 7), 100);
+    (ack.giaddr, ack.to) = (GIADDR, (SWITCH, SocketAddrV4::new(GIADDR, 67)));
+    assert_eq!(rig.ports_for(UP, &ack.frame()), [A]);
+}
+
+#[test]
 fn the_agent_is_found_by_the_mesh_and_cannot_be_impersonated() {
     let mut rig = Rig::new(RELAY);
     let agent = Host::new(Vlan::DEFAULT, SWITCH);

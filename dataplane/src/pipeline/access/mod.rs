@@ -14,6 +14,8 @@ use crate::{Buffer, PortId};
 
 /// Frames a second that a network port may bring the control core.
 const NETWORK_RATE: u32 = 100_000;
+/// Of those, the most ARP and the most pings, which any host can send, so that DHCP has the rest.
+const AGENT_RATE: u32 = 10_000;
 
 impl<B: Buffer> Accepted<B> {
     fn content(&self) -> Content {
@@ -22,8 +24,15 @@ impl<B: Buffer> Accepted<B> {
 }
 
 impl<B: Buffer> Pipeline<B> {
-    fn divert(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) {
-        match self.may_divert(port) {
+    fn divert(&mut self, port: PortId, content: Content, frame: B, io: &mut impl Io<Buffer = B>) {
+        let state = self.bridge.port(port);
+        let has_share = match content {
+            _ if self.view.subscribers.contains(port) => true,
+            Content::Arp(_) => state.agent_arps.allow(self.at.now, AGENT_RATE),
+            Content::Ipv4(_) => state.agent_pings.allow(self.at.now, AGENT_RATE),
+            _ => true,
+        };
+        match has_share && self.may_divert(port) {
             true => self.hand_over(port, frame, io),
             false => self.discard(port, frame, DropReason::DhcpOverload),
         }

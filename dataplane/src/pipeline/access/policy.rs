@@ -25,11 +25,16 @@ impl<B: Buffer> Pipeline<B> {
                 _ => Err(DropReason::Guard),
             });
         }
-        if !self.view.settings.access.lease_only || !self.view.subscribers.contains(port) {
+        if !self.view.subscribers.contains(port) {
             return None;
         }
-        match self.bridge.table.get(host) {
-            Some(record) if record.is_pinned() && record.port() == port => None,
+        let pinned = self.bridge.table.get(host).filter(|it| it.is_pinned());
+        match pinned.map(|record| record.port()) {
+            Some(home) if home == port => None,
+            // A static subscriber may have a lease too, whose permit names no port.
+            home if !self.view.settings.access.lease_only => home
+                .is_some_and(|home| self.view.subscribers.contains(home))
+                .then_some(Err(DropReason::Spoofed)),
             _ if data.content() == Content::ToServer => {
                 Some(self.bridge.see_unbound(host, port, cast, &self.at))
             }
@@ -65,7 +70,7 @@ impl<B: Buffer> Pipeline<B> {
         let is_wanted = (is_group || data.marked) && self.is_for_control(&data, content);
         if left.is_empty() {
             match is_wanted {
-                true => self.divert(ingress, data.frame, io),
+                true => self.divert(ingress, content, data.frame, io),
                 false if downstream.is_empty() => {
                     self.discard(ingress, data.frame, DropReason::NoEgress)
                 }
@@ -76,7 +81,7 @@ impl<B: Buffer> Pipeline<B> {
         if is_wanted {
             self.count(ingress, Event::Copied);
             match data.frame.copy() {
-                Some(copy) => self.divert(ingress, copy, io),
+                Some(copy) => self.divert(ingress, content, copy, io),
                 None => self.counters[ingress.index()]
                     .dropped(DropReason::NoBuffer)
                     .add(1),
@@ -97,8 +102,9 @@ impl<B: Buffer> Pipeline<B> {
         data: Accepted<B>,
         io: &mut impl Io<Buffer = B>,
     ) {
-        match self.is_for_control(&data, data.content()) {
-            true => self.divert(data.ingress, data.frame, io),
+        let content = data.content();
+        match self.is_for_control(&data, content) {
+            true => self.divert(data.ingress, content, data.frame, io),
             false => self.discard(data.ingress, data.frame, DropReason::ForSwitch),
         }
     }
@@ -117,20 +123,14 @@ impl<B: Buffer> Pipeline<B> {
         else {
             return Some(frame);
         };
-        let data = Accepted {
-            frame,
-            header,
-            vlan,
-            ingress: port,
-            marked: false,
-        };
+        let data = Accepted::new(frame, header, vlan, port);
         let members = self.view.members(vlan).all & self.view.flooding;
         match self.route_port(data.destination()) {
             Some(egress) => self.send(egress, data, io),
             None if header.destination.is_group() || (members & self.view.core).is_empty() => {
                 self.replicate(data, members, io);
             }
-            None => self.hold(data, false, io),
+            None => self.hold(data, io),
         }
         None
     }

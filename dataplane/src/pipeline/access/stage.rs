@@ -98,11 +98,8 @@ impl<B: Buffer> Pipeline<B> {
                 continue;
             };
             let data = Accepted {
-                frame,
-                header,
-                vlan,
-                ingress: port,
                 marked,
+                ..Accepted::new(frame, header, vlan, port)
             };
             let verdict = match self.view.subscribers.contains(port) {
                 true => self.judge_subscriber(&data),

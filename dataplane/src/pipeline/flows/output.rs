@@ -134,13 +134,9 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
         };
         let header = Header::parse(frame.bytes());
         match header.and_then(|header| Some((header, header.vlan(untagged)?))) {
-            Some((header, vlan)) if !view.members(vlan).all.is_empty() => Ok(Accepted {
-                frame,
-                header,
-                vlan,
-                ingress: self.port,
-                marked: false,
-            }),
+            Some((header, vlan)) if !view.members(vlan).all.is_empty() => {
+                Ok(Accepted::new(frame, header, vlan, self.port))
+            }
             _ => Err(frame),
         }
     }

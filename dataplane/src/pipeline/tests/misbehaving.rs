@@ -52,23 +52,47 @@ fn a_scan_of_unknown_destinations_leaves_room_for_another_ports_repair() {
 
 #[test]
 fn a_scan_in_a_static_hosts_name_is_charged_to_the_port_that_it_comes_by() {
-    let mut rig = Rig::with("eec", 1024, |settings| {
-        settings.ports[0].storm_limit = Some(40);
-        settings.mesh.repair_rate = 40;
+    for ports in ["eec", "rec", "cec"] {
+        let mut rig = Rig::with(ports, 1024, |settings| {
+            settings.ports[0].storm_limit = Some(40);
+            settings.mesh.repair_rate = 40;
+        });
+        rig.bridge.add_static(host(9), PortId(1)).unwrap();
+        // This takes the host's lock, which lets the rest in.
+        rig.feed(0, &[&frame(9, ALL, 0)]);
+        for number in 0..100 {
+            rig.feed(0, &[&frame(9, MacAddress::default(), number)]);
+        }
+        assert_eq!(rig.drops(DropReason::Storm), 91, "{ports}");
+        for number in 0..100 {
+            rig.feed(0, &[&frame(9, made_up(number), 0)]);
+        }
+        let held = rig.events(Event::Held);
+        assert_eq!(rig.feed(1, &[&frame(9, mac(3), 0)]), []);
+        assert_eq!(rig.events(Event::Held), held + 1, "{ports}");
+    }
+}
+
+#[test]
+fn a_frame_that_comes_back_is_charged_to_its_hosts_port() {
+    let mut rig = Rig::with("ec", 1024, |settings| {
+        settings.ports[0].storm_limit = Some(4)
     });
-    rig.bridge.add_static(host(9), PortId(1)).unwrap();
-    // This takes the host's lock, which lets the rest in.
-    rig.feed(0, &[&frame(9, ALL, 0)]);
-    for number in 0..100 {
-        rig.feed(0, &[&frame(9, MacAddress::default(), number)]);
+    rig.introduce(&[(1, 0), (2, 1)]);
+    for number in 0..5 {
+        assert_eq!(rig.feed(1, &[&frame(1, mac(2), number)]), []);
     }
-    assert_eq!(rig.drops(DropReason::Storm), 91);
-    for number in 0..100 {
-        rig.feed(0, &[&frame(9, made_up(number), 0)]);
-    }
-    assert_eq!(rig.events(Event::Held), 10);
-    assert_eq!(rig.feed(1, &[&frame(9, mac(3), 0)]), []);
-    assert_eq!(rig.events(Event::Held), 11);
+    assert_eq!(rig.wait(210).len(), 1);
+    assert_eq!(rig.drops(DropReason::Storm), 4);
+}
+
+#[test]
+fn unfound_unicast_in_a_static_hosts_name_does_not_shut_it_out() {
+    let mut rig = Rig::new("eec");
+    rig.bridge.add_static(host(9), PortId(2)).unwrap();
+    assert_eq!(rig.ports_for(0, &frame(9, MacAddress::default(), 0)), []);
+    assert_eq!(rig.drops(DropReason::Spoofed), 1);
+    assert_eq!(rig.ports_for(2, &frame(9, ALL, 1)), [0, 1]);
 }
 
 #[test]
