@@ -50,7 +50,7 @@ pub enum DropReason {
     ControlOverload,
     /// A DHCP server's message or a mesh control frame from a subscriber port
     Untrusted,
-    /// From an address that is bound to another port or is the relay agent's; or a host's flood from one that is static on a core or ring port
+    /// From an address that is bound to another port, static on another subscriber port, or the relay agent's; or a host's flood from one that is static on a core or ring port
     Spoofed,
     /// From a subscriber without a binding, where only leases make entries
     Unbound,

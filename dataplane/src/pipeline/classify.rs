@@ -21,6 +21,8 @@ pub(super) struct Accepted<B> {
     pub marked: bool,
     /// This switch sent it on, and the way turned out to be closed.
     pub came_back: bool,
+    /// It has been in the repair queue.
+    pub waited: bool,
 }
 
 impl<B: Buffer> Accepted<B> {
@@ -33,6 +35,7 @@ impl<B: Buffer> Accepted<B> {
             ingress,
             marked: false,
             came_back: false,
+            waited: false,
         }
     }
 

@@ -126,12 +126,29 @@ impl<B: Buffer> Pipeline<B> {
         if !data.marked {
             return ports;
         }
+        let ports = ports - self.ports_it_may_have_reached(data);
         match self.local_port(data.source()) {
             Some(port) => ports.without(port),
             None if self.flushed_ring_port(data.source()).is_some() => {
                 ports - self.view.ports_where(|port| port.mode == PortMode::Ring)
             }
             None => ports,
+        }
+    }
+
+    /// Where a frame may have been already, if it can have waited for a repair since before its
+    /// source's port was flushed: that port, or all round a ring whose block has moved.
+    pub(super) fn ports_it_may_have_reached(&self, data: &Accepted<B>) -> PortSet {
+        let is_late = data.waited || self.view.core.contains(data.ingress);
+        let record = self.bridge.table.get(data.source()).filter(|_| is_late);
+        let home = record.map(|record| record.port()).filter(|port| {
+            self.view.edge.contains(*port) && self.at.now < self.just_flushed_until[port.index()]
+        });
+        let rings =
+            || self.view.ports_where(|port| port.mode == PortMode::Ring) - self.view.packet_rings;
+        match home {
+            Some(port) if rings().contains(port) => rings(),
+            _ => home.into_iter().collect(),
         }
     }
 

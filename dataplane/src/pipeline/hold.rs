@@ -264,7 +264,8 @@ impl<B: Buffer> Pipeline<B> {
         asked
     }
 
-    fn queue(&mut self, data: Accepted<B>) {
+    fn queue(&mut self, mut data: Accepted<B>) {
+        data.waited = true;
         let (holding, port) = (&mut self.holding, data.ingress);
         let each = self.view.settings.mesh.repair_queue;
         let has_room = holding.queues.iter().map(VecDeque::len).sum::<usize>() < 2 * each
@@ -310,7 +311,8 @@ impl<B: Buffer> Pipeline<B> {
             }
             Some(port)
                 if self.bridge.port(port).faces_ring()
-                    && self.flushed_ring_port(data.source()).is_some() =>
+                    && self.flushed_ring_port(data.source()).is_some()
+                    || self.ports_it_may_have_reached(&data).contains(port) =>
             {
                 self.discard(data.ingress, data.frame, DropReason::Stale);
             }

@@ -88,6 +88,8 @@ pub struct Pipeline<B> {
     priority: Priority<B>,
     holding: Holding<B>,
     watch: Watch,
+    /// By port: when the last frame from before its latest flush has left the repair queues.
+    just_flushed_until: Box<[Time]>,
     tracer: Tracer,
     rings: Vec<RingWorker<B>>,
 }
@@ -104,6 +106,7 @@ impl<B: Buffer> Pipeline<B> {
             priority: Priority::new(view.ports.len()),
             holding: Holding::new(&view.settings, bridge.seed),
             watch: Watch::new(view.ports.len()),
+            just_flushed_until: vec![Time::ZERO; view.ports.len()].into(),
             tracer: Tracer::new(view.ports.len()),
             rings: bridge
                 .rings()
@@ -218,7 +221,14 @@ impl<B: Buffer> Pipeline<B> {
 
     #[cold]
     fn renew_view(&mut self) {
+        let before = self.view.ways;
         self.view.renew(&self.bridge);
+        let longest_wait = self.view.settings.mesh.repair_time * 5 / 4;
+        for (port, until) in self.just_flushed_until.iter_mut().enumerate() {
+            if before[port].tag != self.view.ways[port].tag {
+                *until = self.at.now + longest_wait;
+            }
+        }
         self.at = Moment::new(self.at.now, &self.view.settings);
     }
 

@@ -40,3 +40,13 @@ fn a_view_never_pairs_a_generation_with_the_vlans_of_another() {
     });
     assert_eq!(view.edge.len(), MAX_PORTS);
 }
+
+#[test]
+fn a_frame_that_waited_through_a_flush_of_its_port_is_not_flooded_back_to_its_sender() {
+    let mut rig = Rig::new("eec");
+    rig.introduce(&[(1, 0), (2, 2)]);
+    assert_eq!(rig.ports_for(2, &frame(1, mac(2), 0)), []);
+    rig.wait(100);
+    rig.bridge.flush(PortId(0));
+    assert_eq!(Vec::from_iter(rig.wait(110).iter().map(|it| it.0)), [1, 2]);
+}

@@ -58,3 +58,17 @@ fn a_frame_that_waited_through_a_flush_of_its_source_is_not_sent_onto_the_ring()
     assert!(sent.iter().all(|(_, frame)| *frame == news), "{sent:?}");
     assert_eq!((rig.port_of(2), rig.drops(DropReason::Stale)), (Some(1), 1));
 }
+
+#[test]
+fn nor_is_one_whose_source_has_spoken_since_the_block_moved() {
+    let mut rig = gateway_holding_a_frame();
+    rig.feed(0, &[&frame(1, ALL, 1)]);
+    let ports = |sent: Sent| Vec::from_iter(sent.iter().map(|it| it.0));
+    assert_eq!(ports(rig.wait(210)), [2, 3, 4]);
+    assert_eq!(ports(rig.feed(3, &[&marked(frame(1, mac(9), 2))])), [2, 4]);
+    // A frame that has not waited goes on round the ring, and in time so do those from the mesh.
+    assert_eq!(ports(rig.feed(0, &[&frame(1, mac(2), 3)])), [1, 2, 3, 4]);
+    rig.wait(50);
+    let late = marked(frame(1, mac(9), 4));
+    assert_eq!(ports(rig.feed(3, &[&late])), [1, 2, 4]);
+}
