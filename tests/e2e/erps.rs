@@ -229,13 +229,18 @@ fn commands_and_a_silent_failure_move_the_block_in_frames_that_tshark_reads() {
     assert_flows_without_duplicates(stream);
     assert!(node.log().contains("protection"), "{}", node.log());
 
-    let frames: Vec<_> = taps
-        .iter_mut()
-        .flat_map(captured)
-        .filter(|frame| is_ring_control(frame))
-        .collect();
     let [owner, node] =
         [owner, node].map(|switch| status(switch)["node_id"].as_str().unwrap().to_owned());
+    // The far end of the silent link may notice up to a second before the node does.
+    let id = node.parse::<MacAddress>().unwrap().0;
+    let signal_fail = [&[40, 0, 32, 0xb0, 0x20][..], &id].concat();
+    let mut frames = Vec::new();
+    wait_until("the node's own R-APS(SF)", || {
+        let new = taps.iter_mut().flat_map(captured);
+        frames.extend(new.filter(|frame| is_ring_control(frame)));
+        Ok(frames.iter().any(|it| it[19..].starts_with(&signal_fail)))
+    })
+    .unwrap();
     let fields = "eth.dst cfm.raps.req.st cfm.raps.flags.rb cfm.raps.flags.dnf cfm.raps.flags.bpr cfm.raps.node.id";
     let rows = dissect(&frames, "cfm.opcode == 40", fields);
     for (message, sender) in [
