@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::access::AccessSettings;
-use crate::frame::Header;
-use crate::observe::Mirror;
-use crate::rpr::{MTU_OVERHEAD, RingSettings};
+use crate::feature::access::AccessSettings;
+use crate::feature::observe::Mirror;
+use crate::feature::rpr::{MTU_OVERHEAD, RingSettings};
+use crate::wire::ethernet::Header;
 use crate::{MacAddress, PortId, Vlan, VlanSet};
 
 /// Ageing times that an entry's clock can express.
@@ -29,7 +29,7 @@ pub struct Settings {
     /// The packet rings, which cannot change while the bridge lives.
     pub rings: Vec<RingSettings>,
     /// The G.8032 instances, which stay the same while the switch runs.
-    pub erps: Vec<crate::erps::InstanceSettings>,
+    pub erps: Vec<crate::feature::erps::InstanceSettings>,
     /// None may watch a port that sends copies.
     pub mirrors: Vec<Mirror>,
     /// Whether LLDP frames go to the control core, rather than being dropped.

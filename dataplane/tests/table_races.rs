@@ -1,7 +1,7 @@
 //! The table's slots under loom, which tries every interleaving that the memory model allows.
 
 #[allow(dead_code, reason = "the crate itself uses the rest")]
-#[path = "../src/table/slots.rs"]
+#[path = "../src/fdb/slots.rs"]
 mod slots;
 
 mod sync {

@@ -6,9 +6,9 @@
 use std::net::Ipv4Addr;
 
 use super::{Bridge, Cast, PortMode};
-use crate::access::permits::{Fact, Facts};
 use crate::counters::DropReason;
-use crate::table::{Lock, Moment, Record, Tag};
+use crate::fdb::{FdbEntry, Lock, Moment, PortEpoch};
+use crate::feature::access::permits::{BindingKey, BindingSet};
 use crate::{Host, PortId, Settings, Time, Vlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -22,17 +22,17 @@ pub enum BindError {
 /// The IPv4 side of the bindings.
 pub(crate) struct Leased {
     /// By host.
-    pub permits: Facts,
+    pub permits: BindingSet,
     /// By VLAN.
-    taken: Facts,
+    taken: BindingSet,
 }
 
 impl Leased {
     pub fn new(settings: &Settings, table_capacity: usize, seed: u64) -> Self {
         let capacity = settings.access.max_bindings().min(table_capacity);
         Self {
-            permits: Facts::new(capacity, seed),
-            taken: Facts::new(capacity, seed),
+            permits: BindingSet::new(capacity, seed),
+            taken: BindingSet::new(capacity, seed),
         }
     }
 
@@ -45,7 +45,7 @@ impl Leased {
             .contains(self.taken.fact(vlan.id().into(), address))
     }
 
-    fn facts(&self, host: Host, address: Ipv4Addr) -> [(&Facts, Fact); 2] {
+    fn facts(&self, host: Host, address: Ipv4Addr) -> [(&BindingSet, BindingKey); 2] {
         [
             (&self.permits, host.0),
             (&self.taken, host.vlan().id().into()),
@@ -54,13 +54,13 @@ impl Leased {
     }
 }
 
-pub(crate) fn is_bound(record: Record) -> bool {
+pub(crate) fn is_bound(record: FdbEntry) -> bool {
     record.is_pinned() && record.tag() != record.plain_tag()
 }
 
 /// The tag of every record that is bound to `port`.
-pub(crate) fn bound_tag(port: PortId, at: &Moment) -> Tag {
-    Record::new(Tag::pinned(port), at).noted().tag()
+pub(crate) fn bound_tag(port: PortId, at: &Moment) -> PortEpoch {
+    FdbEntry::new(PortEpoch::pinned(port), at).noted().tag()
 }
 
 impl Bridge {
@@ -74,7 +74,7 @@ impl Bridge {
         now: Time,
     ) -> Result<(), BindError> {
         let at = self.moment(now);
-        let bound = Record::new(bound_tag(port, &at), &at);
+        let bound = FdbEntry::new(bound_tag(port, &at), &at);
         let pinned = self.update(host, |old| match old {
             Some(old) if old.is_pinned() && old.port() != port => (None, Err(BindError::Taken)),
             Some(old) if old.is_pinned() => (None, Ok(())),
@@ -116,7 +116,7 @@ impl Bridge {
         cast: Cast,
         at: &Moment,
     ) -> Result<(), DropReason> {
-        let is_settled = |old: Record| {
+        let is_settled = |old: FdbEntry| {
             old.is_pinned() || self.is_route(old, at) && self.mode(old.port()) == PortMode::Edge
         };
         let seen = self.update(host, |old| match old {
@@ -149,7 +149,7 @@ impl Bridge {
 }
 
 /// No route, but the memory of a host on this edge port.
-fn trace_of(old: Option<Record>, port: PortId, at: &Moment) -> Record {
-    let new = Record::new(Tag::learnt(port, false, 1), at);
+fn trace_of(old: Option<FdbEntry>, port: PortId, at: &Moment) -> FdbEntry {
+    let new = FdbEntry::new(PortEpoch::learnt(port, false, 1), at);
     old.unwrap_or(new).rerouted(new.tag(), at).lost()
 }

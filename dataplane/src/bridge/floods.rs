@@ -7,11 +7,12 @@
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
-use crate::table::{Tag, spread};
+use crate::fdb::PortEpoch;
+use crate::hash::spread;
 use crate::{MAX_PORTS, Time};
 
 const SLOTS: usize = 7;
-/// A slot is 24 bits of digest, 8 of [`Tag::brief`] and 32 of time.
+/// A slot is 24 bits of digest, 8 of [`PortEpoch::brief`] and 32 of time.
 /// Time is in units of 2^20 ns, about 1 ms.
 const TIME_UNIT: u32 = 20;
 /// In place of a port, for floods that start here.
@@ -86,11 +87,17 @@ impl Floods {
     ///
     /// A neighbour that restarts forgets its floods, and may send one again that has come back to
     /// it. Our port has been flushed by then, and so does not take that for a host's repeat.
-    pub fn arrive(&self, digest: u64, port: Option<Tag>, now: Time, guard: Duration) -> Arrival {
+    pub fn arrive(
+        &self,
+        digest: u64,
+        port: Option<PortEpoch>,
+        now: Time,
+        guard: Duration,
+    ) -> Arrival {
         let window = Window::new(now, guard);
         let line = &self.lines[spread(digest, self.lines.len() as u64)];
         let name = digest as u32 & 0xff_ffff | 1;
-        let by = port.map_or(HERE, Tag::brief);
+        let by = port.map_or(HERE, PortEpoch::brief);
         let is_twin = |slot: u64| (slot >> 40) as u32 == name && window.holds(slot);
         let verdict = |by: u8| {
             if by == UNDECIDED {
@@ -165,7 +172,7 @@ mod tests {
     fn arrive(floods: &Floods, digest: u64, port: u8, millis: u64) -> Arrival {
         floods.arrive(
             digest,
-            Some(Tag::learnt(crate::PortId(port), true, 1)),
+            Some(PortEpoch::learnt(crate::PortId(port), true, 1)),
             Time::from_nanos(millis * 1_000_000),
             GUARD,
         )

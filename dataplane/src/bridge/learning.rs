@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Acquire;
 use super::{Arrival, Bridge, PortMode, is_bound};
 use crate::PortId;
 use crate::counters::DropReason;
-use crate::table::{Lock, Moment, Record, Tag};
+use crate::fdb::{FdbEntry, Lock, Moment, PortEpoch};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cast {
@@ -20,9 +20,9 @@ pub(crate) enum Cast {
 
 /// One frame's arrival.
 #[derive(Clone, Copy)]
-pub(crate) struct Sighting {
+pub(crate) struct LearnInput {
     pub port: PortId,
-    pub tag: Tag,
+    pub tag: PortEpoch,
     pub cast: Cast,
     /// For floods on a core port: what is known of this very frame.
     pub arrival: Arrival,
@@ -33,7 +33,7 @@ pub(crate) struct Sighting {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Lesson {
+pub(crate) enum LearnResult {
     Nothing,
     Learnt,
     /// The host was on another port.
@@ -44,11 +44,16 @@ pub(crate) enum Lesson {
     Departed,
 }
 
-type Decision = (Option<Record>, Result<Lesson, DropReason>);
+type Decision = (Option<FdbEntry>, Result<LearnResult, DropReason>);
 
 impl Bridge {
     #[inline]
-    pub(crate) fn see_on_edge(&self, old: Option<Record>, seen: Sighting, at: &Moment) -> Decision {
+    pub(crate) fn see_on_edge(
+        &self,
+        old: Option<FdbEntry>,
+        seen: LearnInput,
+        at: &Moment,
+    ) -> Decision {
         let here = Lock::Port(seen.port);
         if old.is_some_and(|old| is_bound(old) && old.port() != seen.port) {
             return (None, Err(DropReason::Spoofed));
@@ -70,18 +75,20 @@ impl Bridge {
             }
         }
         let (record, lesson) = match old {
-            Some(old) if old.is_pinned() => (old, Lesson::Nothing),
+            Some(old) if old.is_pinned() => (old, LearnResult::Nothing),
             Some(old) if old.plain_tag() == seen.tag && old.age(at) <= at.ageing => {
-                (old.refreshed(at), Lesson::Nothing)
+                (old.refreshed(at), LearnResult::Nothing)
             }
             // A route that has aged out and is not swept yet still has its place in the count.
             Some(old) if old.plain_tag() == seen.tag => {
-                (old.rerouted(seen.tag, at), Lesson::Learnt)
+                (old.rerouted(seen.tag, at), LearnResult::Learnt)
             }
             _ if seen.at_limit => return (None, Err(DropReason::AddressLimit)),
-            Some(old) if old.port() == seen.port => (old.rerouted(seen.tag, at), Lesson::Learnt),
-            Some(old) => (old.rerouted(seen.tag, at), Lesson::Moved),
-            None => (Record::new(seen.tag, at), Lesson::Learnt),
+            Some(old) if old.port() == seen.port => {
+                (old.rerouted(seen.tag, at), LearnResult::Learnt)
+            }
+            Some(old) => (old.rerouted(seen.tag, at), LearnResult::Moved),
+            None => (FdbEntry::new(seen.tag, at), LearnResult::Learnt),
         };
         (
             Some(if seen.cast == Cast::Unicast {
@@ -94,7 +101,12 @@ impl Bridge {
     }
 
     #[inline]
-    pub(crate) fn see_on_core(&self, old: Option<Record>, seen: Sighting, at: &Moment) -> Decision {
+    pub(crate) fn see_on_core(
+        &self,
+        old: Option<FdbEntry>,
+        seen: LearnInput,
+        at: &Moment,
+    ) -> Decision {
         let lock = old.and_then(|old| old.lock(at));
         let locked_here = lock.is_none_or(|lock| lock == Lock::Port(seen.port));
         let locked_on_edge = old.is_some_and(|old| self.is_locked_on_edge(old, lock));
@@ -119,7 +131,7 @@ impl Bridge {
         match old.is_some_and(is_bound) {
             true if seen.cast == Cast::Flood => return (None, Err(DropReason::Spoofed)),
             true if seen.cast == Cast::Unicast || seen.arrival == Arrival::First => {
-                return (None, Ok(Lesson::Nothing));
+                return (None, Ok(LearnResult::Nothing));
             }
             // It would take the lock, and so shut the subscriber out.
             true => return (None, Err(DropReason::Guard)),
@@ -127,18 +139,18 @@ impl Bridge {
         }
 
         let (record, lesson) = match (on_route, old) {
-            (Some(old), _) => (old.refreshed(at), Lesson::Nothing),
+            (Some(old), _) => (old.refreshed(at), LearnResult::Nothing),
             (_, None) if at.now.as_nanos() < self.forgetful_until.load(Acquire) => {
-                (Record::new(seen.tag, at).lost(), Lesson::Alternative)
+                (FdbEntry::new(seen.tag, at).lost(), LearnResult::Alternative)
             }
-            (_, None) => (Record::new(seen.tag, at), Lesson::Learnt),
-            (_, Some(old)) if old.is_pinned() => (old, Lesson::Nothing),
+            (_, None) => (FdbEntry::new(seen.tag, at), LearnResult::Learnt),
+            (_, Some(old)) if old.is_pinned() => (old, LearnResult::Nothing),
             (_, Some(old)) if !old.is_core() && seen.cast == Cast::Flood => {
-                (Record::new(seen.tag, at).lost(), Lesson::Departed)
+                (FdbEntry::new(seen.tag, at).lost(), LearnResult::Departed)
             }
-            (_, Some(old)) if self.is_route(old, at) => (old, Lesson::Nothing),
+            (_, Some(old)) if self.is_route(old, at) => (old, LearnResult::Nothing),
             // Neighbours may learn from this frame, so the record must outlive what they learn.
-            (_, Some(old)) => (old.lost().refreshed(at), Lesson::Alternative),
+            (_, Some(old)) => (old.lost().refreshed(at), LearnResult::Alternative),
         };
         let is_local = !record.is_core() && !record.is_pinned() && self.is_route(record, at);
         // A flush does not mean that a ring's host has gone, and the lock would shut it out.
@@ -157,7 +169,7 @@ impl Bridge {
 
     /// Whether the guard bars the host from an edge or ring port.
     #[inline]
-    pub(crate) fn is_locked_against(&self, record: Record, port: PortId, at: &Moment) -> bool {
+    pub(crate) fn is_locked_against(&self, record: FdbEntry, port: PortId, at: &Moment) -> bool {
         match record.lock(at) {
             None => false,
             Some(Lock::Fused) => true,
@@ -169,12 +181,12 @@ impl Bridge {
 
     /// Whether a host's lock on `port` would stop the floods of a static host beyond this switch.
     /// They could not take the lock back, since it is all that stops the echoes of the host's own.
-    pub(crate) fn would_shut_out(&self, pinned: Record, port: PortId) -> bool {
+    pub(crate) fn would_shut_out(&self, pinned: FdbEntry, port: PortId) -> bool {
         let home = self.mode(pinned.port());
         self.mode(port) == PortMode::Edge && (home.is_core() || home == PortMode::Ring)
     }
 
-    fn is_locked_on_edge(&self, record: Record, lock: Option<Lock>) -> bool {
+    fn is_locked_on_edge(&self, record: FdbEntry, lock: Option<Lock>) -> bool {
         let Some(Lock::Port(port)) = lock else {
             return false;
         };
@@ -189,7 +201,7 @@ impl Bridge {
 
     /// Whether the host was last learnt on a ring's port, even if that has been flushed since.
     #[inline]
-    pub(crate) fn is_from_ring(&self, record: Record) -> bool {
+    pub(crate) fn is_from_ring(&self, record: FdbEntry) -> bool {
         !record.is_core() && !record.is_pinned() && self.port(record.port()).faces_ring()
     }
 }

@@ -19,10 +19,10 @@ use std::time::Duration;
 use arc_swap::{ArcSwap, ArcSwapOption};
 
 use crate::counters::Counters;
-use crate::flow;
-use crate::observe::Taps;
-use crate::rpr::Ring;
-use crate::table::{Moment, Record, Table, TableError, TableFull, Tag};
+use crate::fdb::{FdbEntry, Moment, PortEpoch, Table, TableError, TableFull};
+use crate::feature::observe::Taps;
+use crate::feature::openflow;
+use crate::feature::rpr::Ring;
 use crate::{Host, MAX_PORTS, PortId, Settings, Time};
 pub use bindings::BindError;
 use bindings::Leased;
@@ -30,7 +30,7 @@ pub(crate) use bindings::{bound_tag, is_bound};
 pub use edge_hosts::EdgeHostWatch;
 pub(crate) use floods::Arrival;
 use floods::Floods;
-pub(crate) use learning::{Cast, Lesson, Sighting};
+pub(crate) use learning::{Cast, LearnInput, LearnResult};
 pub use ports::PortMode;
 use ports::PortState;
 pub use routes::Route;
@@ -65,8 +65,8 @@ pub struct Bridge {
     pub(crate) leased: Leased,
     pub(crate) seed: u64,
     pub(crate) ignores_locks: bool,
-    pub(crate) flows: ArcSwapOption<flow::Shared>,
-    pub(crate) erps: crate::erps::Shared,
+    pub(crate) flows: ArcSwapOption<openflow::Shared>,
+    pub(crate) erps: crate::feature::erps::Shared,
     ports: Box<[PortState]>,
     rings: Box<[Arc<Ring>]>,
     settings: ArcSwap<Settings>,
@@ -103,7 +103,7 @@ impl Bridge {
                 .cloned()
                 .map(ring)
                 .collect::<Result<_, _>>()?,
-            erps: crate::erps::Shared::new(settings.erps.len(), size.workers),
+            erps: crate::feature::erps::Shared::new(settings.erps.len(), size.workers),
             arrivals: OnceLock::new(),
             ports: settings
                 .ports
@@ -183,7 +183,9 @@ impl Bridge {
     /// The port must be a member of the host's VLAN.
     pub fn add_static(&self, host: Host, port: PortId) -> Result<(), TableFull> {
         let at = self.moment(Time::ZERO);
-        self.update(host, |_| (Some(Record::new(Tag::pinned(port), &at)), ()))
+        self.update(host, |_| {
+            (Some(FdbEntry::new(PortEpoch::pinned(port), &at)), ())
+        })
     }
 
     /// Every route, in no order. Forwarding goes on meanwhile.
@@ -228,7 +230,7 @@ impl Bridge {
     }
 
     /// Has the workers take a new look at the flow tables.
-    pub(crate) fn set_flows(&self, flows: Arc<flow::Shared>) {
+    pub(crate) fn set_flows(&self, flows: Arc<openflow::Shared>) {
         self.flows.store(Some(flows));
         self.version.fetch_add(1, AcqRel);
     }
@@ -255,7 +257,7 @@ impl Bridge {
 
     /// Whether frames may follow this record.
     #[inline]
-    pub(crate) fn is_route(&self, record: Record, at: &Moment) -> bool {
+    pub(crate) fn is_route(&self, record: FdbEntry, at: &Moment) -> bool {
         let port = record.port();
         match record.is_pinned() {
             true => self.mode(port).forwards(),
@@ -268,7 +270,7 @@ impl Bridge {
     pub(crate) fn update<T>(
         &self,
         host: Host,
-        mut change: impl FnMut(Option<Record>) -> (Option<Record>, T),
+        mut change: impl FnMut(Option<FdbEntry>) -> (Option<FdbEntry>, T),
     ) -> Result<T, TableFull> {
         let (old, new, result) = self.table.update(host, |old| {
             let (new, result) = change(old);
@@ -279,7 +281,7 @@ impl Bridge {
     }
 
     /// Changes the host's record, if it has one and `change` wants to. True if so.
-    pub(crate) fn amend(&self, host: Host, change: impl Fn(Record) -> Option<Record>) -> bool {
+    pub(crate) fn amend(&self, host: Host, change: impl Fn(FdbEntry) -> Option<FdbEntry>) -> bool {
         let amended = self.update(host, |old| {
             let new = old.and_then(&change);
             (new, new.is_some())
@@ -288,8 +290,8 @@ impl Bridge {
     }
 
     #[inline]
-    fn recount(&self, old: Option<Record>, new: Option<Record>) {
-        if old.map(Record::plain_tag) != new.map(Record::plain_tag) {
+    fn recount(&self, old: Option<FdbEntry>, new: Option<FdbEntry>) {
+        if old.map(FdbEntry::plain_tag) != new.map(FdbEntry::plain_tag) {
             for (record, change) in [(old, -1), (new, 1)] {
                 if let Some(record) = record {
                     self.port(record.port())
@@ -314,7 +316,7 @@ impl Bridge {
         Moment::new(now, &self.settings.load())
     }
 
-    fn entry_of(&self, host: Host, record: Record, at: &Moment) -> Option<Entry> {
+    fn entry_of(&self, host: Host, record: FdbEntry, at: &Moment) -> Option<Entry> {
         let is_pinned = record.is_pinned();
         let age = if is_pinned {
             Duration::ZERO

@@ -6,8 +6,8 @@ use serde::Serialize;
 use strum::FromRepr;
 
 use crate::PortId;
+use crate::fdb::PortEpoch;
 use crate::limiter::Limiter;
-use crate::table::Tag;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, FromRepr)]
 #[serde(rename_all = "kebab-case")]
@@ -66,17 +66,17 @@ impl Word {
 
     fn flushed(self) -> Self {
         Self {
-            generation: self.generation % Tag::LAST_GENERATION + 1,
+            generation: self.generation % PortEpoch::LAST_GENERATION + 1,
             addresses: 0,
             ..self
         }
     }
 
     #[inline]
-    fn tag(self, port: PortId) -> Tag {
+    fn tag(self, port: PortId) -> PortEpoch {
         match self.mode.forwards() {
-            true => Tag::learnt(port, self.mode.is_core(), self.generation),
-            false => Tag::NONE,
+            true => PortEpoch::learnt(port, self.mode.is_core(), self.generation),
+            false => PortEpoch::NONE,
         }
     }
 }
@@ -119,11 +119,11 @@ impl PortState {
 
     /// What the port's learnt routes carry.
     #[inline]
-    pub fn tag(&self, port: PortId) -> Tag {
+    pub fn tag(&self, port: PortId) -> PortEpoch {
         self.load().tag(port)
     }
 
-    pub fn mode_and_tag(&self, port: PortId) -> (PortMode, Tag) {
+    pub fn mode_and_tag(&self, port: PortId) -> (PortMode, PortEpoch) {
         let word = self.load();
         (word.mode, word.tag(port))
     }
@@ -172,7 +172,7 @@ impl PortState {
     }
 
     /// Counts a route that has come or gone, unless a flush has overtaken it.
-    pub fn count(&self, port: PortId, tag: Tag, change: i32) {
+    pub fn count(&self, port: PortId, tag: PortEpoch, change: i32) {
         self.change(|word| {
             (word.tag(port) == tag).then(|| Word {
                 addresses: word.addresses + change,

@@ -3,8 +3,8 @@
 use std::sync::atomic::Ordering::AcqRel;
 
 use super::{Arrival, Bridge};
-use crate::frame::Header;
-use crate::table::{Lock, Record, TableFull, Tag};
+use crate::fdb::{FdbEntry, Lock, PortEpoch, TableFull};
+use crate::wire::ethernet::Header;
 use crate::{Host, PortId, Time, Vlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +41,7 @@ impl Bridge {
         if !mode.is_core() {
             return Ok(false);
         }
-        let route = Record::new(tag, &at);
+        let route = FdbEntry::new(tag, &at);
         let installed = self.update(host, |old| match old {
             Some(old) if old.is_pinned() || self.is_route(old, &at) => (None, false),
             _ => (Some(old.unwrap_or(route).rerouted(tag, &at).noted()), true),
@@ -63,9 +63,9 @@ impl Bridge {
         });
     }
 
-    fn without_route(&self, port: PortId, now: Time) -> Record {
-        let tag = Tag::learnt(port, self.mode(port).is_core(), 1);
-        Record::new(tag, &self.moment(now)).lost()
+    fn without_route(&self, port: PortId, now: Time) -> FdbEntry {
+        let tag = PortEpoch::learnt(port, self.mode(port).is_core(), 1);
+        FdbEntry::new(tag, &self.moment(now)).lost()
     }
 
     /// Keeps the record of a host through which a neighbour is about to route.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::Bridge;
 use crate::Time;
-use crate::table::Record;
+use crate::fdb::FdbEntry;
 
 /// Buckets looked at in one step: 256 kB, a few tens of microseconds.
 const SLICE: usize = 4096;
@@ -43,7 +43,7 @@ impl Sweeper {
         let (settings, at) = (bridge.settings(), bridge.moment(now));
         let crowded = table.len() > table.capacity() - table.capacity().div_ceil(8);
         let remember_lost = bridge.was_meshed.load(Acquire);
-        let revise = |record: Record| {
+        let revise = |record: FdbEntry| {
             let is_locked = record.lock(&at).is_some();
             let record = if is_locked { record } else { record.unlocked() };
             if record.is_pinned() || bridge.is_route(record, &at) {

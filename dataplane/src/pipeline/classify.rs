@@ -1,10 +1,10 @@
 //! The slow path's start: checks a frame, learns from its source and picks its way.
 
 use super::{Io, Pipeline};
-use crate::bridge::{Arrival, Cast, Lesson, Sighting};
+use crate::bridge::{Arrival, Cast, LearnInput, LearnResult};
 use crate::counters::{DropReason, Event};
-use crate::frame::Header;
-use crate::table::Record;
+use crate::fdb::FdbEntry;
+use crate::wire::ethernet::Header;
 use crate::{Buffer, Host, MacAddress, PortId, PortMode, Report, Vlan};
 
 /// Control frames a second that a port may bring. Hosts get enough for the fastest hellos.
@@ -157,7 +157,7 @@ impl<B: Buffer> Pipeline<B> {
         let on_core = view.mode.is_core();
         let by_digest = on_core && cast != Cast::Unicast;
         let limit = settings.ports[port.index()].address_limit;
-        let seen = Sighting {
+        let seen = LearnInput {
             port,
             tag: view.tag,
             cast,
@@ -171,7 +171,7 @@ impl<B: Buffer> Pipeline<B> {
         };
         let mut from = port;
         let lesson = bridge.update(host, |old| {
-            from = old.map_or(port, Record::port);
+            from = old.map_or(port, FdbEntry::port);
             match on_core {
                 true => bridge.see_on_core(old, seen, at),
                 false => bridge.see_on_edge(old, seen, at),
@@ -182,19 +182,19 @@ impl<B: Buffer> Pipeline<B> {
         };
 
         match lesson? {
-            Lesson::Nothing => {}
-            Lesson::Alternative => self.hint(port, Report::Alternative { host, port }, io),
-            Lesson::Departed => self.hint(port, Report::Departed { host }, io),
-            lesson @ (Lesson::Learnt | Lesson::Moved) => {
+            LearnResult::Nothing => {}
+            LearnResult::Alternative => self.hint(port, Report::Alternative { host, port }, io),
+            LearnResult::Departed => self.hint(port, Report::Departed { host }, io),
+            lesson @ (LearnResult::Learnt | LearnResult::Moved) => {
                 self.count(
                     port,
-                    if lesson == Lesson::Moved {
+                    if lesson == LearnResult::Moved {
                         Event::Moved
                     } else {
                         Event::Learnt
                     },
                 );
-                if lesson == Lesson::Moved {
+                if lesson == LearnResult::Moved {
                     self.report_move(host, from, port, io);
                 }
                 if !on_core {
@@ -212,7 +212,7 @@ impl<B: Buffer> Pipeline<B> {
     }
 
     /// With no room for its source, a flood passes only if the frame itself could be locked.
-    fn pass_unlearnt(&self, data: &Accepted<B>, seen: Sighting) -> Result<(), DropReason> {
+    fn pass_unlearnt(&self, data: &Accepted<B>, seen: LearnInput) -> Result<(), DropReason> {
         self.count(seen.port, Event::Refused);
         self.bridge
             .forget_something(self.at.now, &self.view.settings);

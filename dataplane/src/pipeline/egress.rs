@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::classify::Accepted;
 use super::{Io, Pipeline, Refusal};
 use crate::counters::DropReason;
-use crate::frame::{self, ETHER_TYPE_VLAN, Header};
+use crate::wire::ethernet::{self, ETHER_TYPE_VLAN, Header};
 use crate::{BURST, Buffer, Burst, PortId, PortMode, PortSet, Report};
 
 pub(super) struct Outbox<B> {
@@ -44,7 +44,7 @@ impl<B: Buffer> Pipeline<B> {
             return self.discard(port, data.frame, DropReason::Oversize);
         }
         let wanted = (!self.untagged_ports(&data).contains(port)).then_some(data.vlan);
-        match frame::retag(&mut data.frame, data.header.tag.is_some(), wanted) {
+        match ethernet::retag(&mut data.frame, data.header.tag.is_some(), wanted) {
             true => self.enqueue(port, data.frame, io),
             false => self.discard(port, data.frame, DropReason::NoBuffer),
         }

@@ -7,8 +7,8 @@ use super::classify::Accepted;
 use super::view::View;
 use super::{Io, Pipeline};
 use crate::counters::{DropReason, Event};
-use crate::erps::{self, ETHER_TYPE_CFM, Gate, Raps};
-use crate::frame::Header;
+use crate::feature::erps::{self, ETHER_TYPE_CFM, Gate, Raps};
+use crate::wire::ethernet::Header;
 use crate::{Buffer, Burst, PortId, PortSet, Vlan};
 
 impl View {

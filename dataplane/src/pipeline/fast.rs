@@ -5,7 +5,7 @@
 
 use super::lookups::Found;
 use super::{Io, Pipeline};
-use crate::table::Tag;
+use crate::fdb::PortEpoch;
 use crate::{Buffer, Burst, PortId, Vlan, frame};
 
 impl<B: Buffer> Pipeline<B> {
@@ -17,7 +17,10 @@ impl<B: Buffer> Pipeline<B> {
         io: &mut impl Io<Buffer = B>,
     ) {
         let ways = &self.view.ways;
-        let sources = [ways[port.index()].tag, ways[Tag::pinned(port).class()].tag];
+        let sources = [
+            ways[port.index()].tag,
+            ways[PortEpoch::pinned(port).class()].tag,
+        ];
         let train = self
             .lookups
             .run(&self.bridge.table, &self.at, ways[port.index()], frames);
@@ -44,7 +47,7 @@ impl<B: Buffer> Pipeline<B> {
     fn judge(
         &self,
         ingress: PortId,
-        [learnt_here, pinned_here]: [Tag; 2],
+        [learnt_here, pinned_here]: [PortEpoch; 2],
         found: Found,
     ) -> Option<(PortId, bool)> {
         let (

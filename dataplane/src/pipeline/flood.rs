@@ -6,7 +6,7 @@ use super::classify::Accepted;
 use super::{Io, Pipeline};
 use crate::bridge::{Arrival, Cast};
 use crate::counters::{DropReason, Event};
-use crate::table::Lock;
+use crate::fdb::Lock;
 use crate::{Buffer, Host, PortId, PortMode, PortSet, Report, frame};
 
 /// One form of a flooded frame, and the ports that send it.

@@ -3,9 +3,9 @@
 
 use std::hint::cold_path;
 
-use super::view::Way;
-use crate::frame::{HEADER_LEN, TAG_LEN};
-use crate::table::{Avx2, Baseline, Instructions, Moment, Record, Region, Regions, Table};
+use super::view::Adjacency;
+use crate::fdb::{Avx2, Baseline, FdbEntry, Instructions, Moment, Region, Regions, Table};
+use crate::wire::ethernet::{HEADER_LEN, TAG_LEN};
 use crate::{BURST, Buffer, Burst, Host};
 
 /// How many frames ahead buckets are fetched: about as many misses as a core can have in flight.
@@ -16,7 +16,7 @@ const DESTINATION: usize = 1;
 /// Beside a VLAN id: the frame came with a tag.
 const TAGGED: u16 = 1 << 15;
 /// It has no port's tag.
-const NO_RECORD: Record = Record(0);
+const NO_ENTRY: FdbEntry = FdbEntry(0);
 const _: () = assert!(BURST <= u64::BITS as usize, "a bit for each frame");
 
 /// The last few belong to no frame, and let prefetching run on unchecked.
@@ -25,8 +25,8 @@ type Homes = [[u64; 2]; BURST + PREFETCH_AHEAD];
 /// All that the fast path knows of a frame.
 #[derive(Clone, Copy)]
 pub(super) struct Found {
-    pub source: Record,
-    pub destination: Record,
+    pub source: FdbEntry,
+    pub destination: FdbEntry,
     pub vlan: u16,
     pub tagged: bool,
     pub payload: u16,
@@ -38,7 +38,7 @@ pub(super) struct Lookups {
     keys: [[u64; 2]; BURST],
     /// For each region.
     homes: [Homes; 2],
-    records: [[Record; BURST]; 2],
+    records: [[FdbEntry; BURST]; 2],
     vlans: [u16; BURST],
     payloads: [u16; BURST],
     pub avx2: Option<Avx2>,
@@ -49,7 +49,7 @@ impl Lookups {
         Box::new(Self {
             keys: [[0; 2]; BURST],
             homes: [[[0; 2]; BURST + PREFETCH_AHEAD]; 2],
-            records: [[NO_RECORD; BURST]; 2],
+            records: [[NO_ENTRY; BURST]; 2],
             vlans: [0; BURST],
             payloads: [0; BURST],
             avx2: Avx2::detect(),
@@ -62,7 +62,7 @@ impl Lookups {
         &mut self,
         table: &Table,
         at: &Moment,
-        ingress: Way,
+        ingress: Adjacency,
         frames: &Burst<impl Buffer>,
     ) -> Option<Found> {
         self.read(frames, ingress);
@@ -109,7 +109,7 @@ impl Lookups {
 
     /// A frame that needs a closer look gets keys of zero, which no host has.
     #[inline(never)]
-    fn read(&mut self, frames: &Burst<impl Buffer>, ingress: Way) {
+    fn read(&mut self, frames: &Burst<impl Buffer>, ingress: Adjacency) {
         for (index, frame) in frames.iter().take(BURST).map(Buffer::bytes).enumerate() {
             let (header, vlan, header_len) = match frame.first_chunk::<{ HEADER_LEN + TAG_LEN }>() {
                 Some(header) if header[12..14] != [0x81, 0x00] => {
@@ -164,7 +164,7 @@ impl Lookups {
             self.prefetch(&regions, index + PREFETCH_AHEAD);
             for side in 0..2 {
                 let record = self.peek(with, &regions, index, side);
-                self.records[side][index] = record.unwrap_or(NO_RECORD);
+                self.records[side][index] = record.unwrap_or(NO_ENTRY);
                 if record.is_none() {
                     missed |= 1 << index;
                     prepare_search(table, self.keys[index][side]);
@@ -190,7 +190,7 @@ impl Lookups {
         regions: &[Region],
         index: usize,
         side: usize,
-    ) -> Option<Record> {
+    ) -> Option<FdbEntry> {
         for (region, homes) in regions.iter().zip(&self.homes) {
             if let Some(record) = region.peek(with, homes[index][side], self.keys[index][side]) {
                 return Some(record);
@@ -206,10 +206,10 @@ impl Lookups {
             let index = missed.trailing_zeros() as usize;
             missed &= missed - 1;
             for (records, key) in self.records.iter_mut().zip(self.keys[index]) {
-                if records[index] == NO_RECORD {
+                if records[index] == NO_ENTRY {
                     records[index] = station(key)
                         .and_then(|host| table.get(host))
-                        .unwrap_or(NO_RECORD);
+                        .unwrap_or(NO_ENTRY);
                 }
             }
         }
@@ -217,8 +217,8 @@ impl Lookups {
 
     #[inline(always)]
     fn worst_case(&self, at: &Moment, count: usize) -> Option<Found> {
-        let destination = Record::oldest_of_one_tag(&self.records[DESTINATION][..count], at)?;
-        let source = Record::oldest_of_one_tag(&self.records[SOURCE][..count], at)?;
+        let destination = FdbEntry::oldest_of_one_tag(&self.records[DESTINATION][..count], at)?;
+        let source = FdbEntry::oldest_of_one_tag(&self.records[SOURCE][..count], at)?;
         let (mut other_vlans, mut payload) = (0, 0);
         for index in 0..count {
             other_vlans |= self.vlans[index] ^ self.vlans[0];

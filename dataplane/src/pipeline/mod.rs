@@ -27,8 +27,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::counters::{DropReason, Event, PortCounters};
-use crate::rpr::{self, RingWorker};
-use crate::table::{Moment, prefetch};
+use crate::fdb::{Moment, prefetch};
+use crate::feature::rpr::{self, RingWorker};
 use crate::{Bridge, Buffer, Burst, PortId, Report, Settings, Time};
 use egress::Outbox;
 use hold::Holding;

@@ -1,7 +1,7 @@
 //! Where packet rings meet the pipeline: a stage on both of a ring's ports, and its port's egress.
 
 use super::{Io, Pipeline};
-use crate::rpr::{Context, RingWorker, is_control};
+use crate::feature::rpr::{Context, RingWorker, is_control};
 use crate::{Buffer, Burst, PortId, Time};
 
 impl<B: Buffer> Pipeline<B> {

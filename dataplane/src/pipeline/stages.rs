@@ -6,7 +6,7 @@
 
 use super::{Io, Pipeline};
 use crate::counters::DropReason;
-use crate::observe::Stage;
+use crate::feature::observe::Stage;
 use crate::{Buffer, Burst, PortId};
 
 impl<B: Buffer> Pipeline<B> {

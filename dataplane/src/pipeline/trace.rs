@@ -4,8 +4,10 @@
 use arrayvec::ArrayVec;
 
 use super::{Io, Pipeline};
-use crate::frame::Header;
-use crate::observe::{Direction, Effect, Lookup, MAX_TAPS, Seen, Stage, Story, TRACED_BYTES};
+use crate::feature::observe::{
+    Direction, Effect, Lookup, MAX_TAPS, PacketTrace, Seen, Stage, TRACED_BYTES,
+};
+use crate::wire::ethernet::Header;
 use crate::{Buffer, Burst, Host, PortId};
 
 pub(super) struct Tracer {
@@ -80,7 +82,7 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
-    fn trace(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) -> Story {
+    fn trace(&mut self, port: PortId, frame: B, io: &mut impl Io<Buffer = B>) -> PacketTrace {
         let counters = self.counters.clone();
         let readings = || {
             PortId::all(counters.len()).flat_map(|port| {
@@ -94,7 +96,7 @@ impl<B: Buffer> Pipeline<B> {
         self.finish(port, &mut Burst::from_iter([frame]), io);
 
         let (stage, lookup) = self.tracer.progress.take().unwrap_or((Stage::Port, None));
-        let mut story = Story {
+        let mut story = PacketTrace {
             mode: self.view.port(port).mode,
             stage,
             lookup,

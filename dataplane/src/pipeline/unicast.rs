@@ -7,7 +7,7 @@ use super::classify::Accepted;
 use super::{Io, Pipeline};
 use crate::bridge::Cast;
 use crate::counters::{DropReason, Event};
-use crate::table::Record;
+use crate::fdb::FdbEntry;
 use crate::{Buffer, Host, PortId};
 
 impl<B: Buffer> Pipeline<B> {
@@ -27,7 +27,7 @@ impl<B: Buffer> Pipeline<B> {
         let route = record.filter(|record| self.bridge.is_route(*record, &self.at));
         let meshed = !(self.view.core & self.view.members(data.vlan).all).is_empty();
         let to_itself = destination == data.source();
-        let is_pinned = record.is_some_and(Record::is_pinned);
+        let is_pinned = record.is_some_and(FdbEntry::is_pinned);
         if route.is_none() && !is_pinned && !meshed && !for_switch && !to_itself {
             return self.flood_received(data, io);
         }
@@ -72,10 +72,11 @@ impl<B: Buffer> Pipeline<B> {
         }
     }
 
-    fn follow(&mut self, route: Record, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
+    fn follow(&mut self, route: FdbEntry, data: Accepted<B>, io: &mut impl Io<Buffer = B>) {
         let destination = data.destination();
         if route.is_core() && route.refreshed(&self.at) != route {
-            let refresh = |old: Record| (old.tag() == route.tag()).then(|| old.refreshed(&self.at));
+            let refresh =
+                |old: FdbEntry| (old.tag() == route.tag()).then(|| old.refreshed(&self.at));
             self.bridge.amend(destination, refresh);
         }
         if self.holding.is_in_doubt(destination) {

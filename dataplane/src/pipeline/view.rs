@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use crate::bridge::bound_tag;
-use crate::erps::Gates;
-use crate::flow;
-use crate::observe::Observers;
-use crate::table::{Moment, Tag};
+use crate::fdb::{Moment, PortEpoch};
+use crate::feature::erps::Gates;
+use crate::feature::observe::Observers;
+use crate::feature::openflow;
 use crate::{Bridge, PortId, PortMode, PortSet, Settings, Time, Vlan};
 
 /// How many VLANs' members are remembered, since finding them takes a pass over all ports.
@@ -16,17 +16,17 @@ const RECENT_VLANS: usize = 127;
 pub(super) struct PortView {
     pub mode: PortMode,
     /// What routes learnt here carry.
-    pub tag: Tag,
+    pub tag: PortEpoch,
     pub untagged: Option<Vlan>,
     pub mtu: u16,
     /// Whether the port carries tagged frames too.
     pub is_trunk: bool,
 }
 
-/// What a record of one [`Tag::class`] must be for the fast path to follow it.
+/// What a record of one [`PortEpoch::class`] must be for the fast path to follow it.
 #[derive(Clone, Copy)]
-pub(super) struct Way {
-    pub tag: Tag,
+pub(super) struct Adjacency {
+    pub tag: PortEpoch,
     /// The id of the VLAN that leaves untagged, or 0.
     pub untagged: u16,
     pub mtu: u16,
@@ -44,7 +44,7 @@ pub(super) struct View {
     pub version: u64,
     pub settings: Arc<Settings>,
     pub ports: Vec<PortView>,
-    pub ways: [Way; 128],
+    pub ways: [Adjacency; 128],
     /// Forwarding ports that are not core ports, ring ports among them.
     pub edge: PortSet,
     pub core: PortSet,
@@ -55,7 +55,7 @@ pub(super) struct View {
     pub staged: PortSet,
     pub observers: Observers,
     /// OpenFlow's tables, and whether frames need to be looked up in them.
-    pub flows: Option<Arc<flow::Shared>>,
+    pub flows: Option<Arc<openflow::Shared>>,
     pub has_flows: bool,
     /// Ports that OpenFlow has told to send no data.
     pub muted: PortSet,
@@ -74,8 +74,8 @@ pub(super) struct View {
 }
 
 impl View {
-    const NO_WAY: Way = Way {
-        tag: Tag::NONE,
+    const NO_ADJACENCY: Adjacency = Adjacency {
+        tag: PortEpoch::NONE,
         untagged: 0,
         mtu: 0,
         max_age: 0,
@@ -94,7 +94,7 @@ impl View {
                 .collect(),
             gates: vec![Gates::default(); settings.erps.len()],
             settings,
-            ways: [Self::NO_WAY; 128],
+            ways: [Self::NO_ADJACENCY; 128],
             edge: PortSet::EMPTY,
             core: PortSet::EMPTY,
             flooding: PortSet::EMPTY,
@@ -155,7 +155,7 @@ impl View {
             } else {
                 limits.ageing
             };
-            let way = Way {
+            let way = Adjacency {
                 tag,
                 untagged: untagged.map_or(0, Vlan::id),
                 mtu,
@@ -163,17 +163,17 @@ impl View {
             };
             let pinned = match self.subscribers.contains(id) {
                 true => bound_tag(id, &limits),
-                false => Tag::pinned(id),
+                false => PortEpoch::pinned(id),
             };
             self.ways[id.index()] = way;
             // No flush ends a static entry, so on a ring the slow path must check for a block.
             self.ways[pinned.class()] = match mode.forwards() && !self.erps.contains(id) {
-                true => Way {
+                true => Adjacency {
                     tag: pinned,
                     max_age: u64::MAX,
                     ..way
                 },
-                false => Self::NO_WAY,
+                false => Self::NO_ADJACENCY,
             };
         }
         // After the generations, which must never be newer than the blocks.

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::{Io, Pipeline};
 use crate::counters::Event;
-use crate::frame::Header;
-use crate::table::{GOLDEN, mix, spread};
+use crate::hash::{GOLDEN, mix, spread};
+use crate::wire::ethernet::Header;
 use crate::{Buffer, Host, Limiter, PortId, PortSet, Report, Time};
 
 /// No receive queue holds more, so after this many frames those from a stall have gone.

@@ -8,8 +8,8 @@ mod stage;
 
 use super::classify::Accepted;
 use super::{Io, Pipeline};
-use crate::access::content::Content;
 use crate::counters::{DropReason, Event};
+use crate::feature::access::content::Content;
 use crate::{Buffer, PortId};
 
 /// Frames a second that a network port may bring the control core.

@@ -1,11 +1,11 @@
 //! The access node's say in learning, flooding and sending. The bridge asks only if it is one.
 
-use crate::access::content::Content;
 use crate::bridge::{Arrival, Cast};
 use crate::counters::{DropReason, Event};
-use crate::frame::Header;
+use crate::feature::access::content::Content;
 use crate::pipeline::classify::Accepted;
 use crate::pipeline::{Io, Pipeline};
+use crate::wire::ethernet::Header;
 use crate::{Buffer, MacAddress, PortId, PortSet};
 
 impl<B: Buffer> Pipeline<B> {

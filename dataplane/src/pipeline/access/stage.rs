@@ -2,14 +2,14 @@
 //!
 //! A burst is first sifted with a few comparisons a frame. Only what they cannot clear is parsed.
 
-use crate::access::content::{Arp, Content, Ordinary};
-use crate::access::permits::Fact;
 use crate::bridge::{Cast, is_bound};
 use crate::counters::DropReason;
-use crate::frame::{ETHER_TYPE_IPV6, Header};
+use crate::fdb::{PortEpoch, prefetch};
+use crate::feature::access::content::{Arp, Content, Ordinary};
+use crate::feature::access::permits::BindingKey;
 use crate::pipeline::classify::Accepted;
 use crate::pipeline::{Io, Pipeline};
-use crate::table::{Tag, prefetch};
+use crate::wire::ethernet::{ETHER_TYPE_IPV6, Header};
 use crate::{BURST, Buffer, Burst, Host, PortId, Vlan};
 
 const IPV6: [u8; 2] = ETHER_TYPE_IPV6.to_be_bytes();
@@ -52,7 +52,7 @@ impl<B: Buffer> Pipeline<B> {
         const NO_RECORDS_BIT: u32 = 1 << 31;
         if self.view.isolated.contains(port) {
             for other in self.view.isolated.without(port).iter() {
-                for class in [other.index(), Tag::pinned(other).class()] {
+                for class in [other.index(), PortEpoch::pinned(other).class()] {
                     self.view.ways[class].tag.0 ^= NO_RECORDS_BIT;
                 }
             }
@@ -64,7 +64,7 @@ impl<B: Buffer> Pipeline<B> {
     fn sift_guarded(&self, port: PortId, frames: &Burst<B>) -> Suspects {
         let permits = &self.bridge.leased.permits;
         let untagged = self.view.port(port).untagged.map_or(0, Vlan::id);
-        let (mut claims, mut count) = ([(0, Fact::default()); BURST], 0);
+        let (mut claims, mut count) = ([(0, BindingKey::default()); BURST], 0);
         let mut suspects = sift(frames, |place, frame| {
             let claim = permits.fact(frame.host(untagged), frame.source_ip());
             permits.prefetch(claim);

@@ -5,7 +5,9 @@
 
 use super::Run;
 use crate::counters::{DropReason, Event};
-use crate::flow::{Action, ActionSet, Field, Headers, MAX_COPIES, Output, PacketInReason, Rule};
+use crate::feature::openflow::{
+    Action, ActionSet, Field, Headers, MAX_COPIES, Output, PacketInReason, Rule,
+};
 use crate::{Buffer, Io};
 
 /// Which flow has sent a frame to an output, for a Packet-In to say.

@@ -11,9 +11,9 @@ use arrayvec::ArrayVec;
 
 use super::{Io, Pipeline};
 use crate::counters::{DropReason, Event};
-use crate::flow::{Field, Headers, Ingress, Output, Shared, Snapshot, Tallies};
-use crate::frame::{self, HEADER_LEN, Header};
-use crate::table::prefetch;
+use crate::fdb::prefetch;
+use crate::feature::openflow::{Field, Headers, Ingress, Output, Shared, Snapshot, Tallies};
+use crate::wire::ethernet::{self, HEADER_LEN, Header};
 use crate::{BURST, Buffer, Burst, PortId};
 use actions::Packet;
 
@@ -170,7 +170,7 @@ fn remove_flood_mark(frame: &mut impl Buffer, headers: &mut Headers) -> bool {
     const GROUP_BIT: u128 = 1 << 40;
     let source = headers.key.get(Field::EthSrc);
     let is_marked = source & !headers.key.get(Field::EthDst) & GROUP_BIT != 0;
-    let is_removed = is_marked && frame::set_flood_mark(frame, false);
+    let is_removed = is_marked && ethernet::set_flood_mark(frame, false);
     if is_removed {
         headers.key.set(Field::EthSrc, source ^ GROUP_BIT);
     }

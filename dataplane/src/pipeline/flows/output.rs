@@ -3,9 +3,9 @@
 use super::Run;
 use super::actions::{Packet, own};
 use crate::counters::{DropReason, Event};
-use crate::flow::{Ingress, Output, PacketIn};
-use crate::frame::{self, HEADER_LEN, Header};
+use crate::feature::openflow::{Ingress, Output, PacketIn};
 use crate::pipeline::classify::Accepted;
+use crate::wire::ethernet::{self, HEADER_LEN, Header};
 use crate::{Buffer, Io, PortId, PortSet, Report, Vlan};
 
 impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
@@ -119,7 +119,7 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
 
     fn send_tagged(&mut self, ports: PortSet, mut frame: B, had_tag: bool, wanted: Option<Vlan>) {
         let is_ready = !had_tag && wanted.is_none();
-        match is_ready || own(&mut frame).is_ok() && frame::retag(&mut frame, had_tag, wanted) {
+        match is_ready || own(&mut frame).is_ok() && ethernet::retag(&mut frame, had_tag, wanted) {
             true => self.send_by_all(ports, frame),
             false => self.discard(frame, DropReason::NoBuffer),
         }
@@ -144,7 +144,7 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
     /// Leaves a frame that is not shared to the bridge, as it came if it was `marked`.
     #[inline(always)]
     pub(super) fn bridge(&mut self, mut frame: B, marked: bool) {
-        if marked && !frame::set_flood_mark(&mut frame, true) {
+        if marked && !ethernet::set_flood_mark(&mut frame, true) {
             return self.discard(frame, DropReason::NoBuffer);
         }
         if self.for_bridge.is_full() {
@@ -165,7 +165,7 @@ impl<B: Buffer, I: Io<Buffer = B>> Run<'_, B, I> {
             return self.pipeline.send(port, data, self.io);
         }
         data.marked =
-            !data.header.destination.is_group() && frame::set_flood_mark(&mut data.frame, true);
+            !data.header.destination.is_group() && ethernet::set_flood_mark(&mut data.frame, true);
         // So that the guard knows its echoes.
         self.pipeline.note_flood(&data, None);
         let ports = self.pipeline.other_ports(&data);

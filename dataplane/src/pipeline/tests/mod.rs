@@ -16,7 +16,7 @@ use strum::IntoEnumIterator;
 
 use super::{Io, Pipeline, Refusal};
 use crate::counters::{DropReason, Event};
-use crate::frame::Header;
+use crate::wire::ethernet::Header;
 use crate::*;
 
 const SWITCH: MacAddress = MacAddress([2, 0, 0, 0, 0xff, 0xff]);

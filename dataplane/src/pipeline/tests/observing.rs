@@ -1,7 +1,7 @@
 //! Captures, traces and mirrors. The rig checks at each step that every frame is accounted for.
 
 use super::*;
-use crate::observe::*;
+use crate::feature::observe::*;
 
 fn ports(numbers: &[u8]) -> PortSet {
     numbers.iter().copied().map(PortId).collect()

@@ -1,5 +1,5 @@
 use super::*;
-use crate::flow::{FlowError, Ingress, PacketIn, PacketInReason, PacketOut};
+use crate::feature::openflow::{FlowError, Ingress, PacketIn, PacketInReason, PacketOut};
 
 const CONTROLLER: Action = Action::Output(Output::Controller { max_len: 0 });
 

@@ -1,7 +1,7 @@
 use super::*;
-use crate::flow::GroupKind::*;
-use crate::flow::tests::group;
-use crate::flow::{Group, MAX_BUCKETS, MAX_COPIES, PacketIn, PacketInReason};
+use crate::feature::openflow::GroupKind::*;
+use crate::feature::openflow::tests::group;
+use crate::feature::openflow::{Group, MAX_BUCKETS, MAX_COPIES, PacketIn, PacketInReason};
 
 /// Every frame goes to the last group. They are numbered from 0.
 fn through(groups: Vec<Group>) -> (Rig, FlowTables) {
@@ -96,7 +96,7 @@ fn chained_groups_make_a_bounded_number_of_copies() {
 
 #[test]
 fn no_output_and_no_bucket_uses_a_port_that_a_ring_blocks() {
-    use crate::erps::{Gate, Gates, InstanceSettings};
+    use crate::feature::erps::{Gate, Gates, InstanceSettings};
     let rig = Rig::with("err", 64, |settings| {
         settings.erps.push(InstanceSettings {
             ports: vec![PortId(1), PortId(2)],

@@ -4,13 +4,13 @@ mod controller;
 mod groups;
 
 use super::*;
-use crate::flow::Field::*;
-use crate::flow::tests::packets::Blueprint;
-use crate::flow::tests::{flow, to};
-use crate::flow::{
+use crate::feature::observe::{Effect, Stage, TapReader, TapSpec};
+use crate::feature::openflow::Field::*;
+use crate::feature::openflow::tests::packets::Blueprint;
+use crate::feature::openflow::tests::{flow, to};
+use crate::feature::openflow::{
     Action, Counts, Flow, FlowTables, Instructions, Output, PortConfig, RemovalReason, Selector,
 };
-use crate::observe::{Effect, Stage, TapReader, TapSpec};
 
 const NORMAL: Action = Action::Output(Output::Normal);
 

@@ -1,0 +1,273 @@
+//! The MAC table: one [`FdbEntry`] per host, shared by all threads without a lock.
+//!
+//! The first addresses go to a small *near* region, and only later ones to the large *far* one. So
+//! a switch with few hosts touches few pages, which keeps its lookups within the caches and the TLB.
+//!
+//! This module stores records. What they mean is decided in [`crate::bridge`].
+
+mod entry;
+mod memory;
+mod probe;
+mod slots;
+#[cfg(test)]
+mod tests;
+mod vector;
+
+mod sync {
+    pub use std::sync::atomic::{AtomicU8, AtomicU64, fence};
+    /// Spins for which a writer waits for another that is inserting the same key.
+    pub const PATIENCE: usize = 16;
+}
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+
+use crossbeam::utils::CachePadded;
+
+use crate::Host;
+pub(crate) use entry::{FdbEntry, Lock, Moment, PortEpoch};
+use memory::Buckets;
+pub(crate) use memory::prefetch;
+use probe::Hasher;
+pub(crate) use probe::{Region, Regions};
+use slots::{MAX_REACH, NotInserted, Slot, Slots};
+pub(crate) use vector::{Avx2, Baseline, Instructions};
+
+/// Table sizes that can be asked for.
+pub const CAPACITY_RANGE: std::ops::RangeInclusive<usize> = 1..=1 << 28;
+/// A megabyte of buckets. Scans pass over an empty shard without touching its memory.
+const SHARD: usize = 1 << 14;
+/// How many addresses go to the near region, which is the first shard.
+const NEAR_CAPACITY: usize = 20_000;
+/// Attempts at one update. Each failure means that another thread's update succeeded.
+const ATTEMPTS: usize = 16;
+
+#[derive(Debug, thiserror::Error)]
+pub enum TableError {
+    #[error("a MAC table cannot hold {0} addresses; set mac.capacity from 1 to 268435456")]
+    Capacity(usize),
+    #[error("no memory for a table of {capacity} addresses ({source}); lower mac.capacity")]
+    Memory {
+        capacity: usize,
+        source: std::io::Error,
+    },
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the MAC table is full; raise mac.capacity")]
+pub struct TableFull;
+
+pub(crate) struct Table {
+    slots: Slots<Buckets>,
+    /// How many homes each region has. A small table has no far ones.
+    homes: [usize; 2],
+    /// Set before the first key goes to the far region.
+    is_far_used: AtomicBool,
+    hasher: Hasher,
+    capacity: usize,
+    len: CachePadded<AtomicUsize>,
+    shard_lens: Box<[CachePadded<AtomicUsize>]>,
+}
+
+impl Table {
+    pub fn new(capacity: usize, seed: u64, hugepages: bool) -> Result<Self, TableError> {
+        if !CAPACITY_RANGE.contains(&capacity) {
+            return Err(TableError::Capacity(capacity));
+        }
+        // At one and a half keys a bucket, under 2 in 100 keys of a full table are away from home.
+        let homes_for = |keys: usize| (keys * 2).div_ceil(3);
+        let (homes, count) = match capacity.saturating_sub(NEAR_CAPACITY) {
+            0 => ([homes_for(capacity), 0], homes_for(capacity)),
+            // Room for all, as the near region empties when its hosts go.
+            _ => (
+                [SHARD - MAX_REACH, homes_for(capacity)],
+                SHARD + homes_for(capacity),
+            ),
+        };
+        let buckets = Buckets::new(count + MAX_REACH, hugepages)
+            .map_err(|source| TableError::Memory { capacity, source })?;
+
+        Ok(Self {
+            shard_lens: (0..buckets.len().div_ceil(SHARD))
+                .map(|_| Default::default())
+                .collect(),
+            slots: Slots::new(buckets),
+            homes,
+            is_far_used: AtomicBool::new(false),
+            hasher: Hasher::new(seed),
+            capacity,
+            len: Default::default(),
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len.load(Relaxed)
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    pub fn bucket_count(&self) -> usize {
+        self.slots.buckets().len()
+    }
+
+    /// The key's near home and its far one.
+    #[inline]
+    fn homes_of(&self, key: u64) -> [usize; 2] {
+        let [near, far] = self
+            .homes
+            .map(|homes| self.hasher.home(key, homes as u32) as usize);
+        [
+            near,
+            if self.homes[1] == 0 {
+                near
+            } else {
+                SHARD + far
+            },
+        ]
+    }
+
+    /// The regions that are worth probing for a burst: all but one that has next to no keys.
+    #[inline]
+    pub fn regions(&self) -> Regions<'_> {
+        let region = |first: usize, homes: usize| Region {
+            buckets: &self.slots.buckets()[first..][..homes],
+            hasher: self.hasher,
+        };
+        let (near, far) = (region(0, self.homes[0]), || region(SHARD, self.homes[1]));
+        let in_near = self.shard_lens[0].load(Relaxed);
+        match self.len().saturating_sub(in_near) {
+            in_far if in_far <= in_near / 16 || self.homes[1] == 0 => Regions::One([near]),
+            in_far if in_near <= in_far / 16 => Regions::One([far()]),
+            _ => Regions::Both([near, far()]),
+        }
+    }
+
+    /// Starts fetching what a search for a host that is not at home will read, or its insertion.
+    #[inline]
+    pub fn prefetch(&self, host: Host) {
+        for home in self.homes_of(host.0) {
+            let (bucket, reach) = self.slots.home(home);
+            prefetch(bucket);
+            prefetch(std::ptr::from_ref(bucket).wrapping_add(1));
+            prefetch(reach);
+        }
+    }
+
+    #[inline]
+    fn find(&self, [near, far]: [usize; 2], host: Host) -> Option<(Slot<'_>, u64)> {
+        let in_far = self
+            .is_far_used
+            .load(SeqCst)
+            .then(|| self.slots.find(far, host.0));
+        in_far.flatten().or_else(|| self.slots.find(near, host.0))
+    }
+
+    #[inline]
+    pub fn get(&self, host: Host) -> Option<FdbEntry> {
+        self.find(self.homes_of(host.0), host)
+            .map(|(_, word)| FdbEntry(word))
+    }
+
+    /// Replaces the host's record, or gives it one, atomically. `change` returns the new record, if
+    /// any, and a result. It is called again if another thread gets in between.
+    #[inline]
+    pub fn update<T>(
+        &self,
+        host: Host,
+        mut change: impl FnMut(Option<FdbEntry>) -> (Option<FdbEntry>, T),
+    ) -> Result<T, TableFull> {
+        let homes = self.homes_of(host.0);
+        for _ in 0..ATTEMPTS {
+            let found = self.find(homes, host);
+            let (new, result) = change(found.map(|(_, word)| FdbEntry(word)));
+            let done = match (found, new) {
+                (_, None) => true,
+                (Some((slot, old)), Some(new)) => old == new.0 || slot.replace(old, new.0),
+                (None, Some(new)) => self.insert(homes, host, new)?,
+            };
+            if done {
+                return Ok(result);
+            }
+        }
+        Err(TableFull)
+    }
+
+    fn insert(
+        &self,
+        [near, far]: [usize; 2],
+        host: Host,
+        record: FdbEntry,
+    ) -> Result<bool, TableFull> {
+        let with_one_more = |len| (len < self.capacity).then_some(len + 1);
+        self.len
+            .fetch_update(Relaxed, Relaxed, with_one_more)
+            .map_err(|_| TableFull)?;
+        let goes_far = far != near && self.shard_lens[0].load(Relaxed) >= NEAR_CAPACITY;
+        if goes_far && !self.is_far_used.load(SeqCst) {
+            self.is_far_used.store(true, SeqCst);
+        }
+        let homes = if goes_far { [far, near] } else { [near, far] };
+        match self.slots.insert(homes, host.0, record.0) {
+            Ok(bucket) => {
+                self.shard_lens[bucket / SHARD].fetch_add(1, Relaxed);
+                Ok(true)
+            }
+            Err(reason) => {
+                self.len.fetch_sub(1, Relaxed);
+                if reason == NotInserted::Raced {
+                    Ok(false)
+                } else {
+                    Err(TableFull)
+                }
+            }
+        }
+    }
+
+    /// The buckets of `range` that lie in shards with anything in them.
+    fn occupied(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
+        (range.start / SHARD..range.end.div_ceil(SHARD))
+            .filter(|shard| self.shard_lens[*shard].load(Relaxed) != 0)
+            .flat_map(move |shard| {
+                range.start.max(shard * SHARD)..range.end.min((shard + 1) * SHARD)
+            })
+    }
+
+    /// Every record that stays in the table meanwhile, once each.
+    pub fn iter(&self) -> impl Iterator<Item = (Host, FdbEntry)> {
+        self.iter_in(0..self.bucket_count())
+    }
+
+    /// The same, of some buckets only.
+    pub fn iter_in(&self, buckets: Range<usize>) -> impl Iterator<Item = (Host, FdbEntry)> {
+        self.occupied(buckets)
+            .flat_map(|bucket| self.slots.contents(bucket))
+            .map(|(_, key, word)| (Host(key), FdbEntry(word)))
+    }
+
+    /// Replaces each record in `buckets` by what `revise` returns, or removes it, and then calls
+    /// `revised` with the old and the new. A record that changes meanwhile is left alone.
+    pub fn revise(
+        &self,
+        buckets: Range<usize>,
+        mut revise: impl FnMut(FdbEntry) -> Option<FdbEntry>,
+        mut revised: impl FnMut(FdbEntry, Option<FdbEntry>),
+    ) {
+        for bucket in self.occupied(buckets) {
+            for (slot, _, old) in self.slots.contents(bucket) {
+                match revise(FdbEntry(old)) {
+                    Some(new) if new.0 != old && slot.replace(old, new.0) => {
+                        revised(FdbEntry(old), Some(new));
+                    }
+                    None if slot.remove(old) => {
+                        self.len.fetch_sub(1, Relaxed);
+                        self.shard_lens[bucket / SHARD].fetch_sub(1, Relaxed);
+                        revised(FdbEntry(old), None);
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! What a frame holds, as far as an access node cares.
+
+use std::net::Ipv4Addr;
+
+use super::{CLIENT_PORT, SERVER_PORT};
+use crate::MacAddress;
+use crate::wire::ethernet::protocol::UDP;
+use crate::wire::ethernet::{
+    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN, Header, SNAP_LEN,
+    TAG_LEN, snap_type,
+};
+
+const OTHER_TAG_TYPES: [u16; 2] = [ETHER_TYPE_SERVICE_TAG, 0x9100];
+/// Up to here, the field is the length of an LLC frame.
+const MAX_LENGTH_FIELD: u16 = 1500;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    /// For a DHCP server's port. Of a fragmented datagram, only the first part has a port.
+    ToServer,
+    ToClient,
+    /// `None` if the header is cut short.
+    Ipv4(Option<Ipv4Addr>),
+    Arp(Option<Arp>),
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Arp {
+    pub sender: MacAddress,
+    pub sender_ip: Ipv4Addr,
+    pub target_ip: Ipv4Addr,
+}
+
+impl Content {
+    /// Looks through the wrappings that a host takes off too: priority tags and SNAP.
+    pub fn of(header: &Header, frame: &[u8]) -> Self {
+        let (mut ether_type, mut body) = (header.ether_type, &frame[header.size()..]);
+        loop {
+            let is_tag = ether_type == ETHER_TYPE_VLAN || OTHER_TAG_TYPES.contains(&ether_type);
+            (ether_type, body) = match (ether_type, body) {
+                (ETHER_TYPE_IPV4, _) => return Self::of_ipv4(body),
+                (ETHER_TYPE_ARP, _) => return Self::Arp(Arp::parse(body)),
+                (_, [high, 0, a, b, rest @ ..]) if is_tag && high & 0x0f == 0 => {
+                    (u16::from_be_bytes([*a, *b]), rest)
+                }
+                (..=MAX_LENGTH_FIELD, _) => match snap_type(body) {
+                    Some(wrapped) => (wrapped, &body[SNAP_LEN..]),
+                    None => return Self::Other,
+                },
+                _ => return Self::Other,
+            };
+        }
+    }
+
+    pub fn is_dhcp(self) -> bool {
+        matches!(self, Self::ToServer | Self::ToClient)
+    }
+
+    fn of_ipv4(packet: &[u8]) -> Self {
+        let Some(fixed) = packet.first_chunk::<20>() else {
+            return Self::Ipv4(None);
+        };
+        let is_start = u16::from_be_bytes([fixed[6], fixed[7]]) & 0x1fff == 0;
+        let udp = packet.get(usize::from(fixed[0] & 0x0f) * 4..);
+        let ports = udp.and_then(<[u8]>::first_chunk::<4>);
+        match ports.filter(|_| fixed[9] == UDP && is_start) {
+            Some(&[_, _, a, b]) if [a, b] == SERVER_PORT.to_be_bytes() => Self::ToServer,
+            Some(&[_, _, a, b]) if [a, b] == CLIENT_PORT.to_be_bytes() => Self::ToClient,
+            _ => Self::Ipv4(Some(address_at(fixed, 12))),
+        }
+    }
+}
+
+impl Arp {
+    fn parse(body: &[u8]) -> Option<Self> {
+        let body = body.first_chunk::<28>()?;
+        (body[2..6] == [0x08, 0, 6, 4]).then(|| Self {
+            sender: MacAddress(std::array::from_fn(|index| body[8 + index])),
+            sender_ip: address_at(body, 14),
+            target_ip: address_at(body, 24),
+        })
+    }
+}
+
+#[inline(always)]
+fn address_at(bytes: &[u8], at: usize) -> Ipv4Addr {
+    Ipv4Addr::from(std::array::from_fn::<u8, 4, _>(|index| bytes[at + index]))
+}
+
+/// A frame that a few comparisons show to be IPv4, and not DHCP. Most are.
+pub(crate) struct Ordinary<'a> {
+    head: &'a [u8; 42],
+    tag_len: usize,
+}
+
+impl<'a> Ordinary<'a> {
+    #[inline(always)]
+    pub fn of(frame: &'a [u8]) -> Option<Self> {
+        let head = frame.first_chunk::<42>()?;
+        let tag_len = usize::from(head[12..14] == [0x81, 0x00]) * TAG_LEN;
+        let word = |at: usize| u16::from_be_bytes([head[tag_len + at], head[tag_len + at + 1]]);
+        // Whatever the protocol: a frame that only looks like DHCP gets a second look.
+        let may_be_dhcp = word(36).wrapping_sub(SERVER_PORT) <= CLIENT_PORT - SERVER_PORT;
+        (word(12) == ETHER_TYPE_IPV4 && head[tag_len + 14] == 0x45 && !may_be_dhcp)
+            .then_some(Self { head, tag_len })
+    }
+
+    /// The sender's key, as [`crate::Host`] packs it. A priority tag gives VLAN 0, which no host has.
+    #[inline(always)]
+    pub fn host(&self, untagged: u16) -> u64 {
+        let vlan = match self.tag_len {
+            0 => untagged,
+            _ => u16::from_be_bytes([self.head[14], self.head[15]]) & 0x0fff,
+        };
+        let word = u64::from_le_bytes(std::array::from_fn(|index| self.head[6 + index]));
+        word << 16 >> 16 | u64::from(vlan) << 48
+    }
+
+    #[inline(always)]
+    pub fn source_ip(&self) -> Ipv4Addr {
+        address_at(self.head, self.tag_len + 26)
+    }
+}

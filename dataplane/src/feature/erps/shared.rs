@@ -1,0 +1,185 @@
+//! What the workers and the control core share about ring instances, and the flush logic.
+//!
+//! The worker that hears a message flushes, so that no later frame follows a stale entry.
+
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::*};
+use std::time::Duration;
+
+use crossbeam::utils::CachePadded;
+
+use super::{Gate, Gates, InstanceSettings, Raps, Request, gate_at};
+use crate::hash::{GOLDEN, mix, spread};
+use crate::{Bridge, Limiter, PortId, Time, Vlan};
+
+/// Copies a second of one message that a port relays. One that goes round a ring with no block
+/// comes far more often, and ends here.
+const COPY_RATE: u32 = 40;
+const MESSAGE_KINDS: usize = 256;
+const NO_PAIR: u64 = 0;
+
+struct Side {
+    /// The node and blocked port last heard of here.
+    pair: AtomicU64,
+    /// The latest request heard here, and when, in nanoseconds.
+    latest: AtomicU64,
+    latest_at: AtomicU64,
+    copies: [Limiter; MESSAGE_KINDS],
+}
+
+impl Default for Side {
+    fn default() -> Self {
+        Self {
+            pair: AtomicU64::new(NO_PAIR),
+            latest: AtomicU64::default(),
+            latest_at: AtomicU64::default(),
+            copies: std::array::from_fn(|_| Limiter::default()),
+        }
+    }
+}
+
+/// The same for all copies of one message.
+fn identity(message: &Raps) -> u64 {
+    message.pair() ^ ((message.request as u64) << 60 | u64::from(message.rpl_blocked) << 59)
+}
+
+#[derive(Default)]
+struct Instance {
+    gates: AtomicU8,
+    flushes: AtomicU64,
+    sides: [Side; 2],
+}
+
+pub(crate) struct Shared {
+    instances: Box<[Instance]>,
+    /// For each worker, the version of the bridge with which it began its latest round.
+    versions: Box<[CachePadded<AtomicU64>]>,
+}
+
+impl Shared {
+    pub fn new(instances: usize, workers: usize) -> Self {
+        Self {
+            instances: (0..instances).map(|_| Instance::default()).collect(),
+            versions: (0..workers).map(|_| CachePadded::default()).collect(),
+        }
+    }
+
+    /// The worker has finished with every frame that it decided under an earlier version.
+    #[inline]
+    pub fn answer_roll(&self, worker: usize, version: u64) {
+        self.versions[worker].store(version, Release);
+    }
+
+    /// False for a message that has come too often.
+    pub fn admits_copy(&self, instance: usize, side: usize, message: &Raps, now: Time) -> bool {
+        let hash = mix(identity(message), GOLDEN).wrapping_mul(GOLDEN);
+        let copies = &self.instances[instance].sides[side].copies;
+        copies[spread(hash, MESSAGE_KINDS as u64)].allow(now, COPY_RATE)
+    }
+
+    pub fn note_arrival(&self, instance: usize, side: usize, message: &Raps, now: Time) {
+        if message.request != Request::Flush {
+            // In this order, so that no reader gives an old request the new time.
+            let side = &self.instances[instance].sides[side];
+            side.latest.store(identity(message), Release);
+            let nanos = (now - Time::ZERO).as_nanos() as u64;
+            side.latest_at.store(nanos, Release);
+        }
+    }
+
+    pub fn forget_pairs(&self, instance: usize) {
+        for side in &self.instances[instance].sides {
+            side.pair.store(NO_PAIR, Release);
+        }
+    }
+}
+
+/// A point in time that every worker is asked to pass. Sleeping ones must be woken.
+#[derive(Clone, Copy, Debug)]
+pub struct RollCall(u64);
+
+impl Bridge {
+    /// Whether data of `vlan` may neither enter nor leave by `port` at present.
+    pub fn is_blocked(&self, port: PortId, vlan: Vlan) -> bool {
+        let gates = |instance| self.gates(instance);
+        !self.mode(port).forwards()
+            || gate_at(&self.settings().erps, gates, port, vlan) == Gate::Blocked
+    }
+
+    /// An instance starts with both ports blocked.
+    pub fn gates(&self, instance: usize) -> Gates {
+        Gates::unpack(self.erps.instances[instance].gates.load(Acquire))
+    }
+
+    /// Flushes a port that becomes blocked, since the fast path trusts every live entry.
+    pub fn set_gates(&self, instance: usize, gates: Gates) {
+        // Before the flush: a worker that sees the new generation then sees the block too.
+        let old = self.erps.instances[instance]
+            .gates
+            .swap(gates.pack(), AcqRel);
+        if old == gates.pack() {
+            return;
+        }
+        let sides = Gates::unpack(old).sides.into_iter().zip(gates.sides);
+        for ((old, new), port) in sides.zip(&self.settings().erps[instance].ports) {
+            if new == Gate::Blocked && old != new {
+                self.erps.forget_pairs(instance);
+                self.flush(*port);
+            }
+        }
+        self.outdate_views();
+    }
+
+    /// Flushes the instance's ports, in constant time.
+    pub fn flush_ring(&self, instance: usize) {
+        self.flush_ports(instance, &self.settings().erps[instance]);
+    }
+
+    /// When a worker received `message`, unless another request has followed it on that side.
+    pub fn ring_arrival(&self, instance: usize, side: usize, message: &Raps) -> Option<Time> {
+        let side = &self.erps.instances[instance].sides[side];
+        let at = Time::ZERO + Duration::from_nanos(side.latest_at.load(Acquire));
+        (side.latest.load(Acquire) == identity(message)).then_some(at)
+    }
+
+    pub fn ring_flushes(&self, instance: usize) -> u64 {
+        self.erps.instances[instance].flushes.load(Acquire)
+    }
+
+    /// Only a switch with ring instances has workers that answer.
+    pub fn call_roll(&self) -> RollCall {
+        RollCall(self.outdate_views())
+    }
+
+    /// Whether every worker has begun a round since the call, and so obeys all that came before it.
+    pub fn has_answered(&self, call: RollCall) -> bool {
+        (self.erps.versions.iter()).all(|version| version.load(Acquire) >= call.0)
+    }
+
+    pub fn workers(&self) -> usize {
+        self.erps.versions.len()
+    }
+
+    pub(crate) fn flush_ports(&self, instance: usize, settings: &InstanceSettings) {
+        settings.ports.iter().for_each(|port| self.flush(*port));
+        self.erps.instances[instance].flushes.fetch_add(1, AcqRel);
+    }
+
+    /// The flush logic of clause 10.1.10, for another node's message.
+    pub(crate) fn flush_for(
+        &self,
+        (instance, settings): (usize, &InstanceSettings),
+        side: usize,
+        message: &Raps,
+    ) {
+        let sides = &self.erps.instances[instance].sides;
+        let (here, there, pair) = (&sides[side].pair, &sides[1 - side].pair, message.pair());
+        match message.request {
+            Request::Flush => self.flush_ports(instance, settings),
+            Request::NoRequest if !message.rpl_blocked => here.store(NO_PAIR, Release),
+            _ if here.swap(pair, AcqRel) == pair || message.do_not_flush => {}
+            // Frames ahead of this copy took the old way, and have taught it to this port again.
+            _ if there.load(Acquire) == pair => self.flush(settings.ports[side]),
+            _ => self.flush_ports(instance, settings),
+        }
+    }
+}

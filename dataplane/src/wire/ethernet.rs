@@ -1,0 +1,180 @@
+//! Reading and rewriting the Ethernet header and its one 802.1Q tag.
+
+use std::net::Ipv4Addr;
+
+use crate::device::Sum;
+use crate::hash::{GOLDEN, mix};
+use crate::{Buffer, MacAddress, Vlan};
+
+pub const HEADER_LEN: usize = 14;
+pub const TAG_LEN: usize = 4;
+/// The shortest frame on a wire, without its checksum.
+pub const MIN_FRAME_LEN: usize = 60;
+pub(crate) const SNAP_LEN: usize = 8;
+
+pub const ETHER_TYPE_VLAN: u16 = 0x8100;
+pub const ETHER_TYPE_SERVICE_TAG: u16 = 0x88a8;
+pub const ETHER_TYPE_IPV6: u16 = 0x86dd;
+pub const ETHER_TYPE_IPV4: u16 = 0x0800;
+pub const ETHER_TYPE_ARP: u16 = 0x0806;
+pub const ETHER_TYPE_LLDP: u16 = 0x88cc;
+
+/// What follows an IP header.
+pub mod protocol {
+    pub const ICMPV4: u8 = 1;
+    pub const TCP: u8 = 6;
+    pub const UDP: u8 = 17;
+    pub const DCCP: u8 = 33;
+    pub const ICMPV6: u8 = 58;
+    pub const UDP_LITE: u8 = 136;
+}
+const ADDRESSES_LEN: usize = 12;
+const VLAN_ID_MASK: u16 = 0x0fff;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub destination: MacAddress,
+    pub source: MacAddress,
+    /// Priority, drop eligibility and VLAN id. Only 0x8100 counts as a tag.
+    pub tag: Option<u16>,
+    /// The one after the tag.
+    pub ether_type: u16,
+}
+
+impl Header {
+    /// `None` if the frame ends within its header.
+    #[inline]
+    pub fn parse(frame: &[u8]) -> Option<Self> {
+        let (destination, rest) = frame.split_first_chunk()?;
+        let (source, rest) = rest.split_first_chunk()?;
+        let (tag, ether_type) = match *rest {
+            [0x81, 0x00, a, b, c, d, ..] => (Some(u16::from_be_bytes([a, b])), [c, d]),
+            [0x81, 0x00, ..] => return None,
+            [a, b, ..] => (None, [a, b]),
+            _ => return None,
+        };
+        Some(Self {
+            destination: MacAddress(*destination),
+            source: MacAddress(*source),
+            tag,
+            ether_type: u16::from_be_bytes(ether_type),
+        })
+    }
+
+    /// A whole frame with this header, padded to the shortest length.
+    pub fn frame(&self, payload: &[u8]) -> Vec<u8> {
+        let mut frame = Vec::with_capacity(MIN_FRAME_LEN.max(self.size() + payload.len()));
+        frame.extend(self.destination.0.iter().chain(&self.source.0));
+        if let Some(tag) = self.tag {
+            frame.extend([ETHER_TYPE_VLAN, tag].map(u16::to_be_bytes).as_flattened());
+        }
+        frame.extend(self.ether_type.to_be_bytes().iter().chain(payload));
+        frame.resize(frame.len().max(MIN_FRAME_LEN), 0);
+        frame
+    }
+
+    #[inline]
+    pub fn size(&self) -> usize {
+        HEADER_LEN + if self.tag.is_some() { TAG_LEN } else { 0 }
+    }
+
+    /// Whether the frame is LLDP for the nearest bridge.
+    #[inline]
+    pub fn is_lldp(&self) -> bool {
+        self.ether_type == ETHER_TYPE_LLDP
+            && self.destination == MacAddress::NEAREST_BRIDGE
+            && self.tag.is_none()
+    }
+
+    /// The frame's VLAN on a port whose untagged VLAN is `untagged`. VLAN id 0 carries only priority.
+    #[inline]
+    pub fn vlan(&self, untagged: Option<Vlan>) -> Option<Vlan> {
+        match self.tag.map_or(0, |tag| tag & VLAN_ID_MASK) {
+            0 => untagged,
+            id => Vlan::new(id),
+        }
+    }
+
+    /// The destination of the IPv4 packet in `frame`, if it holds one.
+    pub(crate) fn ipv4_destination(&self, frame: &[u8]) -> Option<Ipv4Addr> {
+        let address = frame.get(self.size() + 16..)?.first_chunk::<4>()?;
+        (self.ether_type == ETHER_TYPE_IPV4).then(|| Ipv4Addr::from(*address))
+    }
+
+    /// Tells one frame from another, whether or not a link tags or pads it.
+    pub(crate) fn digest(&self, frame: &[u8], vlan: Vlan, seed: u64) -> u64 {
+        // Sequence numbers and checksums are near the start. Frames that differ only later
+        // count as one frame sent twice, which is safe.
+        let mut bytes = [0; 128];
+        let body = &frame[self.size() - 2..];
+        let body = &body[..body.len().min(bytes.len() - ADDRESSES_LEN)];
+        bytes[..ADDRESSES_LEN].copy_from_slice(&frame[..ADDRESSES_LEN]);
+        bytes[ADDRESSES_LEN..][..body.len()].copy_from_slice(body);
+        let words = bytes.as_chunks::<8>().0.as_chunks::<2>().0;
+        let hash = words
+            .iter()
+            .fold(seed ^ u64::from(vlan.id()), |hash, [low, high]| {
+                mix(
+                    u64::from_le_bytes(*low) ^ hash ^ GOLDEN,
+                    u64::from_le_bytes(*high) ^ (seed | 1) ^ !GOLDEN,
+                )
+            });
+        mix(hash, GOLDEN)
+    }
+}
+
+/// The EtherType of an LLC frame whose `body` begins with the SNAP header of RFC 1042.
+#[inline]
+pub(crate) fn snap_type(body: &[u8]) -> Option<u16> {
+    match *body.first_chunk::<SNAP_LEN>()? {
+        [0xaa, 0xaa, 3, 0, 0, 0, high, low] => Some(u16::from_be_bytes([high, low])),
+        _ => None,
+    }
+}
+
+/// The Internet checksum (RFC 1071) of `parts`, of which only the last may have an odd length.
+pub fn checksum(parts: &[&[u8]]) -> [u8; 2] {
+    let sum = parts
+        .iter()
+        .fold(Sum::default(), |sum, part| sum.over(part));
+    sum.finish()
+}
+
+/// Makes a frame, now `tagged` or not, carry `wanted` as its tag or none. Priority bits stay.
+/// False if the buffer is shared or has no headroom.
+#[must_use]
+#[inline]
+pub(crate) fn retag(frame: &mut impl Buffer, tagged: bool, wanted: Option<Vlan>) -> bool {
+    if !tagged && (wanted.is_none() || !frame.grow_front(TAG_LEN)) {
+        return wanted.is_none();
+    }
+    let bytes = frame
+        .bytes_mut()
+        .and_then(<[u8]>::first_chunk_mut::<{ ADDRESSES_LEN + TAG_LEN }>);
+    let Some(bytes) = bytes else { return false };
+    let Some(vlan) = wanted else {
+        bytes.copy_within(..ADDRESSES_LEN, TAG_LEN);
+        return frame.shrink_front(TAG_LEN);
+    };
+    let priority = if tagged {
+        u16::from_be_bytes([bytes[14], bytes[15]]) & !VLAN_ID_MASK
+    } else {
+        0
+    };
+    if !tagged {
+        bytes.copy_within(TAG_LEN.., 0);
+    }
+    let tag = [ETHER_TYPE_VLAN, priority | vlan.id()].map(u16::to_be_bytes);
+    bytes[ADDRESSES_LEN..].copy_from_slice(tag.as_flattened());
+    true
+}
+
+/// Sets or clears the group bit of the source address. No host may set it, so between switches it
+/// marks unicast that is being flooded, without making the frame longer. False if it is shared.
+#[must_use]
+pub(crate) fn set_flood_mark(frame: &mut impl Buffer, marked: bool) -> bool {
+    let first_octet = frame.bytes_mut().and_then(|bytes| bytes.get_mut(6));
+    first_octet
+        .map(|octet| *octet = *octet & !1 | u8::from(marked))
+        .is_some()
+}

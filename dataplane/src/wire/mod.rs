@@ -1,0 +1,5 @@
+//! The headers that frames carry.
+
+pub mod address;
+pub mod ethernet;
+pub mod vlan;
