@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use swerve_dataplane::{Host, Limiter, PortId, PortSet, Time};
 
+use crate::exporter::{Families, Sample};
+
 /// So many moves within the window are a flap.
 const MOVES: u32 = 5;
 const WINDOW: Duration = Duration::from_secs(10);
@@ -77,6 +79,11 @@ impl Flaps {
             mover.ports
         })
     }
+}
+
+pub(crate) fn add_metrics(out: &mut Families, flaps: u64) {
+    let flaps = [Sample::new(flaps)];
+    out.counter("mac_flaps_total", "Times that an address flapped.", flaps);
 }
 
 #[cfg(test)]

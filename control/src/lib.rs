@@ -1,11 +1,13 @@
 //! Protocols, configuration, the control core, management and metrics.
 
+mod commands;
 pub mod config;
 pub mod controller;
 mod crowding;
 pub mod daemon;
 pub mod dhcp;
 pub mod erps;
+mod exporter;
 mod file;
 mod flaps;
 #[cfg(feature = "fuzzing")]
@@ -17,11 +19,16 @@ pub mod management;
 pub mod mesh;
 mod metrics;
 pub mod openflow;
+mod released;
 pub mod rpr;
+mod schema;
 mod selector;
 mod server;
+mod setup;
 mod switch;
 pub mod text;
 mod view;
 
-pub use switch::{PortSetup, Switch, SwitchSetup, SwitchStatus};
+pub use mesh::PortSetup;
+pub use setup::SwitchSetup;
+pub use switch::{Switch, SwitchStatus};

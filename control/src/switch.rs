@@ -14,34 +14,10 @@ use crate::dhcp::{self, AccessNode};
 use crate::erps::{self, Erps};
 use crate::flaps::Flaps;
 use crate::lldp;
-use crate::mesh::{self, LinkStatus, Mesh, RepairStatus};
+use crate::mesh::{LinkStatus, Mesh, RepairStatus};
 use crate::rpr::{self, RingStatus};
+use crate::setup::SwitchSetup;
 pub(crate) use changes::Change;
-
-#[derive(Clone, Debug)]
-pub struct SwitchSetup {
-    pub name: String,
-    /// One for each port of the bridge, in order.
-    pub ports: Vec<PortSetup>,
-    pub mesh: mesh::Config,
-    pub dhcp: dhcp::Config,
-    pub lldp: crate::config::Lldp,
-    /// One for each packet ring of the bridge, in order.
-    pub rpr: Vec<rpr::Config>,
-    pub erps: Vec<erps::Setup>,
-    /// Different at each start.
-    pub seed: u64,
-    /// Since 1970. It need not be right.
-    pub wall_clock_micros: u64,
-}
-
-#[derive(Clone, Debug)]
-pub struct PortSetup {
-    pub name: String,
-    pub role: mesh::Role,
-    /// False for a ring's ports, whose mode the ring sets.
-    pub in_mesh: bool,
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub struct SwitchStatus {
@@ -132,7 +108,7 @@ impl Switch {
         self.mesh.handle_controller(now, connected);
     }
 
-    /// The frame of a Packet-Out for which [`mesh::is_control_frame`] holds.
+    /// The frame of a Packet-Out for which [`crate::mesh::is_control_frame`] holds.
     pub fn handle_controller_frame(&mut self, now: Time, frame: &[u8]) {
         self.mesh.handle_controller_frame(now, frame);
     }

@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use swerve_control::dhcp::specimen::arp_request;
+use swerve_control::dhcp::fixture::arp_request;
 use swerve_dataplane::frame::{ETHER_TYPE_IPV4, Header, checksum};
 use swerve_dataplane::{MacAddress, rpr};
 

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
-use swerve_control::dhcp::specimen::{Kind, Specimen};
+use swerve_control::dhcp::fixture::{Fixture, Kind};
 use swerve_dataplane::MacAddress;
 
 use crate::error::{Error, Result};
@@ -73,16 +73,16 @@ pub fn settle(links: &mut [Link]) {
     }
 }
 
-fn request(xid: u32) -> Specimen {
+fn request(xid: u32) -> Fixture {
     let client = MacAddress(traffic::address(SUBSCRIBERS, xid / 2));
-    Specimen::request(
+    Fixture::request(
         [Kind::Discover, Kind::Request][xid as usize % 2],
         client,
         xid,
     )
 }
 
-fn reply(xid: u32) -> Specimen {
+fn reply(xid: u32) -> Fixture {
     let server = (
         MacAddress(traffic::address(NETWORK, 0)),
         Ipv4Addr::new(192, 0, 2, 1),

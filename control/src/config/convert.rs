@@ -6,7 +6,8 @@ use swerve_dataplane::{
 };
 
 use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, port};
-use crate::{PortSetup, SwitchSetup, mesh};
+use crate::mesh::{self, PortSetup};
+use crate::setup::SwitchSetup;
 
 impl Config {
     pub(crate) fn ports_by_id(&self) -> impl Iterator<Item = (PortId, &Port)> {
@@ -20,6 +21,7 @@ impl Config {
 
     /// What workers read. A port without an `mtu` has 1500, until its device tells better.
     pub fn settings(&self, address: MacAddress) -> Settings {
+        let outlines = self.port_outlines();
         Settings {
             ports: self
                 .ports_by_id()
@@ -44,12 +46,12 @@ impl Config {
             rings: self
                 .rpr
                 .iter()
-                .filter_map(|ring| ring.settings(&self.ports))
+                .filter_map(|ring| ring.settings(&outlines))
                 .collect(),
             erps: self
                 .erps
                 .iter()
-                .map(|ring| ring.settings(&self.erps, &self.ports))
+                .map(|ring| ring.settings(&self.erps, &outlines))
                 .collect(),
         }
     }

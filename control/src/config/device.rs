@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::error::{Checked, require};
-use super::reader::{Node, Table};
+use crate::schema::error::{Checked, require};
+use crate::schema::reader::{Node, Table};
 
 /// `IFNAMSIZ`, less the terminator.
 const MAX_INTERFACE_BYTES: usize = 15;
@@ -86,7 +86,10 @@ impl Device {
             ),
         };
         require(valid, key, || {
-            format!("{:?} is not {remedy}", super::error::shortened(name))
+            format!(
+                "{:?} is not {remedy}",
+                crate::schema::error::shortened(name)
+            )
         })
     }
 }

@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use serde::Serialize;
 use swerve_dataplane::engine::{BUFFERS_RANGE, Hugepages, Idle, MAX_WORKERS};
 
-use super::error::{Checked, require, within};
-use super::reader::{FromToml, Node};
-use super::values::keyword;
+use crate::schema::error::{Checked, require, within};
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::keyword;
 
 /// What a `cpu_set_t` can name.
 const CORE_RANGE: RangeInclusive<usize> = 0..=1023;

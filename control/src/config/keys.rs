@@ -1,7 +1,9 @@
-//! Every key that a file may hold, and advice for one that it may not.
+//! Every key that a file may hold.
 
-/// Each section's path, and its keys.
-pub(super) const SECTIONS: &[(&str, &[&str])] = &[
+use crate::schema::keys::Sections;
+use crate::{dhcp, erps, lldp, mesh, openflow, rpr};
+
+pub(super) const SECTIONS: Sections = &[
     (
         "",
         &[
@@ -36,35 +38,9 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
     ),
     ("mac", &["capacity", "ageing", "guard", "static"]),
     ("mac.static", &["mac", "vlan", "port"]),
-    (
-        "mesh",
-        &[
-            "hello",
-            "edge_hello",
-            "method",
-            "proxy",
-            "repair_queue",
-            "repair_time",
-            "repair_rate",
-            "group_address",
-            "ether_type",
-        ],
-    ),
-    (
-        "openflow",
-        &[
-            "controllers",
-            "listen",
-            "fail_mode",
-            "datapath_id",
-            "probe",
-            "max_backoff",
-            "packet_in_rate",
-            "controller_name",
-            "tls",
-        ],
-    ),
-    ("openflow.tls", &["certificate", "private_key", "ca"]),
+    ("mesh", mesh::section::KEYS),
+    ("openflow", openflow::section::KEYS),
+    ("openflow.tls", openflow::section::TLS_KEYS),
     (
         "port",
         &[
@@ -86,107 +62,11 @@ pub(super) const SECTIONS: &[(&str, &[&str])] = &[
             "dhcp_binding_limit",
         ],
     ),
-    (
-        "dhcp",
-        &[
-            "mode",
-            "binding",
-            "option_82",
-            "source_guard",
-            "arp_inspection",
-            "isolation",
-            "servers",
-            "max_hops",
-            "relay",
-        ],
-    ),
-    ("dhcp.relay", &["vlan", "address", "gateway"]),
-    ("lldp", &["mode", "interval"]),
+    ("dhcp", dhcp::section::KEYS),
+    ("dhcp.relay", dhcp::section::RELAY_KEYS),
+    ("lldp", lldp::section::KEYS),
     ("mirror", &["ports", "direction", "to"]),
-    (
-        "rpr",
-        &[
-            "west",
-            "east",
-            "bridging",
-            "flooding",
-            "mtu",
-            "keepalive",
-            "wait_to_restore",
-            "span_megabits",
-            "client_capacity",
-            "fnt_count",
-            "fnt_interval",
-            "fnt_jitter",
-            "learning_frames",
-        ],
-    ),
-    (
-        "erps",
-        &[
-            "ring_id",
-            "control_vlan",
-            "ports",
-            "vlans",
-            "role",
-            "rpl",
-            "revertive",
-            "wait_to_restore",
-            "guard",
-            "hold_off",
-            "flood_hold",
-            "level",
-            "version",
-            "ring_id_in_address",
-            "sub_ring",
-            "major_ring",
-            "propagate_flush",
-            "ccm",
-        ],
-    ),
-    (
-        "erps.ccm",
-        &[
-            "interval",
-            "level",
-            "domain",
-            "association",
-            "mep_id",
-            "peer_mep_id",
-        ],
-    ),
+    ("rpr", rpr::section::KEYS),
+    ("erps", erps::section::KEYS),
+    ("erps.ccm", erps::ccm_section::KEYS),
 ];
-
-pub(super) fn of_section(section: &str) -> &'static [&'static str] {
-    let found = SECTIONS.iter().find(|(path, _)| *path == section);
-    found.map_or(&[], |(_, keys)| keys)
-}
-
-/// The one spelling of a key: lower case, with underscores.
-pub(super) fn normal(key: &str) -> String {
-    key.trim().to_ascii_lowercase().replace('-', "_")
-}
-
-/// What to do about `key`, which `section` does not have.
-pub(super) fn advice(section: &str, key: &str) -> String {
-    match SECTIONS.iter().find(|(_, keys)| keys.contains(&key)) {
-        Some(("", _)) => return "move it to the top of the file, above every [section]".to_owned(),
-        Some((home @ ("port" | "erps" | "rpr" | "mirror" | "mac.static" | "dhcp.relay"), _)) => {
-            return format!("move it under [[{home}]]");
-        }
-        Some((home, _)) => return format!("move it under [{home}]"),
-        None => {}
-    }
-    let keys = of_section(section);
-    let likeness = |known: &str| {
-        let is_part = key.len() > 2 && known.contains(key);
-        let edits = strsim::normalized_damerau_levenshtein(key, known);
-        if is_part { edits.max(0.6) } else { edits }
-    };
-    // Reversed, so that the first of equally near keys wins.
-    let scored = keys.iter().rev().map(|known| (likeness(known), known));
-    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((likeness, nearest)) if likeness >= 0.5 => format!("did you mean {nearest}?"),
-        _ => format!("remove it, or use one of {}", keys.join(", ")),
-    }
-}

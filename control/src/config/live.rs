@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use toml::{Table, Value};
 
-use super::error::Fault;
 use super::{Config, ConfigError};
+use crate::schema::error::Fault;
 
 impl Config {
     /// This configuration, with every setting of `new` that needs no restart. `longest_queue` is

@@ -7,10 +7,10 @@ use serde::Serialize;
 use swerve_dataplane::settings::{AGEING_RANGE, GUARD_RANGE};
 use swerve_dataplane::{CAPACITY_RANGE, Host, MacAddress, PortId, Settings, Vlan};
 
-use super::error::{Checked, Fault, require, shortened, within};
-use super::reader::{FromToml, Node};
-use super::values::write_duration;
 use super::{Port, check_station, port};
+use crate::schema::error::{Checked, Fault, require, shortened, within};
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::write_duration;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]

@@ -1,12 +1,12 @@
 //! The `[[mirror]]` sections. A port that sends copies is shut to the bridge and the protocols.
 
-use serde::Serialize;
-use swerve_dataplane::{PortId, observe};
+use serde::{Deserialize, Serialize};
+use swerve_dataplane::{PortId, PortSet, observe};
 
-use super::error::{Checked, Fault, require};
-use super::reader::{FromToml, Node};
-use super::{Config, values};
-use crate::management::Direction;
+use super::Config;
+use crate::schema::error::{Checked, Fault, require};
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values;
 
 const MAX_MIRRORS: usize = 4;
 
@@ -16,6 +16,29 @@ pub struct Mirror {
     pub ports: Vec<String>,
     pub direction: Direction,
     pub to: String,
+}
+
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::VariantNames,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Direction {
+    In,
+    Out,
+    #[default]
+    Both,
+}
+
+impl Direction {
+    /// The ports whose received frames are meant, and those whose sent frames are.
+    pub(crate) fn split(self, ports: PortSet) -> (PortSet, PortSet) {
+        match self {
+            Self::In => (ports, PortSet::EMPTY),
+            Self::Out => (PortSet::EMPTY, ports),
+            Self::Both => (ports, ports),
+        }
+    }
 }
 
 impl Config {

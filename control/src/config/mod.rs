@@ -4,30 +4,21 @@
 //! [`keys::SECTIONS`]. Checks work on the values alone, so they serve a configuration made in code
 //! as well as a file; a file's reader then finds the line of the key that they blame.
 
-mod ccm;
 mod convert;
 mod device;
-mod dhcp;
 mod dpdk;
 mod edit;
 mod encoding;
-mod erps;
-mod error;
 mod keys;
 mod live;
-mod lldp;
 mod mac;
-mod mesh;
 mod mirror;
-mod openflow;
 mod patch;
 mod port;
-mod reader;
-mod rpr;
+mod protocols;
+mod ring_mtu;
 #[cfg(test)]
 mod tests;
-mod values;
-mod vlans;
 
 use std::fs::File;
 use std::io::Read;
@@ -38,23 +29,24 @@ use serde::Serialize;
 use swerve_dataplane::MacAddress;
 use toml::de::DeTable;
 
-pub use ccm::Ccm;
+pub use crate::erps::ccm_section::Ccm;
+pub use crate::erps::section::Erps;
+pub use crate::lldp::section::{Lldp, LldpMode};
+pub use crate::mesh::section::Mesh;
+pub use crate::openflow::section::OpenFlow;
+pub use crate::rpr::section::Rpr;
+pub use crate::schema::error::ConfigError;
+pub use crate::schema::vlans::VlanList;
 pub use device::Device;
 pub use dpdk::Dpdk;
 pub use edit::Edit;
-pub use erps::Erps;
-pub use error::ConfigError;
-pub use lldp::{Lldp, LldpMode};
 pub use mac::{Mac, StaticEntry};
-pub use mesh::Mesh;
-pub use mirror::Mirror;
-pub use openflow::OpenFlow;
+pub use mirror::{Direction, Mirror};
 pub use port::Port;
-pub use rpr::Rpr;
-pub use vlans::VlanList;
 
-use error::{Checked, Fault, require};
-use reader::{Node, Places};
+use crate::schema::error::{Checked, Fault, require};
+use crate::schema::reader::{self, Node, Places};
+use crate::schema::values::check_path;
 
 /// Where a switch listens, and where commands look for it, unless told otherwise.
 pub const DEFAULT_SOCKET: &str = "/run/swerve/swerve.sock";
@@ -150,7 +142,7 @@ impl Config {
         let document =
             DeTable::parse(text).map_err(|error| ConfigError::of_syntax(origin, text, &error))?;
         let places = Places::default();
-        let checked = reader::read_document(document, &places, Self::read)
+        let checked = reader::read_document(document, keys::SECTIONS, &places, Self::read)
             .and_then(|config| config.check().map(|()| config));
         checked.map_err(|fault| ConfigError::of_text(origin, text, places.find(&fault.key), &fault))
     }
@@ -225,7 +217,7 @@ impl Config {
         port::check_all(&self.ports)?;
         self.check_dhcp()?;
         self.check_packet_rings()?;
-        erps::check_all(self)?;
+        crate::erps::section::check_all(&self.erps, &self.port_outlines())?;
         self.lldp.check()?;
         self.check_mirrors()?;
         self.mac.check(&self.ports)
@@ -246,14 +238,5 @@ fn check_station(key: &str, address: MacAddress) -> Checked {
         format!(
             "{address} is a group or all-zero address; use a unicast one, such as 02:00:00:00:07:01"
         )
-    })
-}
-
-fn check_path(key: &str, path: &Path) -> Checked {
-    require(!path.as_os_str().is_empty(), key, || {
-        "the path is empty; give one, or leave the key out".to_owned()
-    })?;
-    require(!path.starts_with("~"), key, || {
-        "only a shell knows what ~ means; write the whole path".to_owned()
     })
 }

@@ -4,7 +4,8 @@ use toml::{Table, Value};
 use toml_edit::{ArrayOfTables, DocumentMut, Item, TableLike};
 
 use super::live::{changed_keys, namesakes};
-use super::{Config, encoding, keys};
+use super::{Config, encoding};
+use crate::schema::keys;
 
 impl Config {
     /// `bytes`, which hold `old`, changed to hold this configuration. `None` if the file is written

@@ -6,10 +6,11 @@ use serde::Serialize;
 use swerve_dataplane::engine::MTU_RANGE;
 use swerve_dataplane::{MAX_PORTS, PortId, Vlan, VlanSet};
 
-use super::error::{Checked, require, shortened, within};
-use super::reader::{FromToml, Node};
-use super::{Device, VlanList, check_name, values};
+use super::{Device, VlanList, check_name};
 use crate::mesh::Role;
+use crate::schema::error::{Checked, require, within};
+use crate::schema::ports;
+use crate::schema::reader::{FromToml, Node};
 
 const QUEUES_RANGE: RangeInclusive<u16> = 1..=64;
 
@@ -72,6 +73,10 @@ impl Port {
         tagged.chain(self.untagged_vlan()).collect()
     }
 
+    pub(super) fn is_subscriber(&self) -> bool {
+        self.dhcp_role == Some(crate::dhcp::Role::Subscriber)
+    }
+
     fn check(&self, index: usize, earlier: &[Self]) -> Checked {
         let key = |name: &str| format!("port[{index}].{name}");
         let device_key = key(self.device.kind());
@@ -125,11 +130,7 @@ impl Port {
 
 pub(super) fn named(ports: &[Port], name: &str) -> Result<PortId, String> {
     let found = PortId::all(ports.len()).find(|id| ports[id.index()].name == name);
-    found.ok_or_else(|| {
-        let names: Vec<_> = ports.iter().map(|port| port.name.as_str()).collect();
-        let (name, names) = (shortened(name), names.join(", "));
-        format!("there is no port {name:?}; use one of {names}")
-    })
+    found.ok_or_else(|| ports::unknown(name, ports.iter().map(|port| port.name.as_str())))
 }
 
 pub(super) fn check_all(ports: &[Port]) -> Checked {
@@ -148,8 +149,6 @@ pub(super) fn check_all(ports: &[Port]) -> Checked {
     )?;
     (ports.iter().enumerate()).try_for_each(|(index, port)| port.check(index, &ports[..index]))
 }
-
-values::keywords!(Role);
 
 impl FromToml for Port {
     fn read(node: &Node) -> Checked<Self> {

@@ -4,6 +4,7 @@
 //! that restarts rebuilds its table, and a second one is a standby.
 
 mod logic;
+mod metrics;
 mod report;
 mod switches;
 
@@ -17,8 +18,8 @@ use signal_hook::iterator::Signals;
 use swerve_dataplane::time::Clock;
 
 use crate::daemon::{Claim, ClaimError};
+use crate::exporter::Metrics;
 use crate::management::{Answer, Management};
-use crate::metrics::Metrics;
 use crate::openflow::TlsFiles;
 use crate::openflow::channel::{ChannelThread, Channels, Listener, Tls, TlsError};
 use crate::server::Server;

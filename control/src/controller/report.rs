@@ -8,10 +8,10 @@ use swerve_dataplane::time::Clock;
 use swerve_dataplane::{MacAddress, Time, Vlan};
 
 use super::{Counts, Switches};
+use crate::commands::ControlSilent;
 use crate::management::{Answer, Request};
 use crate::openflow::DatapathId;
 use crate::openflow::channel::ChannelThread;
-use crate::view::ControlSilent;
 
 #[derive(Default, Serialize)]
 pub(crate) struct ControllerReport {

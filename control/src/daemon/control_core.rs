@@ -14,23 +14,23 @@ use swerve_dataplane::{Buffer, PortId, Report};
 use super::supervisor::Supervisor;
 use super::{Cause, Signals};
 use crate::Switch;
+use crate::commands::CommandQueue;
 use crate::config::Dpdk;
 use crate::dhcp::store::Store;
-use crate::openflow::Liaison;
-use crate::view::Desk;
+use crate::openflow::{AgentHandle, ForSwitch};
 
 const FRAMES_PER_TURN: usize = 256;
 const REPORTS_PER_TURN: usize = 32;
 const DIVERTED_PER_TURN: usize = 32;
-const ORDERS_PER_TURN: usize = 2;
+const COMMANDS_PER_TURN: usize = 2;
 
 pub(super) struct ControlCore {
     pub engine: Engine,
     pub switch: Switch,
     pub clock: Clock,
     pub signals: Signals,
-    pub desk: Desk,
-    pub openflow: Option<Liaison>,
+    pub commands: CommandQueue<Switch>,
+    pub openflow: Option<AgentHandle>,
     pub store: Store,
     pub last_diverted: PortId,
 }
@@ -83,20 +83,24 @@ impl ControlCore {
             core.switch.handle_diverted(now, port, frame.bytes());
             Some(())
         });
-        let orders = self.repeat(ORDERS_PER_TURN, |core| {
-            core.desk.serve(&mut core.switch, now)
+        let commands = self.repeat(COMMANDS_PER_TURN, |core| {
+            core.commands.serve(&mut core.switch, now)
         });
         let from_controllers = self.repeat(REPORTS_PER_TURN, |core| {
-            core.openflow.as_ref()?.deliver(&mut core.switch, now)
+            match core.openflow.as_ref()?.poll()? {
+                ForSwitch::Controller(connected) => core.switch.handle_controller(now, connected),
+                ForSwitch::Frame(frame) => core.switch.handle_controller_frame(now, &frame),
+            }
+            Some(())
         });
         if let Some(openflow) = &mut self.openflow {
-            openflow.collect(&mut self.switch);
+            openflow.collect(|| self.switch.poll_controller_frame());
         }
         self.store.serve(&mut self.switch.dhcp);
         frames
             .max(reports)
             .max(diverted)
-            .max(orders)
+            .max(commands)
             .max(from_controllers)
     }
 

@@ -22,13 +22,14 @@ use swerve_dataplane::time::Clock;
 use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortId, TableError, TableFull};
 
 use crate::Switch;
+use crate::commands::command_queue;
 use crate::config::{Config, ConfigError};
 use crate::dhcp::store::Store;
+use crate::exporter::Metrics;
 use crate::management::{Answer, Management};
-use crate::metrics::Metrics;
 use crate::openflow::{self, OpenError};
 use crate::server::Server;
-use crate::view::{Origin, View, order_channel};
+use crate::view::{Origin, View};
 pub(crate) use claim::{Claim, ClaimError};
 use control_core::ControlCore;
 use hangups::Hangups;
@@ -102,7 +103,14 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
     let setup = config.switch_setup(secret(), wall_clock_micros());
     let mut switch = Switch::new(bridge.clone(), setup, clock.now());
     let start = |sockets| {
-        openflow::Service::start(sockets, &config, bridge.clone(), engine.handle(), clock)
+        openflow::Service::start(
+            sockets,
+            &config.name,
+            &config.openflow,
+            bridge.clone(),
+            engine.handle(),
+            clock,
+        )
     };
     let openflow = openflow.map(start).transpose()?.map(Arc::new);
     let handle = engine.handle();
@@ -113,7 +121,7 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
         move || handle.wake(),
     )?;
 
-    let (control, desk) = order_channel();
+    let (control, commands) = command_queue();
     let view = Arc::new(View {
         metrics: metrics_listener
             .as_ref()
@@ -150,8 +158,8 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
         switch,
         clock,
         signals,
-        desk,
-        openflow: openflow.map(openflow::Liaison::new),
+        commands,
+        openflow: openflow.map(openflow::AgentHandle::new),
         store,
         last_diverted: PortId::FIRST,
     }

@@ -5,17 +5,19 @@
 //! answer; what they let through goes back to the bridge, or to `relay`. Only `store` does I/O.
 
 mod bindings;
+mod commands;
 mod config;
 mod exchanges;
+#[doc(hidden)]
+pub mod fixture;
 mod message;
-mod orders;
+pub(crate) mod metrics;
 mod outbox;
 mod packet;
 mod relay;
 mod replies;
 mod requests;
-#[doc(hidden)]
-pub mod specimen;
+pub(crate) mod section;
 mod status;
 pub(crate) mod store;
 #[cfg(test)]
@@ -29,12 +31,13 @@ use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
 use swerve_dataplane::{Bridge, PortId, Time, Vlan};
 
 use crate::SwitchSetup;
+pub use crate::released::in_dhcp::*;
 use bindings::{Bindings, Change};
+pub(crate) use commands::{Page, Selector};
 pub use config::{BindingMode, Config, Mode, RelayVlan, Role, SubnetAddress};
-pub(crate) use config::{is_unicast, way_to};
+use config::{is_unicast, way_to};
 use exchanges::Exchanges;
 use message::Message;
-pub(crate) use orders::{Page, Selector};
 use outbox::{Addressed, Outbox};
 use packet::{Arp, Datagram, Packet};
 use relay::Relay;

@@ -10,7 +10,7 @@ use swerve_dataplane::frame::Header;
 use swerve_dataplane::{MacAddress, PortId, Time, Vlan};
 
 use super::Context;
-use super::muster::Muster;
+use super::barrier::WorkerBarrier;
 use super::setup::EndpointSetup;
 use crate::crowding::Crowding;
 
@@ -54,7 +54,7 @@ pub struct Endpoint {
     reprieves: u8,
     crowding: Crowding,
     /// The roll call under way, and how many are to follow.
-    doubt: Option<(Muster, u8)>,
+    doubt: Option<(WorkerBarrier, u8)>,
 }
 
 /// The MAID, or MEG id.
@@ -141,10 +141,10 @@ impl Endpoint {
 
     pub fn handle_timeout(&mut self, context: &mut Context, now: Time) {
         let interval = self.interval();
-        let waited = self.doubt.as_ref().map(|(muster, _)| now - muster.since);
+        let waited = self.doubt.as_ref().map(|(barrier, _)| now - barrier.since);
         let was_held_up = now - self.next_send > interval || waited > Some(interval);
         let answered =
-            (self.doubt.as_mut()).is_some_and(|(muster, _)| muster.is_complete(context, now));
+            (self.doubt.as_mut()).is_some_and(|(barrier, _)| barrier.is_complete(context, now));
         // Whatever held us up may have held up the peer too.
         if was_held_up && (answered || self.doubt.is_none()) && self.reprieves < MAX_REPRIEVES {
             self.reprieves += 1;
@@ -160,10 +160,10 @@ impl Endpoint {
         }
         if !self.is_lost && now >= self.expires {
             match self.doubt {
-                None => self.doubt = Some((Muster::call(context, now), ROLL_CALLS - 1)),
+                None => self.doubt = Some((WorkerBarrier::raise(context, now), ROLL_CALLS - 1)),
                 Some((_, 0)) if answered => (self.is_lost, self.doubt) = (true, None),
                 Some((_, left)) if answered => {
-                    self.doubt = Some((Muster::call(context, now), left - 1))
+                    self.doubt = Some((WorkerBarrier::raise(context, now), left - 1))
                 }
                 Some(_) => {}
             }
@@ -178,7 +178,7 @@ impl Endpoint {
     pub fn next_deadline(&self) -> Time {
         match &self.doubt {
             _ if self.is_lost => self.next_send,
-            Some((muster, _)) => self.next_send.min(muster.next_look),
+            Some((barrier, _)) => self.next_send.min(barrier.next_look),
             None => self.next_send.min(self.expires),
         }
     }

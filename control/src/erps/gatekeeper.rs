@@ -10,8 +10,8 @@ use swerve_dataplane::Time;
 use swerve_dataplane::erps::{Gate, Gates};
 
 use super::Context;
+use super::barrier::WorkerBarrier;
 use super::machine::Rank;
-use super::muster::Muster;
 
 struct Hold {
     /// The kind of message that ends it, on each side by itself.
@@ -24,7 +24,7 @@ pub struct Gatekeeper {
     instance: usize,
     /// As the workers have been told.
     blocked: [bool; 2],
-    muster: Option<Muster>,
+    barrier: Option<WorkerBarrier>,
     hold: Option<Hold>,
 }
 
@@ -33,7 +33,7 @@ impl Gatekeeper {
         Self {
             instance,
             blocked: [true; 2],
-            muster: None,
+            barrier: None,
             hold: None,
         }
     }
@@ -75,21 +75,21 @@ impl Gatekeeper {
         // A lone worker sees both ports change at once, and sends the announcement itself.
         if closed != self.blocked && context.bridge.workers() > 1 {
             self.publish(context, closed, &relays);
-            self.muster = Some(Muster::call(context, now));
+            self.barrier = Some(WorkerBarrier::raise(context, now));
         }
-        self.muster
-            .take_if(|muster| muster.is_complete(context, now));
-        let in_force = self.muster.is_none();
+        self.barrier
+            .take_if(|barrier| barrier.is_complete(context, now));
+        let in_force = self.barrier.is_none();
         self.publish(context, if in_force { wanted } else { closed }, &relays);
         in_force
     }
 
     pub fn is_waiting(&self) -> bool {
-        self.muster.is_some()
+        self.barrier.is_some()
     }
 
     pub fn next_deadline(&self) -> Option<Time> {
-        let look = self.muster.as_ref().map(|muster| muster.next_look);
+        let look = self.barrier.as_ref().map(|barrier| barrier.next_look);
         look.or(self.hold.as_ref().map(|hold| hold.until))
     }
 

@@ -2,12 +2,15 @@
 //! `docs/erps.md` explains it, and `swerve_dataplane::erps` is the workers' part.
 
 mod announcer;
+mod barrier;
+pub(crate) mod ccm_section;
 mod command;
 mod continuity;
 mod gatekeeper;
 mod instance;
 mod machine;
-mod muster;
+pub(crate) mod metrics;
+pub(crate) mod section;
 mod setup;
 mod status;
 #[cfg(test)]
@@ -23,10 +26,9 @@ use swerve_dataplane::{Bridge, PortId, PortMode, Time};
 
 use crate::SwitchSetup;
 pub use command::Command;
-pub(crate) use continuity::{CCM_INTERVALS, ICC_NAME_LEN, MAX_ENDPOINT_ID, MAX_NAMES_LEN};
 use instance::Instance;
 pub use machine::State;
-pub(crate) use setup::{EndpointSetup, Rules};
+use setup::Rules;
 pub use setup::{Role, Setup};
 pub use status::*;
 

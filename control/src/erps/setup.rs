@@ -48,7 +48,7 @@ pub struct Setup {
 /// One port's end of a continuity check.
 #[derive(Clone, Debug)]
 pub struct EndpointSetup {
-    /// Counts from 1 in [`super::CCM_INTERVALS`].
+    /// Counts from 1 in [`super::continuity::CCM_INTERVALS`].
     pub(crate) interval_code: u8,
     pub(crate) level: u8,
     /// The name of the link's maintenance domain, if it has one.

@@ -2,6 +2,8 @@
 //!
 //! It informs the operator and nothing else: no forwarding depends on it.
 
+pub(crate) mod metrics;
+pub(crate) mod section;
 #[cfg(test)]
 mod tests;
 mod wire;
@@ -15,7 +17,7 @@ use swerve_dataplane::frame::Header;
 use swerve_dataplane::{Bridge, PortId, Time};
 
 use crate::SwitchSetup;
-use crate::config::{Lldp, LldpMode};
+use section::{Lldp, LldpMode};
 use wire::{Advert, Own};
 
 const MAX_NEIGHBOURS: usize = 16;

@@ -14,10 +14,11 @@ use serde::{Deserialize, Serialize};
 use swerve_dataplane::rpr::Ringlet;
 use swerve_dataplane::{MacAddress, Vlan};
 
+pub use crate::config::Direction;
 use crate::config::Edit;
 pub use client::{ClientError, Reply, ask};
 pub(crate) use service::{Answer, Management};
-pub use watch::{Captured, Direction, Selection, Watched};
+pub use watch::{Captured, Selection, Watched};
 
 const VERSION: u32 = 1;
 

@@ -1,7 +1,6 @@
 //! Captures and traces on the management socket: lists whose items come as frames do.
 
 use serde::{Deserialize, Serialize};
-use swerve_dataplane::PortSet;
 use swerve_dataplane::observe::Instruction;
 
 /// Which frames to take.
@@ -13,29 +12,6 @@ pub struct Selection {
     /// Classic BPF. An empty program matches every frame.
     pub filter: Vec<Instruction>,
     pub count: Option<u64>,
-}
-
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::VariantNames,
-)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase")]
-pub enum Direction {
-    In,
-    Out,
-    #[default]
-    Both,
-}
-
-impl Direction {
-    /// The ports whose received frames are meant, and those whose sent frames are.
-    pub(crate) fn split(self, ports: PortSet) -> (PortSet, PortSet) {
-        match self {
-            Self::In => (ports, PortSet::EMPTY),
-            Self::Out => (PortSet::EMPTY, ports),
-            Self::Both => (ports, ports),
-        }
-    }
 }
 
 /// An item of the reply to a capture or a trace.

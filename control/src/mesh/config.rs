@@ -84,3 +84,11 @@ impl Default for Config {
         }
     }
 }
+
+#[derive(Clone, Debug)]
+pub struct PortSetup {
+    pub name: String,
+    pub role: Role,
+    /// False for a ring's ports, whose mode the ring sets.
+    pub in_mesh: bool,
+}

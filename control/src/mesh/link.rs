@@ -10,8 +10,7 @@ use strum::IntoStaticStr;
 use swerve_dataplane::{PortMode, Time};
 
 use super::wire::{Hello, LinkEnd};
-use super::{Config, Role};
-use crate::PortSetup;
+use super::{Config, PortSetup, Role};
 use crate::crowding::LONGEST_UNHEARD;
 
 /// How long a port that has come up listens for a neighbour before it serves hosts.

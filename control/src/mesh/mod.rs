@@ -4,7 +4,9 @@ mod changes;
 pub(crate) mod clock;
 mod config;
 mod link;
+pub(crate) mod metrics;
 mod repair;
+pub(crate) mod section;
 mod sender;
 mod status;
 #[cfg(test)]
@@ -20,7 +22,7 @@ use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Report, Time};
 
 use crate::SwitchSetup;
 use clock::{MeshClock, Seen};
-pub use config::{Config, Method, Role};
+pub use config::{Config, Method, PortSetup, Role};
 pub use link::LinkState;
 use link::{Action, Link};
 use repair::{Context, Repair};

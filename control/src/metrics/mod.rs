@@ -1,112 +1,150 @@
-//! Prometheus metrics over HTTP: `GET /metrics`, one request to a connection.
+//! Every metric. `docs/metrics.md` lists them, and a test keeps the two in step.
 
-mod dhcp;
-mod erps;
-mod families;
-mod family;
-mod openflow;
-mod rpr;
 #[cfg(test)]
 mod tests;
 
-use std::io::{self, Write};
-use std::time::Duration;
-
 use prometheus::proto::MetricFamily;
-use prometheus::{TEXT_FORMAT, TextEncoder};
 
-use crate::server::{Connection, Limits, Service};
-use crate::view::{ControlSilent, Snapshot};
-
-const MAX_HEADERS: usize = 64;
-
-/// A state that has metrics.
-pub(crate) trait Measured {
-    fn families(&self) -> Vec<MetricFamily>;
-}
+use crate::exporter::{Families, Measured, Sample};
+use crate::view::{Carrier, CountersReport, Named, PortCounts, PortReport, Snapshot, SwitchReport};
+use crate::{dhcp, erps, flaps, lldp, mesh, openflow, rpr};
 
 impl Measured for Snapshot {
     fn families(&self) -> Vec<MetricFamily> {
-        families::of(self)
+        let (mut out, status) = (Families::default(), &self.status);
+        switch(&mut out, &self.switch);
+        ports(&mut out, &self.ports);
+        frames(&mut out, &self.counters.ports);
+        resources(&mut out, &self.counters);
+        openflow::metrics::add(&mut out, &self.openflow);
+        if let Some(status) = &status.dhcp {
+            dhcp::metrics::add(&mut out, status);
+        }
+        mesh::metrics::neighbours(&mut out, &status.links);
+        flaps::add_metrics(&mut out, status.flaps);
+        lldp::metrics::add(&mut out, &status.lldp);
+        rpr::metrics::add(&mut out, &status.rpr);
+        erps::metrics::add(&mut out, &status.erps);
+        mesh::metrics::repairs(&mut out, &status.repair);
+        out.0
     }
 }
 
-/// Serves the snapshots that a function takes.
-pub(crate) struct Metrics<F>(pub F);
+fn switch(out: &mut Families, switch: &SwitchReport) {
+    let info = Sample::real(1.0)
+        .with("name", &switch.name)
+        .with("address", switch.address)
+        .with("version", switch.version);
+    out.gauge("info", "The switch's identity.", [info]);
+    let up = Sample::real(switch.up_seconds);
+    out.gauge("uptime_seconds", "Time since the switch started.", [up]);
+}
 
-impl<F, T: Measured> Service for Metrics<F>
-where
-    F: Fn() -> Result<T, ControlSilent> + Send + Sync + 'static,
-{
-    const NAME: &str = "metrics";
-    const LIMITS: Limits = Limits {
-        connections: 16,
-        request_bytes: 16 << 10,
-        request_time: Duration::from_secs(5),
-        reply_time: Duration::from_secs(30),
+fn ports(out: &mut Families, ports: &[PortReport]) {
+    let mut gauge = |name, help, sample: fn(&PortReport) -> Sample| {
+        let samples = ports
+            .iter()
+            .map(|port| sample(port).with("port", &port.name));
+        out.gauge(name, help, samples);
     };
-
-    fn serve(&self, connection: &mut Connection) -> io::Result<()> {
-        let Some(bytes) = connection.read_request(|bytes| parse(bytes) != Ok(None))? else {
-            let status = "431 Request Header Fields Too Large";
-            return respond(connection, status, "send fewer or shorter headers\n", true);
-        };
-        let Ok(Some((method, path))) = parse(&bytes) else {
-            return respond(connection, "400 Bad Request", "use plain HTTP/1.1\n", true);
-        };
-        let (status, body) = match (method, path) {
-            ("GET" | "HEAD", "/metrics") => match self.0() {
-                Ok(snapshot) => ("200 OK", encode(&snapshot)?),
-                Err(error) => (UNAVAILABLE, format!("{error}\n")),
-            },
-            ("GET" | "HEAD", _) => ("404 Not Found", "the metrics are at /metrics\n".to_owned()),
-            _ => ("405 Method Not Allowed", "use GET\n".to_owned()),
-        };
-        respond(connection, status, &body, method != "HEAD")
-    }
-
-    fn refuse(&self, connection: &mut Connection) -> io::Result<()> {
-        respond(
-            connection,
-            UNAVAILABLE,
-            "too many connections; try again\n",
-            true,
-        )
-    }
-}
-
-const UNAVAILABLE: &str = "503 Service Unavailable";
-
-fn encode(snapshot: &impl Measured) -> io::Result<String> {
-    let families = snapshot.families();
-    TextEncoder
-        .encode_to_string(&families)
-        .map_err(io::Error::other)
-}
-
-/// The method and the path without its query, once all headers have come.
-fn parse(bytes: &[u8]) -> Result<Option<(&str, &str)>, httparse::Error> {
-    let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
-    let mut request = httparse::Request::new(&mut headers);
-    let is_complete = request.parse(bytes)?.is_complete();
-    let path = request.path.and_then(|target| target.split('?').next());
-    Ok(request.method.zip(path).filter(|_| is_complete))
-}
-
-fn respond(
-    connection: &mut Connection,
-    status: &str,
-    body: &str,
-    with_body: bool,
-) -> io::Result<()> {
-    let response = format!(
-        "HTTP/1.1 {status}\r\n\
-         Content-Type: {TEXT_FORMAT}; charset=utf-8\r\n\
-         Content-Length: {}\r\n\
-         Allow: GET, HEAD\r\n\
-         Connection: close\r\n\r\n{}",
-        body.len(),
-        if with_body { body } else { "" },
+    gauge("port_up", "Whether the port has carrier.", |port| {
+        Sample::new(port.link == Carrier::Up)
+    });
+    gauge(
+        "port_forwarding",
+        "Whether the port carries data.",
+        |port| Sample::new(port.forwarding),
     );
-    connection.write_all(response.as_bytes())
+    gauge("port_state", "The port's state in the mesh.", |port| {
+        Sample::real(1.0).with("state", port.state)
+    });
+    gauge("port_addresses", "Addresses learnt on the port.", |port| {
+        Sample::new(port.addresses)
+    });
+}
+
+fn frames(out: &mut Families, ports: &[PortCounts]) {
+    let mut counter = |name, help, count: fn(&PortCounts) -> u64| {
+        let sample = |port: &PortCounts| Sample::new(count(port)).with("port", &port.name);
+        out.counter(name, help, ports.iter().map(sample));
+    };
+    counter("port_rx_frames_total", "Frames received.", |port| {
+        port.counts.rx_frames
+    });
+    counter("port_rx_bytes_total", "Bytes received.", |port| {
+        port.counts.rx_bytes
+    });
+    counter("port_tx_frames_total", "Frames sent.", |port| {
+        port.counts.tx_frames
+    });
+    counter("port_tx_bytes_total", "Bytes sent.", |port| {
+        port.counts.tx_bytes
+    });
+
+    let mut counters = |name, help, label, counts: fn(&PortCounts) -> &Named| {
+        let samples = ports.iter().flat_map(|port| {
+            let samples = Sample::each(label, counts(port)).into_iter();
+            samples.map(|sample| sample.with("port", &port.name))
+        });
+        out.counter(name, help, samples);
+    };
+    counters(
+        "port_drops_total",
+        "Frames that the switch dropped.",
+        "reason",
+        |port| &port.counts.drops,
+    );
+    counters(
+        "port_driver_drops_total",
+        "Frames that the device lost.",
+        "reason",
+        |port| &port.driver,
+    );
+    counters(
+        "port_events_total",
+        "What the pipeline did.",
+        "event",
+        |port| &port.counts.events,
+    );
+}
+
+fn resources(out: &mut Families, counters: &CountersReport) {
+    let CountersReport {
+        table,
+        buffers,
+        workers,
+        ..
+    } = counters;
+    for (name, help, count) in [
+        (
+            "mac_entries",
+            "Slots of the MAC table in use.",
+            table.in_use,
+        ),
+        ("mac_capacity", "Slots of the MAC table.", table.capacity),
+        ("buffers_in_use", "Frame buffers in use.", buffers.in_use),
+        ("buffers_capacity", "Frame buffers.", buffers.capacity),
+    ] {
+        out.gauge(name, help, [Sample::new(count as u64)]);
+    }
+    let waiting = Sample::real(counters.waiting.max(0) as f64);
+    out.gauge(
+        "repair_waiting_frames",
+        "Frames waiting for a repair.",
+        [waiting],
+    );
+    let help = "Control frames that no worker had room to send.";
+    out.counter(
+        "control_unsent_total",
+        help,
+        [Sample::new(counters.control_unsent)],
+    );
+
+    let numbered = || workers.iter().enumerate();
+    let busy =
+        numbered().map(|(index, load)| Sample::real(load.busy_seconds).with("worker", index));
+    out.counter("worker_busy_seconds_total", "Time spent on frames.", busy);
+    let asleep =
+        numbered().map(|(index, load)| Sample::real(load.asleep_seconds).with("worker", index));
+    out.counter("worker_asleep_seconds_total", "Time spent asleep.", asleep);
 }

@@ -1,4 +1,5 @@
 use std::collections::BTreeSet;
+use std::io::{self, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
 
@@ -8,6 +9,7 @@ use swerve_dataplane::{MacAddress, PortId};
 
 use super::*;
 use crate::SwitchStatus;
+use crate::exporter::{Metrics, encode};
 use crate::mesh::{LinkState, LinkStatus, NeighbourStatus, RepairStatus, Role};
 use crate::server::Server;
 use crate::view::*;
@@ -153,7 +155,7 @@ fn promtool_finds_nothing_to_say() {
 
 #[test]
 fn the_manual_lists_exactly_the_metrics() {
-    let families = families::of(&snapshot());
+    let families = snapshot().families();
     let served: BTreeSet<_> = families.iter().map(|family| family.name()).collect();
     let rows = MANUAL.lines().filter(|line| line.starts_with("| `swerve_"));
     let listed: BTreeSet<_> = rows.filter_map(|row| row.split('`').nth(1)).collect();

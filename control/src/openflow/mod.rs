@@ -2,13 +2,13 @@
 //!
 //! [`wire`] reads and writes bytes, [`session`] and the agent decide without I/O, and [`channel`]
 //! moves bytes on a thread of its own. That thread also owns the flow tables, so no request, however
-//! large, keeps the control core from a hello. [`Liaison`] is the control core's end of it.
+//! large, keeps the control core from a hello. [`AgentHandle`] is the control core's end of it.
 
-mod agent;
+pub(crate) mod agent;
 pub(crate) mod channel;
-#[cfg(feature = "fuzzing")]
-pub(crate) mod fuzzing;
+pub(crate) mod metrics;
 mod report;
+pub(crate) mod section;
 mod service;
 pub(crate) mod session;
 pub(crate) mod wire;
@@ -18,9 +18,10 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use strum::VariantNames;
 
+pub(crate) use agent::ForSwitch;
 pub use channel::TlsFiles;
 pub(crate) use report::*;
-pub(crate) use service::{Liaison, OpenError, Service, Sockets};
+pub(crate) use service::{AgentHandle, OpenError, Service, Sockets};
 
 /// The silence after which a peer is sent an echo, unless another is configured.
 pub(crate) const DEFAULT_PROBE: Duration = Duration::from_secs(5);

@@ -14,10 +14,9 @@ use super::agent::{Agent, Devices, ForSwitch, RETRY, is_blocked};
 use super::channel::{
     ChannelId, ChannelThread, Channels, Dialler, Endpoint, Listener, Peer, Tls, TlsError,
 };
+use super::section::OpenFlow;
 use super::session::Session;
-use crate::Switch;
-use crate::config::{self, Config};
-use crate::view::ControlSilent;
+use crate::commands::ControlSilent;
 
 const MAX_CLIENTS: usize = 16;
 /// In each direction.
@@ -38,7 +37,7 @@ pub(crate) struct Sockets(Channels);
 
 impl Sockets {
     /// `None` if OpenFlow is not configured.
-    pub fn open(config: &config::OpenFlow) -> Result<Option<Self>, OpenError> {
+    pub fn open(config: &OpenFlow) -> Result<Option<Self>, OpenError> {
         if !config.is_on() {
             return Ok(None);
         }
@@ -64,16 +63,17 @@ impl Service {
     /// The fail mode is in force once this returns.
     pub fn start(
         Sockets(channels): Sockets,
-        config: &Config,
+        name: &str,
+        config: &OpenFlow,
         bridge: Arc<Bridge>,
         engine: EngineHandle,
         clock: Clock,
     ) -> io::Result<Self> {
         let (to_agent, from_switch) = bounded(QUEUE_LENGTH);
         let (to_switch, from_agent) = bounded(QUEUE_LENGTH);
-        let (name, devices) = (config.name.clone(), Box::new(engine.clone()));
+        let (name, devices) = (name.to_owned(), Box::new(engine.clone()));
         let joined = Joined {
-            agent: Agent::new(config.openflow.clone(), name, bridge.clone(), devices),
+            agent: Agent::new(config.clone(), name, bridge.clone(), devices),
             engine: engine.clone(),
             to_switch,
             from_switch,
@@ -94,13 +94,13 @@ impl Service {
 }
 
 /// The control core's dealings with the service. None of them waits.
-pub(crate) struct Liaison {
+pub(crate) struct AgentHandle {
     service: Arc<Service>,
     /// Each port's link, and whether it is blocked, when the agent was last told to look.
     ports: Vec<(Link, bool)>,
 }
 
-impl Liaison {
+impl AgentHandle {
     pub fn new(service: Arc<Service>) -> Self {
         let ports = Vec::new();
         Self { service, ports }
@@ -111,18 +111,14 @@ impl Liaison {
         self.service.thread.wake();
     }
 
-    /// Gives the switch one thing that the agent has for it. `None` if there is nothing.
-    pub fn deliver(&self, switch: &mut Switch, now: Time) -> Option<()> {
-        match self.service.from_agent.try_recv().ok()? {
-            ForSwitch::Controller(connected) => switch.handle_controller(now, connected),
-            ForSwitch::Frame(frame) => switch.handle_controller_frame(now, &frame),
-        }
-        Some(())
+    /// One thing that the agent has for the switch.
+    pub fn poll(&self) -> Option<ForSwitch> {
+        self.service.from_agent.try_recv().ok()
     }
 
     /// Takes the switch's frames for controllers, as far as there is room, and wakes the agent if
     /// a port has changed.
-    pub fn collect(&mut self, switch: &mut Switch) {
+    pub fn collect(&mut self, mut next_frame: impl FnMut() -> Option<Vec<u8>>) {
         let Service {
             to_agent,
             engine,
@@ -130,7 +126,7 @@ impl Liaison {
             ..
         } = &*self.service;
         while !to_agent.is_full()
-            && let Some(frame) = switch.poll_controller_frame()
+            && let Some(frame) = next_frame()
         {
             // There is room, so it fails only if the agent has stopped.
             let _ = to_agent.try_send(frame);

@@ -4,10 +4,13 @@
 //! `topology` makes a ring map of that for the workers. `fairness` sets the rates that they may add
 //! frames at, and `upkeep` sweeps the client table and sends learning frames.
 
+pub(crate) mod clients;
 mod echo;
 mod fairness;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzzing;
+pub(crate) mod metrics;
+pub(crate) mod section;
 mod span;
 mod station;
 mod status;

@@ -21,7 +21,7 @@ impl View {
     }
 
     pub(super) fn show_dhcp_summary(&self, answer: Answer) -> io::Result<()> {
-        self.order(answer, |switch, _| {
+        self.command(answer, |switch, _| {
             switch.dhcp.status().ok_or(NO_ACCESS_NODE)
         })
     }

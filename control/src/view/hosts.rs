@@ -49,7 +49,7 @@ impl View {
             Err(unknown) => return answer.error(unknown),
         };
         if filter.address.is_none() && filter.vlan.is_none() {
-            return self.order(answer, move |switch, _| {
+            return self.command(answer, move |switch, _| {
                 switch.forget_hosts(selector.port);
                 Ok::<_, Infallible>("")
             });

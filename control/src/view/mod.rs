@@ -8,10 +8,9 @@ mod cleared;
 mod counters;
 mod dhcp;
 mod hosts;
-mod orders;
 mod ports;
 mod rpr;
-mod story;
+mod trace;
 mod watch;
 
 use std::fmt::Display;
@@ -25,13 +24,13 @@ use swerve_dataplane::engine::EngineHandle;
 use swerve_dataplane::time::Clock;
 use swerve_dataplane::{Bridge, MacAddress, Time};
 
+use crate::commands::{Commands, ControlSilent};
 use crate::config::Config;
 use crate::management::{Answer, Request};
 use crate::openflow::{self, OpenFlowReport};
-use crate::{Switch, SwitchStatus};
+use crate::switch::{Switch, SwitchStatus};
 pub(crate) use changes::Origin;
 pub(crate) use counters::*;
-pub(crate) use orders::*;
 pub(crate) use ports::*;
 
 pub(crate) struct View {
@@ -40,7 +39,7 @@ pub(crate) struct View {
     pub bridge: Arc<Bridge>,
     pub engine: EngineHandle,
     pub clock: Clock,
-    pub control: Orders,
+    pub control: Commands<Switch>,
     pub openflow: Option<Arc<openflow::Service>>,
     /// Held throughout a change to the configuration.
     pub origin: Mutex<Origin>,
@@ -127,7 +126,7 @@ impl View {
                 control_vlan,
             } => {
                 let port = port.map(|name| self.config().port_named(&name)).transpose();
-                self.order(answer, move |switch, now| {
+                self.command(answer, move |switch, now| {
                     switch.command_erps(now, action, port?, control_vlan)
                 })
             }
@@ -141,21 +140,21 @@ impl View {
         self.config.load_full()
     }
 
-    /// Has the control core run `order`, which must be short, and waits for what it returns.
+    /// Has the control core run `command`, which must be short, and waits for what it returns.
     pub fn on_control<T: Send + 'static>(
         &self,
-        order: impl FnOnce(&mut Switch, Time) -> T + Send + 'static,
+        command: impl FnOnce(&mut Switch, Time) -> T + Send + 'static,
     ) -> Result<T, ControlSilent> {
-        self.control.give(order, || self.engine.wake())
+        self.control.send(command, || self.engine.wake())
     }
 
-    /// Answers with what `order` says that it did, which may be empty, or with why it refused.
-    fn order<T: Serialize + Send + 'static, E: Display + Send + 'static>(
+    /// Answers with what `command` says that it did, which may be empty, or with why it refused.
+    fn command<T: Serialize + Send + 'static, E: Display + Send + 'static>(
         &self,
         answer: Answer,
-        order: impl FnOnce(&mut Switch, Time) -> Result<T, E> + Send + 'static,
+        command: impl FnOnce(&mut Switch, Time) -> Result<T, E> + Send + 'static,
     ) -> io::Result<()> {
-        match self.on_control(order) {
+        match self.on_control(command) {
             Ok(outcome) => answer.outcome(outcome),
             Err(silent) => answer.error(silent),
         }

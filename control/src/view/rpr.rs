@@ -4,55 +4,16 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use serde::{Serialize, Serializer};
-use swerve_dataplane::rpr::{Ring, Ringlet};
-use swerve_dataplane::{MacAddress, Time, Vlan};
+use swerve_dataplane::rpr::Ringlet;
 
 use super::View;
 use crate::SwitchStatus;
 use crate::management::Answer;
-use crate::rpr::{EchoReply, RingStatus};
+use crate::rpr::EchoReply;
+use crate::rpr::clients::RingReport;
 
 const ECHO_PATIENCE: Duration = Duration::from_secs(2);
 const ECHO_POLL: Duration = Duration::from_millis(2);
-
-#[derive(Serialize)]
-struct RingReport<'a> {
-    #[serde(flatten)]
-    status: RingStatus,
-    clients: Clients<'a>,
-}
-
-/// Read from the table as they are written out.
-struct Clients<'a> {
-    ring: &'a Ring,
-    now: Time,
-    ageing: Duration,
-}
-
-#[derive(Serialize)]
-struct ClientReport {
-    mac: MacAddress,
-    vlan: Vlan,
-    station: MacAddress,
-    age_seconds: f64,
-    fnt_count: u8,
-    fnt_timer_seconds: Option<f64>,
-}
-
-impl Serialize for Clients<'_> {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let clients = self.ring.clients(self.now, self.ageing);
-        out.collect_seq(clients.map(|client| ClientReport {
-            mac: client.host.address(),
-            vlan: client.host.vlan(),
-            station: client.station,
-            age_seconds: client.age.as_secs_f64(),
-            fnt_count: client.fnt_count,
-            fnt_timer_seconds: client.fnt_timer.map(|left| left.as_secs_f64()),
-        }))
-    }
-}
 
 impl View {
     pub(super) fn show_rpr(&self, answer: Answer, status: SwitchStatus) -> io::Result<()> {
@@ -63,10 +24,7 @@ impl View {
                 .rpr
                 .into_iter()
                 .zip(rings)
-                .map(|(status, ring)| RingReport {
-                    status,
-                    clients: Clients { ring, now, ageing },
-                }),
+                .map(|(status, ring)| RingReport::new(status, ring, now, ageing)),
         )
     }
 

@@ -4,7 +4,7 @@ use std::net::SocketAddrV4;
 use std::sync::LazyLock;
 
 use swerve_control::config::Config;
-use swerve_control::dhcp::specimen::{Kind, Specimen, message_in};
+use swerve_control::dhcp::fixture::{Fixture, Kind, message_in};
 use swerve_control::fuzzing::bindings;
 use swerve_dataplane::access::SERVER_PORT;
 use swerve_dataplane::frame::HEADER_LEN;
@@ -71,7 +71,7 @@ fn run(input: &[u8]) -> bool {
 fn check_agent_info(frame: &[u8]) -> Option<()> {
     let (message, carrier) = (
         message_in(frame)?,
-        Specimen::request(Kind::Request, mac(1), 1),
+        Fixture::request(Kind::Request, mac(1), 1),
     );
     let added = message.with_agent_info(b"circuit", b"remote")?;
     for (bytes, has_it) in [(added, true), (message.without_agent_info(), false)] {
@@ -87,7 +87,7 @@ fn check_agent_info(frame: &[u8]) -> Option<()> {
 }
 
 /// A request by `port`, and the server's answer to it.
-fn exchange(script: &mut Script, is_relayed: bool, port: u8, request: &Specimen, kind: Kind) {
+fn exchange(script: &mut Script, is_relayed: bool, port: u8, request: &Fixture, kind: Kind) {
     let address = ip(request.chaddr.0[5]);
     let mut reply = request.reply(kind, (mac(SERVER), ip(SERVER)), address, 60);
     reply.options.extend([82, 3, 1, 1, b'a']);
@@ -105,13 +105,13 @@ fn seeds() -> Vec<Vec<u8>> {
     for variant in 0..CONFIGS.len() as u8 {
         let is_relayed = variant >= FIRST_RELAY;
         let mut leased = Script::warm(variant);
-        let mut request = Specimen::request(Kind::Request, mac(1), 1);
+        let mut request = Fixture::request(Kind::Request, mac(1), 1);
         request.options = vec![61, 2, 1, 1, 52, 1, 3];
         leased.frame(UP, &arp(SERVER, Rig::SELF));
         exchange(&mut leased, is_relayed, 0, &request, Kind::Ack);
 
         let mut script = leased.clone();
-        let discover = Specimen::request(Kind::Discover, mac(2), 2);
+        let discover = Fixture::request(Kind::Discover, mac(2), 2);
         exchange(&mut script, is_relayed, 1, &discover, Kind::Offer);
         let ping = ipv4(1, Rig::SELF, ICMP, &TRANSPORT);
         script.frame(0, &arp(1, 2)).frame(0, &ping);
@@ -138,7 +138,7 @@ fn seeds() -> Vec<Vec<u8>> {
 pub(crate) fn with_leases() -> Rig {
     let mut script = Script::warm(0);
     for host in [1, 2] {
-        let mut request = Specimen::request(Kind::Request, mac(host), host.into());
+        let mut request = Fixture::request(Kind::Request, mac(host), host.into());
         request.options = vec![61, 2, 1, host];
         exchange(&mut script, false, host - 1, &request, Kind::Ack);
     }

@@ -7,7 +7,7 @@ use std::net::SocketAddrV4;
 use std::time::Duration;
 
 use swerve_control::dhcp::Role;
-use swerve_control::dhcp::specimen::{self, Kind, Specimen};
+use swerve_control::dhcp::fixture::{self, Fixture, Kind};
 use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::frame::Header;
 use swerve_dataplane::{HeapBuffer, Host, MacAddress, Vlan};
@@ -85,7 +85,7 @@ impl Network<'_> {
             return;
         }
         client.xid += 1;
-        let mut request = Specimen::request(Kind::Discover, host_mac(host), client.xid);
+        let mut request = Fixture::request(Kind::Discover, host_mac(host), client.xid);
         let is_first_try = client.requested_at.take().is_none();
         if client.holds_lease(&(now..now)) {
             client.requested_at = Some(now);
@@ -142,8 +142,8 @@ impl Network<'_> {
         }
     }
 
-    fn serve(&self, server: DhcpServer, sender: MacAddress, frame: &[u8]) -> Option<Specimen> {
-        let message = specimen::message_in(frame)?;
+    fn serve(&self, server: DhcpServer, sender: MacAddress, frame: &[u8]) -> Option<Fixture> {
+        let message = fixture::message_in(frame)?;
         let kind = match message.kind {
             Kind::Discover => Kind::Offer,
             Kind::Request => Kind::Ack,
@@ -151,7 +151,7 @@ impl Network<'_> {
         };
         let mut hosts = self.clients.keys().copied();
         let client = hosts.find(|host| Some(host_mac(*host)) == message.chaddr)?;
-        let request = Specimen::request(message.kind, host_mac(client), message.xid);
+        let request = Fixture::request(message.kind, host_mac(client), message.xid);
         let own = (host_mac(server.host), host_ip(server.host));
         let mut reply = request.reply(kind, own, host_ip(client), server.lease_seconds);
         (reply.ciaddr, reply.giaddr) = (message.ciaddr, message.giaddr);
@@ -168,15 +168,15 @@ impl Network<'_> {
         Some(reply)
     }
 
-    fn take_reply(&mut self, host: usize, frame: &[u8]) -> Option<Specimen> {
-        let (client, message) = (self.clients.get_mut(&host)?, specimen::message_in(frame)?);
+    fn take_reply(&mut self, host: usize, frame: &[u8]) -> Option<Fixture> {
+        let (client, message) = (self.clients.get_mut(&host)?, fixture::message_in(frame)?);
         if (message.chaddr, message.xid) != (Some(host_mac(host)), client.xid) {
             return None;
         }
         match message.kind {
             Kind::Offer if client.requested_at.is_none() => {
                 client.requested_at = Some(self.now);
-                Some(Specimen::request(Kind::Request, host_mac(host), client.xid))
+                Some(Fixture::request(Kind::Request, host_mac(host), client.xid))
             }
             Kind::Ack => {
                 let length = Duration::from_secs(message.lease_seconds?.into());

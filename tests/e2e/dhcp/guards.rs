@@ -1,6 +1,6 @@
 //! One subscriber against another, and against the switch.
 
-use swerve_control::dhcp::specimen::arp_request;
+use swerve_control::dhcp::fixture::arp_request;
 
 use super::*;
 
@@ -15,10 +15,10 @@ fn another_port_cannot_steal_release_or_answer_for_a_lease() {
         // udhcpc's client identifier.
         let client_id = [&[61, 7, 1][..], &owner.mac.0].concat();
         for kind in [Kind::Request, Kind::Release, Kind::Decline] {
-            let own = Specimen::request(kind, host_mac(1), 1);
+            let own = Fixture::request(kind, host_mac(1), 1);
             wires.send(
                 1,
-                &Specimen {
+                &Fixture {
                     chaddr: owner.mac,
                     ..own.clone()
                 }
@@ -26,7 +26,7 @@ fn another_port_cannot_steal_release_or_answer_for_a_lease() {
             );
             wires.send(
                 1,
-                &Specimen {
+                &Fixture {
                     ciaddr: address,
                     ..own.clone()
                 }
@@ -34,22 +34,22 @@ fn another_port_cannot_steal_release_or_answer_for_a_lease() {
             );
             wires.send(
                 1,
-                &Specimen {
+                &Fixture {
                     options: client_id.clone(),
                     ..own
                 }
                 .frame(),
             );
-            let whole = Specimen {
+            let whole = Fixture {
                 ciaddr: address,
-                ..Specimen::request(kind, owner.mac, 1)
+                ..Fixture::request(kind, owner.mac, 1)
             };
             assert_dropped(switch, "spoofed", 1, || wires.send(1, &whole.frame()));
         }
         wait_for_summary(switch, "/ports/1/dropped/spoofed", 9);
         let rogue = (host_mac(1), host_ip(1));
         for kind in [Kind::Offer, Kind::Ack, Kind::Nak, Kind::ForceRenew] {
-            let answer = Specimen::request(kind, owner.mac, 1).reply(kind, rogue, address, 1);
+            let answer = Fixture::request(kind, owner.mac, 1).reply(kind, rogue, address, 1);
             assert_dropped(switch, "untrusted", 1, || wires.send(1, &answer.frame()));
         }
         assert_dropped(switch, "spoofed", 1, || {
@@ -89,7 +89,7 @@ fn a_port_that_floods_dhcp_leaks_no_buffer_and_starves_nobody() {
     let lab = alone(&[]).with(&format!("dpdk.buffers = {POOL}")).start();
     let (switch, wires) = (&lab.switches[0], Wires::of(&lab));
     let _server = Server::dnsmasq(&lab.hosts[SERVER], Server::POOL);
-    let request = Specimen::request(Kind::Request, host_mac(0), 1);
+    let request = Fixture::request(Kind::Request, host_mac(0), 1);
     let malformed = request.frame_with(&request.message()[..100]);
     let rogue = request
         .reply(Kind::Offer, (host_mac(0), host_ip(0)), host_ip(9), 60)

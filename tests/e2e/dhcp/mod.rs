@@ -9,7 +9,7 @@ mod restart;
 use std::net::Ipv4Addr;
 
 use serde_json::Value;
-use swerve_control::dhcp::specimen::{Kind, Specimen, message_in};
+use swerve_control::dhcp::fixture::{Fixture, Kind, message_in};
 use swerve_dataplane::MacAddress;
 use swerve_lab::netns::{Lab, Switch, Tap, wait_until};
 use swerve_lab::topology::{Topology, generate, host_ip, host_mac};
@@ -68,7 +68,7 @@ fn wait_for_message(tap: &mut Tap, kind: Kind, xid: u32) -> Vec<Vec<u8>> {
 }
 
 /// The server's answer to a scripted client.
-fn ack(request: &Specimen, seconds: u32) -> Vec<u8> {
+fn ack(request: &Fixture, seconds: u32) -> Vec<u8> {
     let [.., high, low] = request.chaddr.0;
     let server = (host_mac(SERVER), host_ip(SERVER));
     (request.reply(Kind::Ack, server, Ipv4Addr::new(10, 7, high, low), seconds)).frame()
@@ -76,7 +76,7 @@ fn ack(request: &Specimen, seconds: u32) -> Vec<u8> {
 
 /// Plays a client on host 0 and its server.
 fn lease(wires: &mut Wires, client: u16, seconds: u32) {
-    let request = Specimen::request(Kind::Request, station(client), client.into());
+    let request = Fixture::request(Kind::Request, station(client), client.into());
     wires.carry(0, &request.frame(), &[SERVER]);
     wires.carry(SERVER, &ack(&request, seconds), &[0]);
 }

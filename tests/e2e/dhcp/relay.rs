@@ -51,7 +51,7 @@ fn renewals_by_every_way_reach_the_server_once_and_extend_the_binding() {
         for (xid, (mac, ip)) in (1..).zip(ways) {
             // Each asks for a longer lease than the last.
             let seconds: u32 = 1000 * xid;
-            let renewal = Specimen {
+            let renewal = Fixture {
                 from: (host.mac, SocketAddrV4::new(address, 68)),
                 to: (mac, SocketAddrV4::new(ip, 67)),
                 ciaddr: address,
@@ -62,7 +62,7 @@ fn renewals_by_every_way_reach_the_server_once_and_extend_the_binding() {
                     &seconds.to_be_bytes(),
                 ]
                 .concat(),
-                ..Specimen::request(Kind::Request, host.mac, xid)
+                ..Fixture::request(Kind::Request, host.mac, xid)
             };
             wires.send(index, &renewal.frame());
             let frames = wait_for_message(&mut wires.0[index], Kind::Ack, xid);

@@ -64,7 +64,7 @@ fn every_lease_that_was_granted_is_back_after_sigkill() {
         let mut wires = Wires::of(&lab);
         let clients = round * WINDOW..(round + 1) * WINDOW;
         let requests: Vec<_> =
-            (clients.map(|it| Specimen::request(Kind::Request, station(it), it.into()))).collect();
+            (clients.map(|it| Fixture::request(Kind::Request, station(it), it.into()))).collect();
         requests.iter().for_each(|it| wires.send(0, &it.frame()));
         wait_for_message(
             &mut wires.0[SERVER],

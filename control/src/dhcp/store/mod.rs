@@ -1,6 +1,6 @@
 //! Keeps the bindings in the state directory, on a thread of its own.
 //!
-//! The control core leaves changes on a desk, and never waits. The writer takes all that have
+//! The control core leaves changes in a backlog, and never waits. The writer takes all that have
 //! gathered, writes them at once, and says how far it has come, which releases the waiting ACKs.
 
 mod format;
@@ -32,8 +32,8 @@ use stamp::Stamp;
 /// How long a switch that is stopping waits for its disk.
 const LAST_WAIT: Duration = Duration::from_secs(2);
 
-/// Locked only to move things on and off it.
-struct Desk {
+/// Locked only to move things in and out.
+struct Backlog {
     /// A host's latest change. At most twice the bindings, however long the disk is stuck.
     changes: BTreeMap<Key, Change>,
     given: u64,
@@ -42,8 +42,8 @@ struct Desk {
 }
 
 struct Writer {
-    desk: Arc<Mutex<Desk>>,
-    bell: Option<Sender<()>>,
+    backlog: Arc<Mutex<Backlog>>,
+    waker: Option<Sender<()>>,
     ended: Receiver<()>,
 }
 
@@ -69,24 +69,24 @@ impl Store {
             return Ok(Self::default());
         };
         let journal = restore::restore(directory, node, (clock.now(), Stamp::now()));
-        let desk = Arc::new(Mutex::new(Desk {
+        let backlog = Arc::new(Mutex::new(Backlog {
             changes: BTreeMap::new(),
             given: 0,
             written: 0,
             is_sound: true,
         }));
-        let ((bell, rung), (running, ended)) = (bounded(1), bounded(0));
-        let shared = desk.clone();
+        let ((waker, woken), (running, ended)) = (bounded(1), bounded(0));
+        let shared = backlog.clone();
         std::thread::Builder::new()
             .name("dhcp-store".into())
             .spawn(move || {
-                write(journal, &shared, &rung, clock, wake);
+                write(journal, &shared, &woken, clock, wake);
                 drop(running);
             })?;
         node.handle_written(0, true);
         Ok(Self(Some(Writer {
-            desk,
-            bell: Some(bell),
+            backlog,
+            waker: Some(waker),
             ended,
         })))
     }
@@ -96,22 +96,23 @@ impl Store {
         let Some(writer) = &self.0 else {
             return while node.poll_change().is_some() {};
         };
-        let mut desk = lock(&writer.desk);
-        let before = desk.given;
+        let mut backlog = lock(&writer.backlog);
+        let before = backlog.given;
         while let Some(change) = node.poll_change() {
-            desk.add(change);
+            backlog.add(change);
         }
-        let (has_more, written, is_sound) = (desk.given > before, desk.written, desk.is_sound);
-        drop(desk);
+        let (has_more, written, is_sound) =
+            (backlog.given > before, backlog.written, backlog.is_sound);
+        drop(backlog);
         node.handle_written(written, is_sound);
-        if let Some(bell) = writer.bell.as_ref().filter(|_| has_more) {
-            // If it is full, it has been rung already.
-            let _ = bell.try_send(());
+        if let Some(waker) = writer.waker.as_ref().filter(|_| has_more) {
+            // If it is full, the writer is woken already.
+            let _ = waker.try_send(());
         }
     }
 }
 
-impl Desk {
+impl Backlog {
     fn add(&mut self, change: Change) {
         self.given += 1;
         match self.changes.entry(change.key) {
@@ -126,15 +127,15 @@ impl Desk {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        self.bell = None;
+        self.waker = None;
         let _ = self.ended.recv_timeout(LAST_WAIT);
     }
 }
 
 fn write(
     mut journal: Journal,
-    desk: &Mutex<Desk>,
-    bell: &Receiver<()>,
+    backlog: &Mutex<Backlog>,
+    waker: &Receiver<()>,
     clock: Clock,
     wake: impl Fn(),
 ) {
@@ -143,16 +144,16 @@ fn write(
     while !is_last {
         journal.keep_up(now());
         let pause = journal.next_upkeep() - clock.now();
-        is_last = bell.recv_timeout(pause) == Err(RecvTimeoutError::Disconnected);
+        is_last = waker.recv_timeout(pause) == Err(RecvTimeoutError::Disconnected);
         let (changes, given) = {
-            let mut desk = lock(desk);
-            (std::mem::take(&mut desk.changes), desk.given)
+            let mut backlog = lock(backlog);
+            (std::mem::take(&mut backlog.changes), backlog.given)
         };
         journal.append(now(), changes.into_values().map(|it| (it.key, it.binding)));
-        let mut desk = lock(desk);
-        let before = (desk.written, desk.is_sound);
-        (desk.written, desk.is_sound) = (given, journal.is_sound());
-        drop(desk);
+        let mut backlog = lock(backlog);
+        let before = (backlog.written, backlog.is_sound);
+        (backlog.written, backlog.is_sound) = (given, journal.is_sound());
+        drop(backlog);
         if before != (given, journal.is_sound()) {
             wake();
         }
@@ -160,6 +161,6 @@ fn write(
     journal.flush();
 }
 
-fn lock(desk: &Mutex<Desk>) -> MutexGuard<'_, Desk> {
-    desk.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(backlog: &Mutex<Backlog>) -> MutexGuard<'_, Backlog> {
+    backlog.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -224,7 +224,7 @@ fn changes_made_while_the_disk_is_full_are_written_once_it_is_not() {
 }
 
 #[test]
-fn neither_the_file_nor_the_desk_grows_with_churn() {
+fn neither_the_file_nor_the_backlog_grows_with_churn() {
     let directory = holding(FORMAT_1);
     let mut run = Run::start(&directory, WRITTEN);
     let (key, binding) = run.rig.node.bindings.after(None).next().unwrap();
@@ -234,7 +234,7 @@ fn neither_the_file_nor_the_desk_grows_with_churn() {
     run.write(1, later(7, 1, 1));
     assert_eq!(fs::metadata(file_in(&directory)).unwrap().len(), size);
 
-    let mut desk = Desk {
+    let mut backlog = Backlog {
         changes: BTreeMap::new(),
         given: 0,
         written: 0,
@@ -247,11 +247,11 @@ fn neither_the_file_nor_the_desk_grows_with_churn() {
         (false, Some(binding), 1),
         (true, None, 1),
     ] {
-        desk.add(Change {
+        backlog.add(Change {
             key,
             was_bound,
             binding,
         });
-        assert_eq!(desk.changes.len(), left);
+        assert_eq!(backlog.changes.len(), left);
     }
 }

@@ -1,7 +1,7 @@
 //! What subscribers cannot do, and where floods go.
 
 use super::*;
-use crate::dhcp::specimen::arp_request;
+use crate::dhcp::fixture::arp_request;
 
 const ALL: MacAddress = MacAddress::BROADCAST;
 
@@ -10,7 +10,7 @@ fn another_port_cannot_speak_for_a_lease_by_any_of_its_names() {
     let client_id = vec![61, 3, 0, b'i', b'd'];
     for settings in ["", LEASE_ONLY] {
         let mut rig = Rig::new(settings);
-        let request = Specimen {
+        let request = Fixture {
             options: client_id.clone(),
             ..rig.request(Kind::Request, 1)
         };
@@ -20,15 +20,15 @@ fn another_port_cannot_speak_for_a_lease_by_any_of_its_names() {
         for kind in [Kind::Discover, Kind::Request, Kind::Release, Kind::Decline] {
             let own = rig.request(kind, 2);
             for forged in [
-                Specimen {
+                Fixture {
                     chaddr: mac(1),
                     ..own.clone()
                 },
-                Specimen {
+                Fixture {
                     ciaddr: ip(1),
                     ..own.clone()
                 },
-                Specimen {
+                Fixture {
                     options: client_id.clone(),
                     ..own.clone()
                 },
@@ -37,7 +37,7 @@ fn another_port_cannot_speak_for_a_lease_by_any_of_its_names() {
             }
             rig.assert_refused(
                 B,
-                &Specimen {
+                &Fixture {
                     giaddr: ip(7),
                     ..own
                 }

@@ -51,7 +51,7 @@ fn each_message_that_ends_a_binding_is_still_delivered() {
 #[test]
 fn only_the_first_ack_to_a_request_for_a_lease_binds() {
     let mut rig = Rig::new("");
-    let ack = |request: &Specimen| request.reply(Kind::Ack, SERVER, ip(1), 100).frame();
+    let ack = |request: &Fixture| request.reply(Kind::Ack, SERVER, ip(1), 100).frame();
     let inform = rig.ask(A, Kind::Inform, 1);
     assert_eq!(
         (rig.ports_for(UP, &ack(&inform)), rig.bindings()),
@@ -74,7 +74,7 @@ fn only_the_first_ack_to_a_request_for_a_lease_binds() {
 fn a_nak_ends_no_lease_that_the_client_keeps() {
     let mut rig = Rig::new(LEASE_ONLY);
     // Both servers are behind one relay agent, so only option 54 tells them apart.
-    let answer = |request: &Specimen, kind, server| {
+    let answer = |request: &Fixture, kind, server| {
         let mut reply = request.reply(kind, SERVER, ip(1), 100);
         reply.options.extend([54, 4, 10, 9, 0, server]);
         reply.frame()

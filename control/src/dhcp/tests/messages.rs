@@ -8,7 +8,7 @@ const FILE: usize = 108;
 
 /// A request with these bytes in its options, `file` and `sname` fields.
 fn with_fields(options: &[u8], file: &[u8], sname: &[u8]) -> Vec<u8> {
-    let mut bytes = Specimen::request(Kind::Request, mac(1), 1).message();
+    let mut bytes = Fixture::request(Kind::Request, mac(1), 1).message();
     bytes.splice(OPTIONS.., options.iter().copied());
     bytes[FILE..][..file.len()].copy_from_slice(file);
     bytes[SNAME..][..sname.len()].copy_from_slice(sname);
@@ -58,7 +58,7 @@ fn malformed_messages_are_counted_and_dropped() {
     frames.push(request.frame_with(&request.message()[..200]));
     frames.push(request.frame_with(&with_fields(&[52, 1, 2], &[], &[12, 63])));
     frames.push(
-        Specimen {
+        Fixture {
             chaddr: MacAddress::BROADCAST,
             ..request.clone()
         }
@@ -75,7 +75,7 @@ fn malformed_messages_are_counted_and_dropped() {
         rig.assert_refused(A, &frame, "malformed");
     }
     rig.feed(A, &request.frame());
-    let endless = Specimen {
+    let endless = Fixture {
         options: vec![],
         ..request.reply(Kind::Ack, SERVER, ip(1), 0)
     };
@@ -87,13 +87,13 @@ fn option_82_is_added_last_and_taken_out_again() {
     let mut rig = Rig::new("name = 's1'\ndhcp.option_82 = true");
     let request = rig.request(Kind::Request, 1);
     let info = b"\x52\x09\x01\x03a:1\x02\x02s1";
-    let labelled = Specimen {
+    let labelled = Fixture {
         options: info.to_vec(),
         ..request.clone()
     };
     assert_eq!(rig.feed(A, &request.frame())[0], (UP, labelled.frame()));
     let ack = request.reply(Kind::Ack, SERVER, ip(1), 100);
-    let echoed = Specimen {
+    let echoed = Fixture {
         options: [&ack.options[..], info].concat(),
         ..ack.clone()
     };
@@ -101,7 +101,7 @@ fn option_82_is_added_last_and_taken_out_again() {
     rig.assert_refused(A, &labelled.frame(), "forged-relay");
 
     let filler = [&[43, 202][..], &[0; 202]].concat().repeat(6);
-    let full = Specimen {
+    let full = Fixture {
         options: filler,
         ..request
     }
@@ -122,8 +122,8 @@ fn mangled_frames_are_all_accounted_for() {
             ip(random.u8(..4)),
             2,
         );
-        for (port, specimen) in [(random.usize(A..=B), request), (UP, reply)] {
-            let mut message = specimen.message();
+        for (port, fixture) in [(random.usize(A..=B), request), (UP, reply)] {
+            let mut message = fixture.message();
             for _ in 0..random.usize(..4) {
                 let at = if random.bool() {
                     random.usize(..34)
@@ -132,7 +132,7 @@ fn mangled_frames_are_all_accounted_for() {
                 };
                 message[at] = [random.u8(..), random.u8(..4), 52, 82][random.usize(..4)];
             }
-            let mut frame = specimen.frame_with(&message[..random.usize(230..=300)]);
+            let mut frame = fixture.frame_with(&message[..random.usize(230..=300)]);
             if random.u8(..4) == 0 {
                 frame[random.usize(..42)] = random.u8(..);
                 frame.truncate(random.usize(..400));

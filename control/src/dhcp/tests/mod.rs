@@ -16,8 +16,8 @@ use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::frame::{ETHER_TYPE_IPV4, Header};
 use swerve_dataplane::*;
 
+use super::fixture::{Fixture, Kind, message_in};
 use super::packet::Packet;
-use super::specimen::{Kind, Specimen, message_in};
 use super::{AccessNode, Page, Selector};
 use crate::config::Config;
 
@@ -190,13 +190,13 @@ impl Rig {
         self.settle()
     }
 
-    fn request(&mut self, kind: Kind, client: u8) -> Specimen {
+    fn request(&mut self, kind: Kind, client: u8) -> Fixture {
         self.xid += 1;
-        Specimen::request(kind, mac(client), self.xid)
+        Fixture::request(kind, mac(client), self.xid)
     }
 
     /// A request that has gone upstream, and only there.
-    fn ask(&mut self, port: usize, kind: Kind, client: u8) -> Specimen {
+    fn ask(&mut self, port: usize, kind: Kind, client: u8) -> Fixture {
         let request = self.request(kind, client);
         assert_eq!(self.ports_for(port, &request.frame()), [UP, OTHER]);
         request

@@ -3,8 +3,8 @@
 use std::net::SocketAddrV4;
 
 use super::*;
+use crate::dhcp::fixture::arp_request;
 use crate::dhcp::packet::Arp;
-use crate::dhcp::specimen::arp_request;
 
 pub const RELAY: &str = "dhcp.mode = 'relay'
 dhcp.servers = ['10.0.0.200', '10.9.0.1']
@@ -67,7 +67,7 @@ fn a_request_waits_for_arp_and_reaches_each_server_once() {
     let leased = Ipv4Addr::new(10, 1, 0, 7);
     let mut ack = request.reply(Kind::Ack, SERVER, leased, 100);
     (ack.giaddr, ack.to) = (GIADDR, (SWITCH, SocketAddrV4::new(GIADDR, 67)));
-    let delivered = Specimen {
+    let delivered = Fixture {
         from: ack.to,
         to: (mac(1), SocketAddrV4::new(leased, 68)),
         ..ack.clone()

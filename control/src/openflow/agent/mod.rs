@@ -18,13 +18,13 @@ use swerve_dataplane::flow::{FlowTables, PacketInReason};
 use swerve_dataplane::{Bridge, Time};
 
 use super::channel::{ChannelId, Channels, Endpoint, Peer};
+use super::section::OpenFlow;
 use super::session::Session;
 use super::wire::multipart::Reply;
 use super::wire::{self, Kind, Message, Role, Subscriptions, reply};
 use super::{AgentCounts, ClientReport, DatapathId, DialledReport, FailMode, Mode, OpenFlowReport};
-use crate::config;
 use ports::Ports;
-pub(super) use ports::{Devices, is_blocked};
+pub(crate) use ports::{Devices, is_blocked};
 
 const REQUESTS_PER_TURN: usize = 256;
 /// Packet-Outs wait while this many frames are on their way to the control core.
@@ -34,7 +34,7 @@ pub(super) const RETRY: Duration = Duration::from_micros(200);
 const USUAL_MISS_LENGTH: u16 = 128;
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum ForSwitch {
+pub(crate) enum ForSwitch {
     /// Whether a controller takes part in repairs. True comes again for each new one.
     Controller(bool),
     Frame(Vec<u8>),
@@ -77,8 +77,8 @@ impl Connection {
     }
 }
 
-pub(super) struct Agent {
-    config: config::OpenFlow,
+pub(crate) struct Agent {
+    config: OpenFlow,
     name: String,
     datapath: DatapathId,
     bridge: Arc<Bridge>,
@@ -97,7 +97,7 @@ pub(super) struct Agent {
 
 impl Agent {
     pub fn new(
-        config: config::OpenFlow,
+        config: OpenFlow,
         name: String,
         bridge: Arc<Bridge>,
         devices: Box<dyn Devices>,

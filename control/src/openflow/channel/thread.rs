@@ -10,7 +10,7 @@ use rustix::event::{EventfdFlags, eventfd};
 use swerve_dataplane::time::Clock;
 
 use super::{Channels, Endpoint};
-use crate::view::{ControlSilent, Orders, order_channel};
+use crate::commands::{Commands, ControlSilent, command_queue};
 
 struct Bell {
     event: OwnedFd,
@@ -21,7 +21,7 @@ struct Bell {
 
 /// Dropping it closes every channel.
 pub(crate) struct ChannelThread<E> {
-    orders: Orders<(E, Channels)>,
+    commands: Commands<(E, Channels)>,
     bell: Arc<Bell>,
     thread: Option<JoinHandle<()>>,
 }
@@ -33,7 +33,7 @@ impl<E: Endpoint + Send + 'static> ChannelThread<E> {
             rung: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
         });
-        let (orders, desk) = order_channel();
+        let (commands, queue) = command_queue();
         let (mut state, heard) = ((endpoint, channels), bell.clone());
         let serve = move || {
             loop {
@@ -44,14 +44,14 @@ impl<E: Endpoint + Send + 'static> ChannelThread<E> {
                     return;
                 }
                 let deadline = state.0.work(clock.now());
-                while desk.serve(&mut state, clock.now()).is_some() {}
+                while queue.serve(&mut state, clock.now()).is_some() {}
                 let (endpoint, channels) = &mut state;
                 channels.exchange(endpoint, clock, deadline, heard.event.as_fd());
             }
         };
         let thread = thread::Builder::new().name("openflow".to_owned());
         Ok(Self {
-            orders,
+            commands,
             bell,
             thread: Some(thread.spawn(serve)?),
         })
@@ -62,8 +62,8 @@ impl<E: Endpoint + Send + 'static> ChannelThread<E> {
         &self,
         question: impl FnOnce(&E, &Channels) -> T + Send + 'static,
     ) -> Result<T, ControlSilent> {
-        let order = |(endpoint, channels): &mut (E, Channels), _| question(endpoint, channels);
-        self.orders.give(order, || self.wake())
+        let command = |(endpoint, channels): &mut (E, Channels), _| question(endpoint, channels);
+        self.commands.send(command, || self.wake())
     }
 }
 

@@ -9,14 +9,14 @@ use super::Context;
 
 const FIRST_LOOK: Duration = Duration::from_micros(50);
 
-pub struct Muster {
+pub struct WorkerBarrier {
     call: RollCall,
     pub since: Time,
     pub next_look: Time,
 }
 
-impl Muster {
-    pub fn call(context: &mut Context, now: Time) -> Self {
+impl WorkerBarrier {
+    pub fn raise(context: &mut Context, now: Time) -> Self {
         context.wake_workers = true;
         Self {
             call: context.bridge.call_roll(),

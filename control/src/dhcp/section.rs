@@ -1,16 +1,32 @@
 //! The `[dhcp]` section, its relay addresses, and the DHCP keys of `[[port]]`.
 
 use std::collections::HashSet;
-use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 
-use swerve_dataplane::access::{AccessSettings, DIVERTED_QUEUE, Subscriber};
+use swerve_dataplane::PortId;
+use swerve_dataplane::access::{AccessSettings, Subscriber};
 
-use super::error::{Checked, require, within};
-use super::reader::{FromToml, Node};
-use super::{Config, Port, values};
-use crate::dhcp::{self, BindingMode, Mode, RelayVlan, Role, SubnetAddress, is_unicast, way_to};
-use crate::mesh;
+use super::config::{
+    BindingMode, Config, Mode, RelayVlan, Role, SubnetAddress, is_unicast, way_to,
+};
+use crate::schema::error::{Checked, require, within};
+use crate::schema::keys::Keys;
+use crate::schema::ports::Outline;
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values;
+
+pub(crate) const KEYS: Keys = &[
+    "mode",
+    "binding",
+    "option_82",
+    "source_guard",
+    "arp_inspection",
+    "isolation",
+    "servers",
+    "max_hops",
+    "relay",
+];
+pub(crate) const RELAY_KEYS: Keys = &["vlan", "address", "gateway"];
 
 const DEFAULT_RATE_LIMIT: u32 = 500;
 const DEFAULT_BINDING_LIMIT: u32 = 1024;
@@ -19,15 +35,26 @@ const LIMIT_RANGE: RangeInclusive<u32> = 1..=1_000_000;
 const HOPS_RANGE: RangeInclusive<u16> = 0..=16;
 const MAX_SERVERS: usize = 8;
 
-impl Port {
-    pub(super) fn is_subscriber(&self) -> bool {
-        self.dhcp_role == Some(Role::Subscriber)
+/// What one `[[port]]` section says of DHCP.
+pub(crate) struct PortKeys {
+    pub id: PortId,
+    pub role: Option<Role>,
+    pub rate_limit: Option<u32>,
+    pub binding_limit: Option<u32>,
+    /// Whether its role in the mesh is `core`.
+    pub is_core: bool,
+}
+
+impl PortKeys {
+    pub fn is_subscriber(&self) -> bool {
+        self.role == Some(Role::Subscriber)
     }
 
-    fn check_dhcp(&self, index: usize) -> Checked {
+    /// `index` counts the `[[port]]` sections.
+    pub fn check(&self, index: usize) -> Checked {
         let key = |name: &str| format!("port[{index}].{name}");
         require(
-            !self.is_subscriber() || self.role != mesh::Role::Core,
+            !self.is_subscriber() || !self.is_core,
             &key("dhcp_role"),
             || {
                 "a subscriber port faces hosts; remove role = \"core\", or use \"network\""
@@ -35,8 +62,8 @@ impl Port {
             },
         )?;
         for (name, limit) in [
-            ("dhcp_rate_limit", self.dhcp_rate_limit),
-            ("dhcp_binding_limit", self.dhcp_binding_limit),
+            ("dhcp_rate_limit", self.rate_limit),
+            ("dhcp_binding_limit", self.binding_limit),
         ] {
             require(limit.is_none() || self.is_subscriber(), &key(name), || {
                 "only a subscriber port has this limit; add dhcp_role = \"subscriber\", or remove the key".to_owned()
@@ -48,53 +75,46 @@ impl Port {
 }
 
 impl Config {
-    pub(super) fn access_settings(&self) -> AccessSettings {
-        let subscribers = self.ports_by_id().filter(|(_, port)| port.is_subscriber());
-        let subscribers = subscribers.map(|(id, port)| Subscriber {
-            port: id,
-            rate_limit: port.dhcp_rate_limit.unwrap_or(DEFAULT_RATE_LIMIT),
-            binding_limit: port.dhcp_binding_limit.unwrap_or(DEFAULT_BINDING_LIMIT),
+    pub(crate) fn settings(&self, ports: impl Iterator<Item = PortKeys>) -> AccessSettings {
+        let subscribers = ports.filter(PortKeys::is_subscriber);
+        let subscribers = subscribers.map(|port| Subscriber {
+            port: port.id,
+            rate_limit: port.rate_limit.unwrap_or(DEFAULT_RATE_LIMIT),
+            binding_limit: port.binding_limit.unwrap_or(DEFAULT_BINDING_LIMIT),
         });
-        let relays = self.dhcp.active_relays().iter();
+        let relays = self.active_relays().iter();
         let mut own_addresses: Vec<_> = relays.map(|it| (it.vlan, it.address.ip)).collect();
         own_addresses.sort_unstable();
         AccessSettings {
             subscribers: subscribers.collect(),
-            lease_only: self.dhcp.binding == BindingMode::LeaseOnly,
-            source_guard: self.dhcp.source_guard,
-            arp_inspection: self.dhcp.arp_inspection,
-            isolation: self.dhcp.isolation,
+            lease_only: self.binding == BindingMode::LeaseOnly,
+            source_guard: self.source_guard,
+            arp_inspection: self.arp_inspection,
+            isolation: self.isolation,
             own_addresses,
         }
     }
 
-    /// The most buffers that wait for the access node.
-    pub(super) fn max_diverted(&self) -> usize {
-        usize::from(self.ports.iter().any(Port::is_subscriber)) * self.ports.len() * DIVERTED_QUEUE
-    }
-
-    pub(super) fn check_dhcp(&self) -> Checked {
-        (self.ports.iter().enumerate()).try_for_each(|(index, port)| port.check_dhcp(index))?;
-        within("dhcp.max_hops", self.dhcp.max_hops, HOPS_RANGE)?;
-        if self.dhcp.mode == Mode::Snoop {
+    pub(crate) fn check(&self, ports: &[Outline]) -> Checked {
+        within("dhcp.max_hops", self.max_hops, HOPS_RANGE)?;
+        if self.mode == Mode::Snoop {
             return Ok(());
         }
-        require(!self.dhcp.relays.is_empty(), "dhcp.mode", || {
+        require(!self.relays.is_empty(), "dhcp.mode", || {
             "a relay agent needs an address in each VLAN; add [[dhcp.relay]] sections, as with vlan = 1 and address = \"192.0.2.1/24\"".to_owned()
         })?;
         require(
-            self.ports.iter().any(Port::is_subscriber),
+            ports.iter().any(|port| port.is_subscriber),
             "dhcp.mode",
             || "there is nobody to relay for; give some port dhcp_role = \"subscriber\"".to_owned(),
         )?;
-        self.check_relays()?;
+        self.check_relays(ports)?;
         self.check_servers()
     }
 
-    fn check_relays(&self) -> Checked {
-        let members: Vec<_> = self.ports.iter().map(Port::vlans).collect();
+    fn check_relays(&self, ports: &[Outline]) -> Checked {
         let (mut vlans, mut addresses) = (HashSet::new(), HashSet::new());
-        for (index, relay) in self.dhcp.relays.iter().enumerate() {
+        for (index, relay) in self.relays.iter().enumerate() {
             let key = |name: &str| format!("dhcp.relay[{index}].{name}");
             let RelayVlan {
                 vlan,
@@ -102,7 +122,7 @@ impl Config {
                 gateway,
             } = *relay;
             require(
-                members.iter().any(|port| port.contains(vlan)),
+                ports.iter().any(|port| port.vlans.contains(vlan)),
                 &key("vlan"),
                 || format!("no port is in VLAN {vlan}; add it to a port, or remove this section"),
             )?;
@@ -128,7 +148,7 @@ impl Config {
     }
 
     fn check_servers(&self) -> Checked {
-        let (servers, relays) = (&self.dhcp.servers, &self.dhcp.relays);
+        let (servers, relays) = (&self.servers, &self.relays);
         require(
             (1..=MAX_SERVERS).contains(&servers.len()),
             "dhcp.servers",
@@ -162,14 +182,6 @@ impl Config {
 
 values::keywords!(Role, Mode, BindingMode);
 
-impl FromToml for Ipv4Addr {
-    fn read(node: &Node) -> Checked<Self> {
-        node.parsed("an IPv4 address", "it as \"192.0.2.10\"", |text| {
-            text.parse().ok()
-        })
-    }
-}
-
 impl FromToml for SubnetAddress {
     fn read(node: &Node) -> Checked<Self> {
         let kind = "an IPv4 address with its prefix length";
@@ -193,7 +205,7 @@ impl FromToml for RelayVlan {
     }
 }
 
-impl FromToml for dhcp::Config {
+impl FromToml for Config {
     fn read(node: &Node) -> Checked<Self> {
         let table = node.table()?;
         let mut dhcp = Self::default();

@@ -5,10 +5,23 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 use swerve_dataplane::{MacAddress, MeshSettings};
 
-use super::error::{Checked, require, within};
-use super::reader::{FromToml, Node};
-use super::values::{self, write_duration};
-use crate::mesh::{self, Method};
+use super::{Config, Method, Role};
+use crate::schema::error::{Checked, require, within};
+use crate::schema::keys::Keys;
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::{self, write_duration};
+
+pub(crate) const KEYS: Keys = &[
+    "hello",
+    "edge_hello",
+    "method",
+    "proxy",
+    "repair_queue",
+    "repair_time",
+    "repair_rate",
+    "group_address",
+    "ether_type",
+];
 
 /// IPv4, ARP, 802.1Q, IPv6 and 802.1ad, which the switch must go on treating as what they are.
 const TAKEN_ETHER_TYPES: [u16; 5] = [0x0800, 0x0806, 0x8100, 0x86dd, 0x88a8];
@@ -39,7 +52,7 @@ fn write_hexadecimal<S: Serializer>(number: &u16, out: S) -> Result<S::Ok, S::Er
 
 impl Default for Mesh {
     fn default() -> Self {
-        let (protocol, workers) = (mesh::Config::default(), MeshSettings::default());
+        let (protocol, workers) = (Config::default(), MeshSettings::default());
         Self {
             hello: protocol.hello,
             edge_hello: protocol.edge_hello,
@@ -55,13 +68,9 @@ impl Default for Mesh {
 }
 
 impl Mesh {
-    pub(super) fn check(&self) -> Checked {
-        within("mesh.hello", self.hello, mesh::Config::HELLO_RANGE)?;
-        within(
-            "mesh.edge_hello",
-            self.edge_hello,
-            mesh::Config::HELLO_RANGE,
-        )?;
+    pub(crate) fn check(&self) -> Checked {
+        within("mesh.hello", self.hello, Config::HELLO_RANGE)?;
+        within("mesh.edge_hello", self.edge_hello, Config::HELLO_RANGE)?;
         within("mesh.repair_queue", self.repair_queue, 0..=65_536)?;
         let repair_times = Duration::from_millis(10)..=Duration::from_secs(10);
         within("mesh.repair_time", self.repair_time, repair_times)?;
@@ -85,7 +94,7 @@ impl Mesh {
     }
 }
 
-values::keywords!(Method);
+values::keywords!(Method, Role);
 
 impl FromToml for Mesh {
     fn read(node: &Node) -> Checked<Self> {

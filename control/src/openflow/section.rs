@@ -5,12 +5,25 @@ use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
-use super::check_path;
-use super::error::{Checked, require, within};
-use super::reader::{FromToml, Node};
-use super::values::{self, write_duration};
-use crate::openflow::channel::Tls;
-use crate::openflow::{DEFAULT_PROBE, DatapathId, FailMode, TlsFiles};
+use super::channel::Tls;
+use super::{DEFAULT_PROBE, DatapathId, FailMode, TlsFiles};
+use crate::schema::error::{Checked, require, within};
+use crate::schema::keys::Keys;
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::{self, check_path, write_duration};
+
+pub(crate) const KEYS: Keys = &[
+    "controllers",
+    "listen",
+    "fail_mode",
+    "datapath_id",
+    "probe",
+    "max_backoff",
+    "packet_in_rate",
+    "controller_name",
+    "tls",
+];
+pub(crate) const TLS_KEYS: Keys = &["certificate", "private_key", "ca"];
 
 const MAX_CONTROLLERS: usize = 8;
 
@@ -59,7 +72,7 @@ impl OpenFlow {
         self.listen.is_some() || !self.controllers.is_empty()
     }
 
-    pub(super) fn check(&self) -> Checked {
+    pub(crate) fn check(&self) -> Checked {
         for (index, address) in self.controllers.iter().enumerate() {
             let key = &format!("openflow.controllers[{index}]");
             require(index < MAX_CONTROLLERS, key, || {

@@ -10,12 +10,12 @@ const MAX_QUOTED: usize = 120;
 
 /// A fault of one key, such as `port[0].mtu`. The message gives the cause, then the remedy.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(crate) struct Fault {
     pub key: String,
     pub message: String,
 }
 
-pub(super) type Checked<T = ()> = Result<T, Fault>;
+pub(crate) type Checked<T = ()> = Result<T, Fault>;
 
 impl Fault {
     pub fn new(key: &str, message: impl Into<String>) -> Self {
@@ -41,18 +41,18 @@ impl fmt::Display for Fault {
 }
 
 /// `port[0].mtu` as the manual names it: `port.mtu`.
-pub(super) fn without_indices(key: &str) -> String {
+pub(crate) fn without_indices(key: &str) -> String {
     key.split(['[', ']']).step_by(2).collect()
 }
 
-pub(super) fn shortened(text: &str) -> String {
+pub(crate) fn shortened(text: &str) -> String {
     match text.char_indices().nth(MAX_QUOTED) {
         Some((end, _)) => format!("{}...", &text[..end]),
         None => text.to_owned(),
     }
 }
 
-pub(super) fn require(holds: bool, key: &str, message: impl FnOnce() -> String) -> Checked {
+pub(crate) fn require(holds: bool, key: &str, message: impl FnOnce() -> String) -> Checked {
     if holds {
         Ok(())
     } else {
@@ -61,7 +61,7 @@ pub(super) fn require(holds: bool, key: &str, message: impl FnOnce() -> String) 
 }
 
 /// Checks a value, or an optional one that is set.
-pub(super) fn within<T: PartialOrd + Debug>(
+pub(crate) fn within<T: PartialOrd + Debug>(
     key: &str,
     value: impl Into<Option<T>>,
     range: RangeInclusive<T>,
@@ -89,7 +89,7 @@ impl ConfigError {
         self.line.as_ref().map(|(number, _)| *number)
     }
 
-    pub(super) fn of_file(origin: &str, message: String) -> Self {
+    pub(crate) fn of_file(origin: &str, message: String) -> Self {
         Self {
             origin: Some(origin.to_owned()),
             line: None,
@@ -97,7 +97,7 @@ impl ConfigError {
         }
     }
 
-    pub(super) fn of_text(
+    pub(crate) fn of_text(
         origin: &str,
         text: &str,
         offset: Option<usize>,
@@ -109,7 +109,7 @@ impl ConfigError {
         }
     }
 
-    pub(super) fn of_syntax(origin: &str, text: &str, error: &toml::de::Error) -> Self {
+    pub(crate) fn of_syntax(origin: &str, text: &str, error: &toml::de::Error) -> Self {
         let offset = error.span().map_or(0, |span| span.start);
         let (_, line) = line_at(text, offset);
         let cause = error.message();

@@ -1,7 +1,7 @@
 //! Single values, in the spellings that people use.
 
-use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::Serializer;
@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use swerve_dataplane::{MacAddress, Vlan};
 use toml::de::DeValue;
 
-use super::error::Checked;
+use super::error::{Checked, require};
 use super::reader::{FromToml, Node};
 
 impl<T: FromToml> FromToml for Option<T> {
@@ -94,6 +94,14 @@ impl FromToml for MacAddress {
     }
 }
 
+impl FromToml for Ipv4Addr {
+    fn read(node: &Node) -> Checked<Self> {
+        node.parsed("an IPv4 address", "it as \"192.0.2.10\"", |text| {
+            text.parse().ok()
+        })
+    }
+}
+
 impl FromToml for SocketAddr {
     fn read(node: &Node) -> Checked<Self> {
         let example = "\"127.0.0.1:9480\" for this machine only, or \"0.0.0.0:9480\" for all";
@@ -138,12 +146,12 @@ fn short_units(text: &str) -> String {
 }
 
 /// Writes a time as `300s` or `3.3ms`.
-pub(super) fn write_duration<S: Serializer>(time: &Duration, out: S) -> Result<S::Ok, S::Error> {
+pub(crate) fn write_duration<S: Serializer>(time: &Duration, out: S) -> Result<S::Ok, S::Error> {
     out.collect_str(&format_args!("{time:?}"))
 }
 
 /// One of an enum's `names`, in any letter case.
-pub(super) fn keyword<T: DeserializeOwned>(node: &Node, names: &[&str]) -> Checked<T> {
+pub(crate) fn keyword<T: DeserializeOwned>(node: &Node, names: &[&str]) -> Checked<T> {
     let choices = format!("one of \"{}\"", names.join("\", \""));
     node.parsed("a choice here", &choices, |text| {
         T::deserialize(toml::Value::from(text.replace(['_', ' '], "-"))).ok()
@@ -153,11 +161,20 @@ pub(super) fn keyword<T: DeserializeOwned>(node: &Node, names: &[&str]) -> Check
 /// Reads each of these enums as the name of one of its variants.
 macro_rules! keywords {
     ($($kind:ty),*) => {$(
-        impl $crate::config::reader::FromToml for $kind {
-            fn read(node: &$crate::config::reader::Node) -> $crate::config::error::Checked<Self> {
-                $crate::config::values::keyword(node, <Self as strum::VariantNames>::VARIANTS)
+        impl $crate::schema::reader::FromToml for $kind {
+            fn read(node: &$crate::schema::reader::Node) -> $crate::schema::error::Checked<Self> {
+                $crate::schema::values::keyword(node, <Self as strum::VariantNames>::VARIANTS)
             }
         }
     )*};
 }
-pub(super) use keywords;
+pub(crate) use keywords;
+
+pub(crate) fn check_path(key: &str, path: &Path) -> Checked {
+    require(!path.as_os_str().is_empty(), key, || {
+        "the path is empty; give one, or leave the key out".to_owned()
+    })?;
+    require(!path.starts_with("~"), key, || {
+        "only a shell knows what ~ means; write the whole path".to_owned()
+    })
+}

@@ -2,12 +2,12 @@
 
 use strum::IntoEnumIterator;
 
-use super::family::{Families, Sample};
-use crate::rpr::{Alarm, RingStatus, SpanStatus};
+use super::{Alarm, RingStatus, SpanStatus};
+use crate::exporter::{Families, Sample};
 
 const BYTES_PER_MEGABIT: f64 = 125_000.0;
 
-pub(super) fn add(out: &mut Families, rings: &[RingStatus]) {
+pub(crate) fn add(out: &mut Families, rings: &[RingStatus]) {
     let each = |sample: fn(&RingStatus) -> Sample| {
         (rings.iter()).map(move |ring| sample(ring).with("ring", &ring.port))
     };

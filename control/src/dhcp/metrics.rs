@@ -1,9 +1,9 @@
 //! The access node's metrics.
 
-use super::family::{Families, Sample};
-use crate::dhcp::{PortStatus, Status, Storage};
+use super::{PortStatus, Status, Storage};
+use crate::exporter::{Families, Sample};
 
-pub(super) fn add(out: &mut Families, status: &Status) {
+pub(crate) fn add(out: &mut Families, status: &Status) {
     let each_port = |samples: fn(&PortStatus) -> Vec<Sample>| {
         status.ports.iter().flat_map(move |port| {
             let samples = samples(port).into_iter();

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use swerve_dataplane::engine::{DriverStats, Link, PortInfo};
 use swerve_dataplane::{Bridge, PortId, Time};
 
-use super::agent::{Agent, Devices, ForSwitch};
-use super::channel::{Endpoint, Peer};
 use crate::Switch;
 use crate::config::Config;
 use crate::controller::Switches;
+use crate::openflow::agent::{Agent, Devices, ForSwitch};
+use crate::openflow::channel::{Endpoint, Peer};
 
 pub struct OpenFlowEnd(Side);
 

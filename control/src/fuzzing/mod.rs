@@ -1,5 +1,7 @@
 //! The fuzz targets' way to what is private. None of it is a stable interface.
 
+mod openflow_end;
+
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::{Host, PortId, Settings, Time};
@@ -13,9 +15,9 @@ use crate::switch::Change;
 pub use crate::dhcp::store::fuzzing as store;
 pub use crate::mesh::clock::Stamp;
 pub use crate::mesh::wire::{HostReport, Message, Path, Step};
-pub use crate::openflow::fuzzing::OpenFlowEnd;
 pub use crate::openflow::wire::fuzzing as openflow;
 pub use crate::rpr::fuzzing::{rewrite_ring_message, start_echo};
+pub use openflow_end::OpenFlowEnd;
 
 pub fn read_config(bytes: &[u8]) -> Result<Config, ConfigError> {
     Config::from_bytes(bytes, "fuzz")

@@ -3,10 +3,8 @@
 use prometheus::proto::{self, LabelPair, Metric, MetricFamily, MetricType};
 use serde::Serialize;
 
-use crate::mesh::Histogram;
-
 /// A value and its labels.
-pub(super) struct Sample {
+pub(crate) struct Sample {
     labels: Vec<LabelPair>,
     value: f64,
 }
@@ -44,7 +42,7 @@ impl Sample {
 }
 
 #[derive(Default)]
-pub(super) struct Families(pub Vec<MetricFamily>);
+pub(crate) struct Families(pub Vec<MetricFamily>);
 
 impl Families {
     pub fn counter(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = Sample>) {
@@ -69,17 +67,25 @@ impl Families {
         self.add(name, help, MetricType::GAUGE, metrics.collect());
     }
 
-    pub fn histogram(&mut self, name: &str, help: &str, times: &Histogram) {
-        let buckets = times.buckets.iter().map(|counted| {
+    /// Each bucket is an upper bound and a cumulative count.
+    pub fn histogram(
+        &mut self,
+        name: &str,
+        help: &str,
+        buckets: impl Iterator<Item = (f64, u64)>,
+        count: u64,
+        sum: f64,
+    ) {
+        let buckets = buckets.map(|(bound, count)| {
             let mut bucket = proto::Bucket::default();
-            bucket.set_upper_bound(counted.up_to_seconds);
-            bucket.set_cumulative_count(counted.count);
+            bucket.set_upper_bound(bound);
+            bucket.set_cumulative_count(count);
             bucket
         });
         let mut histogram = proto::Histogram::default();
         histogram.set_bucket(buckets.collect());
-        histogram.set_sample_count(times.count);
-        histogram.set_sample_sum(times.sum_seconds);
+        histogram.set_sample_count(count);
+        histogram.set_sample_sum(sum);
         let mut metric = Metric::default();
         metric.set_histogram(histogram);
         self.add(name, help, MetricType::HISTOGRAM, vec![metric]);

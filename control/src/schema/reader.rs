@@ -7,15 +7,15 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::error::{Checked, Fault, require, shortened, without_indices};
-use super::keys;
+use super::keys::{self, Sections};
 
-pub(super) trait FromToml: Sized {
+pub(crate) trait FromToml: Sized {
     fn read(node: &Node) -> Checked<Self>;
 }
 
 /// The offset in the text of every key and list item read so far.
 #[derive(Default)]
-pub(super) struct Places(RefCell<HashMap<String, usize>>);
+pub(crate) struct Places(RefCell<HashMap<String, usize>>);
 
 impl Places {
     /// Where `key` is or, if it was left out, its nearest section.
@@ -33,23 +33,26 @@ impl Places {
     }
 }
 
-pub(super) fn read_document<T>(
+pub(crate) fn read_document<T>(
     document: Spanned<DeTable>,
+    sections: Sections,
     places: &Places,
     read: fn(&Node) -> Checked<T>,
 ) -> Checked<T> {
     read(&Node {
         key: String::new(),
         value: &DeValue::Table(document.into_inner()),
+        sections,
         places,
     })
 }
 
 /// One value, and the full key by which it was reached.
 #[derive(Clone)]
-pub(super) struct Node<'a> {
+pub(crate) struct Node<'a> {
     key: String,
     pub value: &'a DeValue<'a>,
+    sections: Sections,
     places: &'a Places,
 }
 
@@ -143,11 +146,14 @@ impl<'a> Node<'a> {
     pub fn table(&self) -> Checked<Table<'a>> {
         let table = self.entries()?;
         let section = without_indices(&self.key);
-        let mut unused = keys::of_section(&section).to_vec();
+        let mut unused = keys::of_section(self.sections, &section).to_vec();
         for (name, node) in &table.0 {
-            let known = keys::of_section(&section).contains(&name.as_str());
+            let known = keys::of_section(self.sections, &section).contains(&name.as_str());
             require(known, &node.key, || {
-                format!("unknown key; {}", keys::advice(&section, name))
+                format!(
+                    "unknown key; {}",
+                    keys::advice(self.sections, &section, name)
+                )
             })?;
             require(unused.contains(&name.as_str()), &node.key, || {
                 "the key is also there in another spelling; keep to one".to_owned()
@@ -161,8 +167,11 @@ impl<'a> Node<'a> {
         if let Some(offset) = offset {
             self.places.note(&key, offset);
         }
-        let places = self.places;
-        Self { key, value, places }
+        Self {
+            key,
+            value,
+            ..*self
+        }
     }
 }
 
@@ -176,7 +185,7 @@ fn plain_character(character: char) -> char {
 }
 
 /// A section's keys in their normal spelling, in the order of the file.
-pub(super) struct Table<'a>(Vec<(String, Node<'a>)>);
+pub(crate) struct Table<'a>(Vec<(String, Node<'a>)>);
 
 impl Table<'_> {
     pub fn node(&self, key: &str) -> Option<&Node<'_>> {

@@ -1,7 +1,7 @@
 //! The metrics of G.8032 rings. `docs/metrics.md` lists them.
 
-use super::family::{Families, Sample};
-use crate::erps::{RingPortStatus, RingStatus};
+use super::{RingPortStatus, RingStatus};
+use crate::exporter::{Families, Sample};
 
 type Measure = fn(&RingStatus) -> Vec<Sample>;
 
@@ -28,7 +28,7 @@ const COUNTERS: &[(&str, &str, Measure)] = &[
     ("erps_frames_ignored_total", "Ring control frames ignored.", |ring| Sample::each("reason", ring.counts.ignored)),
 ];
 
-pub(super) fn add(out: &mut Families, rings: &[RingStatus]) {
+pub(crate) fn add(out: &mut Families, rings: &[RingStatus]) {
     let samples = |measure: Measure| {
         rings.iter().flat_map(move |ring| {
             let label = |it: Sample| {

@@ -5,14 +5,30 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 use swerve_dataplane::engine::MTU_RANGE;
 use swerve_dataplane::rpr::{Bridging, MAX_FNT_COUNT, MTU_OVERHEAD, RingSettings};
-use swerve_dataplane::{PortId, PortSettings};
+use swerve_dataplane::{Host, PortId};
 
-use super::error::{Checked, Fault, require, shortened, within};
-use super::reader::{FromToml, Node};
-use super::values::{self, write_duration};
-use super::{Config, ConfigError, Device, Port, port};
-use crate::mesh::Role;
-use crate::rpr::{self, Flooding};
+use super::{Config, Flooding};
+use crate::schema::error::{Checked, Fault, require, shortened, within};
+use crate::schema::keys::Keys;
+use crate::schema::ports::{Outline, named};
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::{self, write_duration};
+
+pub(crate) const KEYS: Keys = &[
+    "west",
+    "east",
+    "bridging",
+    "flooding",
+    "mtu",
+    "keepalive",
+    "wait_to_restore",
+    "span_megabits",
+    "client_capacity",
+    "fnt_count",
+    "fnt_interval",
+    "fnt_jitter",
+    "learning_frames",
+];
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -50,7 +66,7 @@ fn write_optional_duration<S: Serializer>(
 
 impl Rpr {
     fn new(west: String, east: String) -> Self {
-        let protocol = rpr::Config::default();
+        let protocol = Config::default();
         Self {
             west,
             east,
@@ -68,8 +84,8 @@ impl Rpr {
         }
     }
 
-    pub(super) fn protocol(&self) -> rpr::Config {
-        rpr::Config {
+    pub(crate) fn protocol(&self) -> Config {
+        Config {
             keepalive: self.keepalive,
             wait_to_restore: self.wait_to_restore,
             flooding: self.flooding,
@@ -78,10 +94,10 @@ impl Rpr {
     }
 
     /// `None` if a port does not exist, which a check reports.
-    pub(super) fn settings(&self, ports: &[Port]) -> Option<RingSettings> {
+    pub(crate) fn settings(&self, ports: &[Outline]) -> Option<RingSettings> {
         Some(RingSettings {
-            west: port::named(ports, &self.west).ok()?,
-            east: port::named(ports, &self.east).ok()?,
+            west: named(ports, &self.west).ok()?.id,
+            east: named(ports, &self.east).ok()?.id,
             bridging: self.bridging,
             client_capacity: self.client_capacity,
             fnt_count: self.fnt_count as u8,
@@ -91,38 +107,45 @@ impl Rpr {
         })
     }
 
-    fn check(&self, index: usize, config: &Config) -> Checked {
+    pub(crate) fn has_port(&self, name: &str) -> bool {
+        self.west == name || self.east == name
+    }
+
+    pub(crate) fn check(
+        &self,
+        earlier: &[Self],
+        ports: &[Outline],
+        statics: impl FnOnce() -> Checked<Vec<(Host, PortId)>>,
+        ageing: Duration,
+    ) -> Checked {
+        let index = earlier.len();
         let key = |name: &str| format!("rpr[{index}].{name}");
         let port_of = |side: &str, name: &str| {
-            let id = port::named(&config.ports, name).map_err(|why| Fault::new(&key(side), why))?;
-            let (port, name) = (&config.ports[id.index()], shortened(name));
-            let is_first = config
-                .packet_ring_of(id)
-                .is_some_and(|it| std::ptr::eq(it, self));
+            let port = named(ports, name).map_err(|why| Fault::new(&key(side), why))?;
+            let is_first = !earlier.iter().any(|ring| ring.has_port(name));
+            let name = shortened(name);
             require(is_first, &key(side), || {
                 format!("port {name:?} is in another ring; give each ring two ports of its own")
             })?;
-            require(!port.is_subscriber(), &key(side), || {
+            require(!port.is_subscriber, &key(side), || {
                 format!("port {name:?} is a subscriber's; remove its dhcp_role")
             })?;
-            require(port.role == Role::Auto, &key(side), || {
+            require(!port.has_mesh_role, &key(side), || {
                 format!("port {name:?} has a role in the mesh; remove its role")
             })?;
-            Ok((id, port))
+            Ok(port)
         };
-        let ((_, west), (east_id, east)) =
-            (port_of("west", &self.west)?, port_of("east", &self.east)?);
-        require(west != east, &key("east"), || {
+        let (west, east) = (port_of("west", &self.west)?, port_of("east", &self.east)?);
+        require(west.id != east.id, &key("east"), || {
             "west is the same port; a ring needs two".to_owned()
         })?;
-        let is_plain = east.access_vlan.is_none() && east.trunk_vlans.is_none();
-        let is_alike = east.vlans() == west.vlans() && east.untagged_vlan() == west.untagged_vlan();
-        require(is_plain || is_alike, &key("east"), || {
+        let is_alike = east.vlans == west.vlans && east.untagged == west.untagged;
+        require(!east.names_vlans || is_alike, &key("east"), || {
             "the ring has its west port's VLANs, and the east port has others; give it the same or none".to_owned()
         })?;
-        let statics = config.mac.resolve_static(&config.ports)?;
+        let statics = statics()?;
         require(
-            statics.iter().all(|(_, port)| *port != east_id),
+            statics.iter().all(|(_, port)| *port != east.id),
             &key("east"),
             || {
                 "a static entry names this port; name the west port, which stands for the ring"
@@ -132,82 +155,14 @@ impl Rpr {
 
         let mtus = *MTU_RANGE.start()..=MTU_RANGE.end() - MTU_OVERHEAD;
         within(&key("mtu"), self.mtu, mtus)?;
-        within(
-            &key("keepalive"),
-            self.keepalive,
-            rpr::Config::KEEPALIVE_RANGE,
-        )?;
+        within(&key("keepalive"), self.keepalive, Config::KEEPALIVE_RANGE)?;
         let waits = Duration::ZERO..=Duration::from_secs(1440);
         within(&key("wait_to_restore"), self.wait_to_restore, waits)?;
         within(&key("span_megabits"), self.span_megabits, 1..=1_000_000)?;
         within(&key("client_capacity"), self.client_capacity, 1..=1 << 24)?;
         within(&key("fnt_count"), self.fnt_count, 0..=MAX_FNT_COUNT.into())?;
-        let intervals = Duration::from_millis(100)..=config.mac.ageing / 2;
+        let intervals = Duration::from_millis(100)..=ageing / 2;
         within(&key("fnt_interval"), self.fnt_interval, intervals)
-    }
-}
-
-impl Config {
-    pub(super) fn check_packet_rings(&self) -> Checked {
-        (self.rpr.iter().enumerate()).try_for_each(|(index, ring)| ring.check(index, self))?;
-        self.ports_by_id()
-            .try_for_each(|(id, port)| match port.mtu {
-                Some(mtu) => self.check_ring_mtu(id, mtu),
-                None => Ok(()),
-            })
-    }
-
-    /// Refuses a ring port that has opened with too small an MTU. `mtus` are in the ports' order.
-    pub(crate) fn check_opened_mtus(&self, mtus: &[u16]) -> Result<(), ConfigError> {
-        let opened = || PortId::all(mtus.len()).zip(mtus.iter().copied());
-        opened().try_for_each(|(id, mtu)| self.check_ring_mtu(id, mtu))?;
-        let (rings, others): (Vec<_>, Vec<_>) =
-            opened().partition(|(id, _)| self.packet_ring_of(*id).is_some());
-        if let Some(carried) = rings.iter().map(|(_, mtu)| mtu - MTU_OVERHEAD).min()
-            && others.iter().any(|(_, mtu)| *mtu > carried)
-        {
-            tracing::warn!(
-                "a packet ring carries an MTU of {carried}, and another port has more; longer frames will not enter it"
-            );
-        }
-        Ok(())
-    }
-
-    pub(super) fn packet_ring_of(&self, port: PortId) -> Option<&Rpr> {
-        let has_port = |name| port::named(&self.ports, name) == Ok(port);
-        (self.rpr.iter()).find(|ring| has_port(&ring.west) || has_port(&ring.east))
-    }
-
-    /// The least MTU that the port must have, if it is a packet ring's.
-    pub fn ring_port_mtu(&self, port: PortId) -> Option<u16> {
-        let ring = self.packet_ring_of(port)?;
-        let others = self
-            .ports_by_id()
-            .filter(|(id, _)| self.packet_ring_of(*id).is_none());
-        let standard = PortSettings::default().mtu;
-        let largest = others.map(|(_, port)| port.mtu.unwrap_or(standard)).max();
-        let needed = ring
-            .mtu
-            .or(largest)
-            .unwrap_or(standard)
-            .saturating_add(MTU_OVERHEAD);
-        Some(needed.min(*MTU_RANGE.end()))
-    }
-
-    fn check_ring_mtu(&self, id: PortId, mtu: u16) -> Checked {
-        let Some(needed) = self.ring_port_mtu(id).filter(|needed| mtu < *needed) else {
-            return Ok(());
-        };
-        let port = &self.ports[id.index()];
-        let remedy = match (&port.device, port.mtu) {
-            (Device::Interface(name), None) => format!("run: ip link set {name:?} mtu {needed}"),
-            _ => format!("set its mtu to {needed}"),
-        };
-        let message = format!(
-            "ring port {:?} has an MTU of {mtu}, and needs {needed} for the ring's header; {remedy}, or lower rpr.mtu",
-            port.name
-        );
-        Err(Fault::new(&format!("port[{}].mtu", id.index()), message))
     }
 }
 

@@ -4,10 +4,21 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::error::{Checked, require, within};
-use super::reader::{FromToml, Node};
-use super::values::write_duration;
-use crate::erps::{CCM_INTERVALS, EndpointSetup, ICC_NAME_LEN, MAX_ENDPOINT_ID, MAX_NAMES_LEN};
+use super::continuity::{CCM_INTERVALS, ICC_NAME_LEN, MAX_ENDPOINT_ID, MAX_NAMES_LEN};
+use super::setup::EndpointSetup;
+use crate::schema::error::{Checked, require, within};
+use crate::schema::keys::Keys;
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::write_duration;
+
+pub(crate) const KEYS: Keys = &[
+    "interval",
+    "level",
+    "domain",
+    "association",
+    "mep_id",
+    "peer_mep_id",
+];
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -27,7 +38,7 @@ fn of_side<T: Clone>(list: &[T], side: usize) -> Option<T> {
 }
 
 impl Ccm {
-    pub(super) fn endpoint(&self, ring_id: u8, side: usize) -> EndpointSetup {
+    pub(crate) fn endpoint(&self, ring_id: u8, side: usize) -> EndpointSetup {
         EndpointSetup {
             interval_code: self.interval_code().unwrap_or(1),
             level: self.level,
@@ -44,7 +55,7 @@ impl Ccm {
         Some(CCM_INTERVALS.iter().position(is_near)? as u8 + 1)
     }
 
-    pub(super) fn check(&self, section: &str, ports: usize) -> Checked {
+    pub(crate) fn check(&self, section: &str, ports: usize) -> Checked {
         let key = |name: &str| format!("{section}.{name}");
         require(self.interval_code().is_some(), &key("interval"), || {
             format!(

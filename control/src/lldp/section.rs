@@ -5,9 +5,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use strum::VariantNames;
 
-use super::error::{Checked, within};
-use super::reader::{FromToml, Node};
-use super::values::{self, write_duration};
+use crate::schema::error::{Checked, within};
+use crate::schema::keys::Keys;
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::{self, write_duration};
+
+pub(crate) const KEYS: Keys = &["mode", "interval"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, VariantNames)]
 #[serde(rename_all = "kebab-case")]
@@ -37,7 +40,7 @@ impl Default for Lldp {
 }
 
 impl Lldp {
-    pub(super) fn check(&self) -> Checked {
+    pub(crate) fn check(&self) -> Checked {
         let intervals = Duration::from_secs(1)..=Duration::from_secs(3600);
         within("lldp.interval", self.interval, intervals)
     }

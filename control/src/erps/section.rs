@@ -6,12 +6,35 @@ use serde::Serialize;
 use swerve_dataplane::erps::InstanceSettings;
 use swerve_dataplane::{MacAddress, Vlan, VlanSet};
 
-use super::error::{Checked, Fault, require, within};
-use super::reader::{FromToml, Node};
-use super::values::{self, write_duration};
-use super::{Ccm, Config, Port, VlanList, port};
-use crate::erps::{Role, Rules, Setup};
-use crate::mesh;
+use super::ccm_section::Ccm;
+use super::setup::{Role, Rules, Setup};
+use crate::schema::error::{Checked, Fault, require, within};
+use crate::schema::keys::Keys;
+use crate::schema::ports::{Outline, named};
+use crate::schema::reader::{FromToml, Node};
+use crate::schema::values::{self, write_duration};
+use crate::schema::vlans::VlanList;
+
+pub(crate) const KEYS: Keys = &[
+    "ring_id",
+    "control_vlan",
+    "ports",
+    "vlans",
+    "role",
+    "rpl",
+    "revertive",
+    "wait_to_restore",
+    "guard",
+    "hold_off",
+    "flood_hold",
+    "level",
+    "version",
+    "ring_id_in_address",
+    "sub_ring",
+    "major_ring",
+    "propagate_flush",
+    "ccm",
+];
 
 const MAX_INSTANCES: usize = 64;
 const DEFAULT_CONTROL_VLAN: i64 = 4094;
@@ -50,7 +73,7 @@ pub struct Erps {
 
 impl Erps {
     /// What workers read. `all` are the switch's instances, this one among them.
-    pub(super) fn settings(&self, all: &[Self], ports: &[Port]) -> InstanceSettings {
+    pub(crate) fn settings(&self, all: &[Self], ports: &[Outline]) -> InstanceSettings {
         let suffix = if self.ring_id_in_address && self.version > 1 {
             self.ring_id
         } else {
@@ -58,7 +81,7 @@ impl Erps {
         };
         InstanceSettings {
             ports: (self.ports.iter())
-                .filter_map(|name| port::named(ports, name).ok())
+                .filter_map(|name| Some(named(ports, name).ok()?.id))
                 .collect(),
             vlans: self.protected(all),
             control_vlan: self.control_vlan,
@@ -67,7 +90,7 @@ impl Erps {
         }
     }
 
-    pub(super) fn setup(&self, all: &[Self]) -> Setup {
+    pub(crate) fn setup(&self, all: &[Self]) -> Setup {
         let endpoint = |side| Some(self.ccm.as_ref()?.endpoint(self.ring_id, side));
         Setup {
             ring_id: self.ring_id,
@@ -172,15 +195,15 @@ impl Erps {
         within(&key("rpl"), self.rpl, 0..=count - 1)
     }
 
-    fn check_port(&self, key: &impl Fn(&str) -> String, port: &Port, all: &[Self]) -> Checked {
-        let name = &port.name;
-        require(port.role == mesh::Role::Auto, &key("ports"), || {
+    fn check_port(&self, key: &impl Fn(&str) -> String, port: &Outline, all: &[Self]) -> Checked {
+        let name = port.name;
+        require(!port.has_mesh_role, &key("ports"), || {
             format!(
                 "port {name:?} has a role in the mesh, and cannot be on a ring too; remove its role"
             )
         })?;
         require(
-            port.untagged_vlan() != Some(self.control_vlan),
+            port.untagged != Some(self.control_vlan),
             &key("control_vlan"),
             || {
                 format!(
@@ -189,13 +212,16 @@ impl Erps {
                 )
             },
         )?;
-        let on_port: Vec<_> = all.iter().filter(|it| it.ports.contains(name)).collect();
+        let on_port: Vec<_> = all
+            .iter()
+            .filter(|it| it.ports.iter().any(|port| port == name))
+            .collect();
         let protected: Vec<_> = on_port.iter().map(|it| it.protected(all)).collect();
         let is_safe = |vlan: &Vlan| {
             protected.iter().any(|set| set.contains(*vlan))
                 || on_port.iter().any(|it| it.control_vlan == *vlan)
         };
-        match port.vlans().iter().find(|vlan| !is_safe(vlan)) {
+        match port.vlans.iter().find(|vlan| !is_safe(vlan)) {
             None => Ok(()),
             Some(vlan) => Err(Fault::new(
                 &key("vlans"),
@@ -226,8 +252,7 @@ impl Erps {
     }
 }
 
-pub(super) fn check_all(config: &Config) -> Checked {
-    let (all, ports) = (&config.erps[..], &config.ports[..]);
+pub(crate) fn check_all(all: &[Erps], ports: &[Outline]) -> Checked {
     require(
         all.len() <= MAX_INSTANCES,
         &format!("erps[{MAX_INSTANCES}]"),
@@ -244,14 +269,14 @@ pub(super) fn check_all(config: &Config) -> Checked {
         ring.check_values(&key)?;
         (all[..index].iter()).try_for_each(|other| ring.check_beside(&key, other))?;
         for name in &ring.ports {
-            let id = port::named(ports, name).map_err(|why| Fault::new(&key("ports"), why))?;
-            let is_free = config.packet_ring_of(id).is_none() && !ports[id.index()].is_subscriber();
+            let port = named(ports, name).map_err(|why| Fault::new(&key("ports"), why))?;
+            let is_free = !port.is_on_packet_ring && !port.is_subscriber;
             require(is_free, &key("ports"), || {
                 format!(
                     "port {name:?} is a subscriber's or a packet ring's; give the ring ports of its own"
                 )
             })?;
-            ring.check_port(&key, &ports[id.index()], all)?;
+            ring.check_port(&key, port, all)?;
         }
     }
     Ok(())

@@ -11,7 +11,7 @@ use super::message::*;
 use super::packet::{Arp, Datagram, Packet};
 
 #[derive(Clone, Debug)]
-pub struct Specimen {
+pub struct Fixture {
     pub from: (MacAddress, SocketAddrV4),
     pub to: (MacAddress, SocketAddrV4),
     pub kind: Kind,
@@ -25,7 +25,7 @@ pub struct Specimen {
     pub options: Vec<u8>,
 }
 
-impl Specimen {
+impl Fixture {
     /// A broadcast from a client that has no address yet.
     pub fn request(kind: Kind, client: MacAddress, xid: u32) -> Self {
         let none = Ipv4Addr::UNSPECIFIED;

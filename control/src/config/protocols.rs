@@ -1,0 +1,51 @@
+//! What the protocols' sections are told of the ports.
+
+use swerve_dataplane::PortId;
+use swerve_dataplane::access::{AccessSettings, DIVERTED_QUEUE};
+
+use super::{Config, Port};
+use crate::dhcp::section::PortKeys;
+use crate::mesh::Role;
+use crate::schema::error::Checked;
+use crate::schema::ports::Outline;
+
+impl Config {
+    pub(super) fn port_outlines(&self) -> Vec<Outline<'_>> {
+        let outlines = self.ports_by_id().map(|(id, port)| Outline {
+            id,
+            name: &port.name,
+            vlans: port.vlans(),
+            untagged: port.untagged_vlan(),
+            names_vlans: port.access_vlan.is_some() || port.trunk_vlans.is_some(),
+            has_mesh_role: port.role != Role::Auto,
+            is_subscriber: port.is_subscriber(),
+            is_on_packet_ring: self.rpr.iter().any(|ring| ring.has_port(&port.name)),
+        });
+        outlines.collect()
+    }
+
+    pub(super) fn access_settings(&self) -> AccessSettings {
+        self.dhcp.settings(self.ports_by_id().map(dhcp_keys))
+    }
+
+    /// The most buffers that wait for the access node.
+    pub(super) fn max_diverted(&self) -> usize {
+        usize::from(self.ports.iter().any(Port::is_subscriber)) * self.ports.len() * DIVERTED_QUEUE
+    }
+
+    pub(super) fn check_dhcp(&self) -> Checked {
+        let ports = self.ports_by_id().map(dhcp_keys);
+        (ports.enumerate()).try_for_each(|(index, port)| port.check(index))?;
+        self.dhcp.check(&self.port_outlines())
+    }
+}
+
+fn dhcp_keys((id, port): (PortId, &Port)) -> PortKeys {
+    PortKeys {
+        id,
+        role: port.dhcp_role,
+        rate_limit: port.dhcp_rate_limit,
+        binding_limit: port.dhcp_binding_limit,
+        is_core: port.role == Role::Core,
+    }
+}
