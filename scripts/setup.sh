@@ -57,3 +57,9 @@ set_up() {
     command -v cargo >/dev/null || fail "cargo is not on the PATH; install Rust from https://rustup.rs"
     install_packages build-essential pkgconf libclang-dev libdpdk-dev iproute2 iputils-ping "$@"
 }
+
+# As set_up, with the programs that the end-to-end tests run.
+set_up_tests() {
+    set_up curl dnsmasq-base dpdk-dev ethtool lldpd openssl openvswitch-switch-dpdk prometheus \
+        python3-os-ken strace tcpdump tmux tshark isc-dhcp-client udhcpc util-linux "$@"
+}
