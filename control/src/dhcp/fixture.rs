@@ -5,10 +5,12 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use swerve_dataplane::MacAddress;
 use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::ipv4::Packet;
+use swerve_dataplane::wire::udp::Datagram;
 
 pub use super::message::Kind;
 use super::message::*;
-use super::packet::{Arp, Datagram, Packet};
 
 #[derive(Clone, Debug)]
 pub struct Fixture {

@@ -12,8 +12,7 @@ use serde::Serialize;
 use siphasher::sip::SipHasher13;
 use strum::{EnumIter, FromRepr};
 use swerve_dataplane::MacAddress;
-
-use super::packet::field;
+use swerve_dataplane::wire::bytes::field;
 
 pub const HOPS: usize = 3;
 pub const XID: usize = 4;

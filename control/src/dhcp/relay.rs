@@ -11,11 +11,13 @@ use swerve_dataplane::frame::protocol::ICMPV4;
 use swerve_dataplane::frame::{
     ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header, MIN_FRAME_LEN, TAG_LEN, checksum,
 };
+use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::ipv4::Packet;
+use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{MacAddress, PortId, Settings, Time, Vlan};
 
 use super::message::{GIADDR, HOPS, Kind, Message};
 use super::outbox::{Addressed, Outbox};
-use super::packet::{Arp, Datagram, Packet};
 use super::{Config, Outcome, Received, Refusal, RelayVlan, is_unicast, way_to};
 
 /// A next hop that has been silent for this long is asked for again, and used meanwhile.

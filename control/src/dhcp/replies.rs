@@ -6,13 +6,13 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use swerve_dataplane::access::SERVER_PORT;
+use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{BindError, Host, PortId};
 
 use super::bindings::Binding;
 use super::exchanges::{Exchange, Id, Stage};
 use super::message::{Kind, Message};
 use super::outbox::Addressed;
-use super::packet::Datagram;
 use super::{AccessNode, Ending, Outcome, Received, Refusal, is_unicast};
 
 const INFINITE: u32 = u32::MAX;

@@ -1,11 +1,11 @@
 //! What subscribers send: who may say it, what it ends, and its way to the servers.
 
+use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{Host, PortId};
 
 use super::bindings::{Binding, Key};
 use super::exchanges::{Exchange, Stage};
 use super::message::{Kind, Message};
-use super::packet::Datagram;
 use super::{AccessNode, Ending, Outcome, Received, Refusal};
 
 impl AccessNode {

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 use swerve_dataplane::frame::{ETHER_TYPE_LLDP, Header};
+use swerve_dataplane::wire::bytes::Reader;
 use swerve_dataplane::{MacAddress, Vlan};
 
 const END: u8 = 0;
@@ -57,7 +58,8 @@ pub(crate) struct Advert {
 
 impl Advert {
     /// Reads what follows the Ethernet header. Optional items that make no sense are passed over.
-    pub fn parse(mut rest: &[u8]) -> Option<Self> {
+    pub fn parse(body: &[u8]) -> Option<Self> {
+        let mut rest = Reader::new(body);
         let mut required = |kind| next_item(&mut rest).filter(|item| item.0 == kind);
         let mut advert = Self {
             chassis: identifier(required(CHASSIS)?.1, CHASSIS_MAC)?,
@@ -65,7 +67,7 @@ impl Advert {
             lifetime_seconds: u16::from_be_bytes(*required(LIFETIME)?.1.first_chunk()?),
             ..Self::default()
         };
-        while !rest.is_empty() {
+        while rest.remaining() > 0 {
             match next_item(&mut rest)? {
                 (END, _) => break,
                 (CHASSIS | PORT | LIFETIME, _) => return None,
@@ -90,11 +92,10 @@ impl Advert {
     }
 }
 
-fn next_item<'a>(rest: &mut &'a [u8]) -> Option<(u8, &'a [u8])> {
-    let ([high, low], tail) = rest.split_first_chunk()?;
-    let value;
-    (value, *rest) = tail.split_at_checked(u16::from_be_bytes([high & 1, *low]).into())?;
-    Some((high >> 1, value))
+fn next_item<'a>(rest: &mut Reader<'a>) -> Option<(u8, &'a [u8])> {
+    let kind_and_length = rest.u16()?;
+    let value = rest.take((kind_and_length & 0x1ff).into())?;
+    Some(((kind_and_length >> 9) as u8, value))
 }
 
 /// Bytes that are not UTF-8 become escapes, so that different identifiers stay different.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use swerve_dataplane::MacAddress;
 use swerve_dataplane::rpr::{Bridging, Choke, HEADER_LEN, Kind, MAX_CHOKES};
+use swerve_dataplane::wire::bytes::Reader;
 
 use super::Config;
 
@@ -90,67 +91,51 @@ impl Message {
 
     /// `None` if the frame is cut short or holds an impossible value.
     pub fn parse(kind: Kind, frame: &[u8]) -> Option<Self> {
-        let mut body = Reader(frame.get(HEADER_LEN..)?);
+        let body = &mut Reader::new(frame.get(HEADER_LEN..)?);
         match kind {
-            Kind::Keepalive => body.keepalive().map(Self::Keepalive),
-            Kind::Topology => body.announcement().map(Self::Topology),
-            Kind::EchoRequest => body.number().map(|number| Self::EchoRequest { number }),
-            Kind::EchoReply => body.number().map(|number| Self::EchoReply { number }),
+            Kind::Keepalive => keepalive(body).map(Self::Keepalive),
+            Kind::Topology => announcement(body).map(Self::Topology),
+            Kind::EchoRequest => body.u32().map(|number| Self::EchoRequest { number }),
+            Kind::EchoReply => body.u32().map(|number| Self::EchoReply { number }),
             Kind::Data | Kind::Learning => None,
         }
     }
 }
 
-struct Reader<'a>(&'a [u8]);
+fn keepalive(body: &mut Reader) -> Option<Keepalive> {
+    let (session, heard) = (body.u32()?, body.u32()?);
+    let interval = Duration::from_micros(body.u32()?.into());
+    let count = usize::from(body.u8()?).min(MAX_CHOKES);
+    let chokes = (0..count).map(|_| {
+        let (hops, kilobits) = (body.u8()?, body.u32()?);
+        (kilobits > 0).then_some(Choke { hops, kilobits })
+    });
+    let chokes = chokes.collect::<Option<_>>()?;
+    (session != 0 && Config::KEEPALIVE_RANGE.contains(&interval)).then_some(Keepalive {
+        session,
+        heard,
+        interval,
+        chokes,
+    })
+}
 
-impl Reader<'_> {
-    fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
-        self.0.split_off(..N)?.try_into().ok()
-    }
-
-    fn byte(&mut self) -> Option<u8> {
-        self.0.split_off_first().copied()
-    }
-
-    fn number(&mut self) -> Option<u32> {
-        self.array().map(u32::from_be_bytes)
-    }
-
-    fn keepalive(&mut self) -> Option<Keepalive> {
-        let (session, heard) = (self.number()?, self.number()?);
-        let interval = Duration::from_micros(self.number()?.into());
-        let count = usize::from(self.byte()?).min(MAX_CHOKES);
-        let chokes = (0..count).map(|_| {
-            let (hops, kilobits) = (self.byte()?, self.number()?);
-            (kilobits > 0).then_some(Choke { hops, kilobits })
+fn announcement(body: &mut Reader) -> Option<Announcement> {
+    let (session, sequence) = (body.u32()?, body.u32()?);
+    let bridging = [Bridging::Basic, Bridging::Enhanced][usize::from(body.u8()? & 1)];
+    let mut edges = [None; 2];
+    for edge in &mut edges {
+        let (state, neighbour) = (body.u8()?, MacAddress(body.array()?));
+        *edge = matches!(state, 1 | 2).then_some(Edge {
+            neighbour,
+            waits_to_restore: state == 2,
         });
-        let chokes = chokes.collect::<Option<_>>()?;
-        (session != 0 && Config::KEEPALIVE_RANGE.contains(&interval)).then_some(Keepalive {
-            session,
-            heard,
-            interval,
-            chokes,
-        })
     }
-
-    fn announcement(&mut self) -> Option<Announcement> {
-        let (session, sequence) = (self.number()?, self.number()?);
-        let bridging = [Bridging::Basic, Bridging::Enhanced][usize::from(self.byte()? & 1)];
-        let mut edges = [None; 2];
-        for edge in &mut edges {
-            let (state, neighbour) = (self.byte()?, MacAddress(self.array()?));
-            *edge = matches!(state, 1 | 2).then_some(Edge {
-                neighbour,
-                waits_to_restore: state == 2,
-            });
-        }
-        let length = usize::from(self.byte()?).min(MAX_NAME_BYTES);
-        Some(Announcement {
-            session,
-            sequence,
-            bridging,
-            edges,
-            name: String::from_utf8_lossy(self.0.get(..length)?).into_owned(),
-        })
-    }
+    let length = usize::from(body.u8()?).min(MAX_NAME_BYTES);
+    Some(Announcement {
+        session,
+        sequence,
+        bridging,
+        edges,
+        name: String::from_utf8_lossy(body.take(length)?).into_owned(),
+    })
 }

@@ -27,7 +27,6 @@ pub(crate) use driver::{PlannedDriver, frame_room};
 pub use error::PortError;
 pub(crate) use interface::OpenInterface;
 use interface::{Interface, InterfaceReceiver, InterfaceTransmitter};
-pub(crate) use offload::Sum;
 #[cfg(feature = "fuzzing")]
 pub use offload::fuzzing::finish_offload;
 pub use pci::PCI_DRIVERS;

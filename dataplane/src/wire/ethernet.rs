@@ -2,9 +2,11 @@
 
 use std::net::Ipv4Addr;
 
-use crate::device::Sum;
+use super::address::MacAddress;
+use super::ipv4::Ipv4Header;
+use super::vlan::Vlan;
+use crate::Buffer;
 use crate::hash::{GOLDEN, mix};
-use crate::{Buffer, MacAddress, Vlan};
 
 pub const HEADER_LEN: usize = 14;
 pub const TAG_LEN: usize = 4;
@@ -19,15 +21,6 @@ pub const ETHER_TYPE_IPV4: u16 = 0x0800;
 pub const ETHER_TYPE_ARP: u16 = 0x0806;
 pub const ETHER_TYPE_LLDP: u16 = 0x88cc;
 
-/// What follows an IP header.
-pub mod protocol {
-    pub const ICMPV4: u8 = 1;
-    pub const TCP: u8 = 6;
-    pub const UDP: u8 = 17;
-    pub const DCCP: u8 = 33;
-    pub const ICMPV6: u8 = 58;
-    pub const UDP_LITE: u8 = 136;
-}
 const ADDRESSES_LEN: usize = 12;
 const VLAN_ID_MASK: u16 = 0x0fff;
 
@@ -97,8 +90,8 @@ impl Header {
 
     /// The destination of the IPv4 packet in `frame`, if it holds one.
     pub(crate) fn ipv4_destination(&self, frame: &[u8]) -> Option<Ipv4Addr> {
-        let address = frame.get(self.size() + 16..)?.first_chunk::<4>()?;
-        (self.ether_type == ETHER_TYPE_IPV4).then(|| Ipv4Addr::from(*address))
+        let ip = Ipv4Header::of(frame.get(self.size()..)?)?;
+        (self.ether_type == ETHER_TYPE_IPV4).then(|| ip.destination())
     }
 
     /// Tells one frame from another, whether or not a link tags or pads it.
@@ -130,14 +123,6 @@ pub(crate) fn snap_type(body: &[u8]) -> Option<u16> {
         [0xaa, 0xaa, 3, 0, 0, 0, high, low] => Some(u16::from_be_bytes([high, low])),
         _ => None,
     }
-}
-
-/// The Internet checksum (RFC 1071) of `parts`, of which only the last may have an odd length.
-pub fn checksum(parts: &[&[u8]]) -> [u8; 2] {
-    let sum = parts
-        .iter()
-        .fold(Sum::default(), |sum, part| sum.over(part));
-    sum.finish()
 }
 
 /// Makes a frame, now `tagged` or not, carry `wanted` as its tag or none. Priority bits stay.

@@ -2,18 +2,13 @@
 
 use std::net::Ipv4Addr;
 
-use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::bytes::Reader;
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::wire::ipv4::{self, Ipv4Header};
 use swerve_dataplane::{HeapBuffer, MacAddress};
 
 use crate::topology::{host_ip, host_mac};
-
-const IPV4_HEADER_LEN: usize = 20;
-/// The place of the protocol in that header. Numbered frames have none, and DHCP has UDP.
-const PROTOCOL: usize = 9;
-/// Ethernet, IPv4 and their address lengths, then the high byte of the operation.
-const ARP_START: [u8; 7] = [0, 1, 0x08, 0, 6, 4, 0];
-const ARP_REQUEST: u8 = 1;
-const ARP_REPLY: u8 = 2;
 
 /// One frame of one flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +29,7 @@ fn frame(from: usize, destination: MacAddress, ether_type: u16, payload: &[u8]) 
 
 /// An IPv4 packet, as far as switches look into one.
 pub fn numbered(id: FrameId, from: usize, (mac, ip): (MacAddress, Ipv4Addr)) -> HeapBuffer {
-    let mut packet = [0; IPV4_HEADER_LEN + 8];
+    let mut packet = [0; ipv4::HEADER_LEN + 8];
     packet[0] = 0x45;
     packet[12..16].copy_from_slice(&host_ip(from).octets());
     packet[16..20].copy_from_slice(&ip.octets());
@@ -44,46 +39,32 @@ pub fn numbered(id: FrameId, from: usize, (mac, ip): (MacAddress, Ipv4Addr)) -> 
 }
 
 pub fn identify(header: &Header, frame: &[u8]) -> Option<FrameId> {
-    let [a, b, c, d, e, f, g, h] = *frame
-        .get(header.size() + IPV4_HEADER_LEN..)?
-        .first_chunk()?;
-    let (flow, number) = (
-        u32::from_be_bytes([a, b, c, d]),
-        u32::from_be_bytes([e, f, g, h]),
-    );
-    let is_numbered = header.ether_type == ETHER_TYPE_IPV4 && frame[header.size() + PROTOCOL] == 0;
-    is_numbered.then_some(FrameId {
-        flow: flow as usize,
-        number: number as usize,
-    })
-}
-
-fn arp(operation: u8, from: usize, to: MacAddress, target: &[u8]) -> HeapBuffer {
-    let payload = [
-        &ARP_START[..],
-        &[operation],
-        &host_mac(from).0,
-        &host_ip(from).octets(),
-        target,
-    ];
-    frame(from, to, ETHER_TYPE_ARP, &payload.concat())
+    let mut packet = Reader::new(frame.get(header.size()..)?);
+    let ip = Ipv4Header::of(packet.take(ipv4::HEADER_LEN)?)?;
+    let (flow, number) = (packet.u32()? as usize, packet.u32()? as usize);
+    // Numbered frames have no protocol, and DHCP has UDP.
+    (header.ether_type == ETHER_TYPE_IPV4 && ip.protocol() == 0).then_some(FrameId { flow, number })
 }
 
 /// A gratuitous ARP request.
 pub fn announcement(host: usize) -> HeapBuffer {
-    arp(
-        ARP_REQUEST,
+    let request = Arp::request((host_mac(host), host_ip(host)), host_ip(host));
+    frame(
         host,
         MacAddress::BROADCAST,
-        &[&[0; 6][..], &host_ip(host).octets()].concat(),
+        ETHER_TYPE_ARP,
+        &request.to_bytes(),
     )
 }
 
-/// The host's answer, if `frame` is an ARP request for its address.
-pub fn answer(host: usize, header: &Header, frame: &[u8]) -> Option<HeapBuffer> {
-    let request: &[u8; 28] = frame[header.size()..].first_chunk()?;
-    let is_ours = header.ether_type == ETHER_TYPE_ARP
-        && request[7] == ARP_REQUEST
-        && request[24..] == host_ip(host).octets();
-    is_ours.then(|| arp(ARP_REPLY, host, header.source, &request[8..18]))
+/// The host's answer, if `asked` is an ARP request for its address.
+pub fn answer(host: usize, header: &Header, asked: &[u8]) -> Option<HeapBuffer> {
+    let request = Arp::parse(&asked[header.size()..])?;
+    let reply = Arp {
+        is_request: false,
+        sender: (host_mac(host), host_ip(host)),
+        target: request.sender,
+    };
+    (header.ether_type == ETHER_TYPE_ARP && request.is_request && request.target.1 == host_ip(host))
+        .then(|| frame(host, header.source, ETHER_TYPE_ARP, &reply.to_bytes()))
 }

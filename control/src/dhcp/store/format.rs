@@ -16,12 +16,12 @@ use std::num::NonZeroU64;
 use std::time::Duration;
 
 use siphasher::sip::SipHasher13;
+use swerve_dataplane::wire::bytes::field;
 use swerve_dataplane::{MacAddress, Vlan};
 
 use super::stamp::Stamp;
 use crate::dhcp::bindings::Key;
 use crate::dhcp::is_unicast;
-use crate::dhcp::packet::field;
 
 pub const HEADING: &[u8] = b"swerve dhcp bindings 1\n";
 /// A later format has another mark.

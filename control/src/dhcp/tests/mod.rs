@@ -14,10 +14,10 @@ use serde_json::json;
 use strum::IntoEnumIterator;
 use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::frame::{ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::wire::ipv4::Packet;
 use swerve_dataplane::*;
 
 use super::fixture::{Fixture, Kind, message_in};
-use super::packet::Packet;
 use super::{AccessNode, Page, Selector};
 use crate::config::Config;
 

@@ -2,9 +2,10 @@
 
 use std::net::SocketAddrV4;
 
+use swerve_dataplane::wire::arp::Arp;
+
 use super::*;
 use crate::dhcp::fixture::arp_request;
-use crate::dhcp::packet::Arp;
 
 pub const RELAY: &str = "dhcp.mode = 'relay'
 dhcp.servers = ['10.0.0.200', '10.9.0.1']

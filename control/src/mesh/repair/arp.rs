@@ -2,32 +2,21 @@
 
 use std::net::Ipv4Addr;
 
-use swerve_dataplane::frame::{ETHER_TYPE_ARP, Header};
+use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, Header};
 use swerve_dataplane::{Host, MacAddress, Time};
 
 use super::Context;
-
-/// Ethernet, IPv4, their address lengths, and "request" (RFC 826).
-const REQUEST: [u8; 8] = [0, 1, 0x08, 0, 6, 4, 0, 1];
 
 /// `source` is on an edge port here.
 pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) {
     // The waiting packet's source address may be one that `source` only routes for, which hosts
     // must not cache. Zero makes this a probe (RFC 5227), which is answered all the same.
-    let sender = Ipv4Addr::UNSPECIFIED.octets();
+    let request = Arp::request((source.address(), Ipv4Addr::UNSPECIFIED), to);
     let (settings, vlan) = (mesh.bridge.settings(), source.vlan());
     // The padding tells switches that the host did not send this, and one request from the next.
     let number = mesh.clock.issue(now).time.to_be_bytes();
-    let padding = [&settings.mesh.group.0[..], &number].concat();
-    let payload = [
-        &REQUEST[..],
-        &source.address().0,
-        &sender,
-        &[0; 6],
-        &to.octets(),
-        &padding,
-    ]
-    .concat();
+    let payload = [&request.to_bytes(), &settings.mesh.group.0[..], &number].concat();
 
     let frame = |tag| {
         let (destination, source) = (MacAddress::BROADCAST, source.address());

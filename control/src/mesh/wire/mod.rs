@@ -7,10 +7,10 @@ use std::time::Duration;
 use serde::Serialize;
 use strum::{EnumCount, EnumIter, FromRepr, IntoStaticStr};
 use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::bytes::Reader;
 use swerve_dataplane::{Host, MacAddress, Settings};
 
 use super::clock::Stamp;
-use reader::Reader;
 
 pub const VERSION: u8 = 1;
 /// The most bytes of a name in a hello.
@@ -166,18 +166,18 @@ impl Message {
         if matches!(payload, [0, 1] | [0, 1, 0, ..]) {
             return Err(WireError::Bare);
         }
-        let mut reader = Reader(payload);
-        let [kind_high, kind_low, version, flags] = reader.take().ok_or(WireError::Malformed)?;
+        let body = &mut Reader::new(payload);
+        let [kind_high, kind_low, version, flags] = body.array().ok_or(WireError::Malformed)?;
         if version != VERSION {
             return Err(WireError::UnknownVersion);
         }
         let kind = Kind::from_repr(u16::from_be_bytes([kind_high, kind_low]));
         let flags = [flags & 1 != 0, flags & 2 != 0];
         let message = match kind.ok_or(WireError::UnknownKind)? {
-            Kind::Hello => reader.hello(flags).map(Self::Hello),
-            Kind::Segment => reader.segment().map(Self::Segment),
-            Kind::HostReport => reader.hosts(flags).map(Self::Hosts),
-            kind => reader.path(kind, flags).map(Self::Path),
+            Kind::Hello => reader::hello(body, flags).map(Self::Hello),
+            Kind::Segment => reader::segment(body).map(Self::Segment),
+            Kind::HostReport => reader::hosts(body, flags).map(Self::Hosts),
+            kind => reader::path(body, kind, flags).map(Self::Path),
         };
         message.ok_or(WireError::Malformed)
     }

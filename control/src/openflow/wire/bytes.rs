@@ -2,21 +2,25 @@
 
 use std::time::Duration;
 
+use swerve_dataplane::wire::bytes;
+
 use super::{Decoded, Failure};
 
+/// The wire layer's reader, with the error that OpenFlow gives for a field that is cut short.
 pub(crate) struct Reader<'a> {
-    rest: &'a [u8],
+    rest: bytes::Reader<'a>,
     /// What a wrong length means in this part of a message.
     bad_length: Failure,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(rest: &'a [u8], bad_length: Failure) -> Self {
+        let rest = bytes::Reader::new(rest);
         Self { rest, bad_length }
     }
 
     pub fn take(&mut self, count: usize) -> Decoded<&'a [u8]> {
-        self.rest.split_off(..count).ok_or(self.bad_length)
+        self.rest.take(count).ok_or(self.bad_length)
     }
 
     pub fn skip(&mut self, count: usize) -> Decoded<&mut Self> {
@@ -24,23 +28,23 @@ impl<'a> Reader<'a> {
     }
 
     pub fn array<const COUNT: usize>(&mut self) -> Decoded<[u8; COUNT]> {
-        self.take(COUNT)?.try_into().or(Err(self.bad_length))
+        self.rest.array().ok_or(self.bad_length)
     }
 
     pub fn u8(&mut self) -> Decoded<u8> {
-        self.array().map(u8::from_be_bytes)
+        self.rest.u8().ok_or(self.bad_length)
     }
 
     pub fn u16(&mut self) -> Decoded<u16> {
-        self.array().map(u16::from_be_bytes)
+        self.rest.u16().ok_or(self.bad_length)
     }
 
     pub fn u32(&mut self) -> Decoded<u32> {
-        self.array().map(u32::from_be_bytes)
+        self.rest.u32().ok_or(self.bad_length)
     }
 
     pub fn u64(&mut self) -> Decoded<u64> {
-        self.array().map(u64::from_be_bytes)
+        self.rest.u64().ok_or(self.bad_length)
     }
 
     /// The rest of a structure of `length` bytes, of which `read` have been read.
@@ -57,16 +61,16 @@ impl<'a> Reader<'a> {
     }
 
     pub fn rest(&mut self) -> &'a [u8] {
-        std::mem::take(&mut self.rest)
+        self.rest.rest()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.rest.is_empty()
+        self.rest.remaining() == 0
     }
 
     /// There must be nothing left but this much padding.
     pub fn end(&self, padding: usize) -> Decoded<()> {
-        self.bad_length.unless(self.rest.len() == padding)
+        self.bad_length.unless(self.rest.remaining() == padding)
     }
 }
 

@@ -1,13 +1,12 @@
 //! Finds an IP header in a frame, and corrects it for one segment of that frame.
 
-use super::checksum::Sum;
-use super::{get, get_u16, put, put_length};
-
-const V4_LEN: usize = 20;
-const V6_LEN: usize = 40;
-const HOP_BY_HOP: u8 = 0;
-const ROUTING: u8 = 43;
-const DESTINATION_OPTIONS: u8 = 60;
+use crate::wire::bytes::{get_u16, put, put_length};
+use crate::wire::checksum::Sum;
+use crate::wire::ethernet::{
+    ETHER_TYPE_IPV4, ETHER_TYPE_IPV6, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN, TAG_LEN,
+};
+use crate::wire::ipv4::{self, Ipv4Header};
+use crate::wire::ipv6::{self, DESTINATION_OPTIONS, Extension, HOP_BY_HOP, Ipv6Header, ROUTING};
 
 /// An IP header's place in a frame. All offsets are from the frame's start.
 #[derive(Clone, Copy, Debug)]
@@ -26,8 +25,8 @@ impl Ip {
         let mut at = 12;
         loop {
             match get_u16(frame, at)? {
-                0x8100 | 0x88a8 => at += 4,
-                0x0800 | 0x86dd => return Self::parse(frame, at + 2),
+                ETHER_TYPE_VLAN | ETHER_TYPE_SERVICE_TAG => at += TAG_LEN,
+                ETHER_TYPE_IPV4 | ETHER_TYPE_IPV6 => return Self::parse(frame, at + 2),
                 _ => return None,
             }
         }
@@ -36,7 +35,7 @@ impl Ip {
     /// The header of a tunnelled packet whose payload starts at `payload`. Searching backwards
     /// serves every tunnel format without knowing any.
     pub fn tunnelled(&self, frame: &[u8], payload: usize) -> Option<Self> {
-        let starts = (self.payload..=payload.checked_sub(V4_LEN)?)
+        let starts = (self.payload..=payload.checked_sub(ipv4::HEADER_LEN)?)
             .rev()
             .step_by(4);
         starts
@@ -49,35 +48,35 @@ impl Ip {
     }
 
     fn parse(frame: &[u8], start: usize) -> Option<Self> {
-        let first = *frame.get(start)?;
-        match (first >> 4, usize::from(first & 0xf) * 4) {
-            (4, len @ V4_LEN..) => Some(Self {
+        let packet = frame.get(start..)?;
+        match Ipv4Header::of(packet).filter(|header| header.is_well_formed()) {
+            Some(header) => Some(Self {
                 start,
                 is_v6: false,
-                destination: start + 16,
-                protocol: *frame.get(start + 9)?,
-                payload: start + len,
+                destination: start + ipv4::DESTINATION,
+                protocol: header.protocol(),
+                payload: start + header.header_len(),
             }),
-            (6, _) => Self::parse_v6(frame, start),
-            _ => None,
+            None => Self::parse_v6(frame, start),
         }
     }
 
     fn parse_v6(frame: &[u8], start: usize) -> Option<Self> {
+        let header = Ipv6Header::of(frame.get(start..)?).filter(|ip| ip.is_well_formed())?;
         let mut ip = Self {
             start,
             is_v6: true,
-            destination: start + 24,
-            protocol: *frame.get(start + 6)?,
-            payload: start + V6_LEN,
+            destination: start + ipv6::DESTINATION,
+            protocol: header.next_header(),
+            payload: start + ipv6::HEADER_LEN,
         };
         while let HOP_BY_HOP | ROUTING | DESTINATION_OPTIONS = ip.protocol {
-            let [next, units, _, segments_left] = get(frame, ip.payload)?;
-            if ip.protocol == ROUTING && segments_left > 0 {
+            let extension = Extension::of(ip.protocol, frame.get(ip.payload..)?)?;
+            if extension.has_segments_left() {
                 ip.destination = ip.payload + 8;
             }
-            ip.protocol = next;
-            ip.payload += (usize::from(units) + 1) * 8;
+            ip.protocol = extension.next_header();
+            ip.payload += extension.size()?;
         }
         Some(ip)
     }
@@ -85,8 +84,8 @@ impl Ip {
     /// Where the length is, and where the bytes that it counts begin.
     fn length_field(&self) -> (usize, usize) {
         match self.is_v6 {
-            true => (self.start + 4, self.start + V6_LEN),
-            false => (self.start + 2, self.start),
+            true => (self.start + ipv6::LENGTH, self.start + ipv6::HEADER_LEN),
+            false => (self.start + ipv4::LENGTH, self.start),
         }
     }
 
@@ -98,17 +97,17 @@ impl Ip {
             return Some(());
         }
         let header = segment.get_mut(self.start..self.payload)?;
-        let identification = get_u16(header, 4)?.wrapping_add(index as u16);
-        put(header, 4, identification.to_be_bytes())?;
-        put(header, 10, [0; 2])?;
-        put(header, 10, Sum::default().over(header).finish())
+        let identification = get_u16(header, ipv4::IDENTIFICATION)?.wrapping_add(index as u16);
+        put(header, ipv4::IDENTIFICATION, identification.to_be_bytes())?;
+        put(header, ipv4::CHECKSUM, [0; 2])?;
+        put(header, ipv4::CHECKSUM, Sum::default().over(header).finish())
     }
 
     /// The sum of the pseudo-header and the payload.
     pub fn payload_sum(&self, segment: &[u8]) -> Option<Sum> {
         let (source, width) = match self.is_v6 {
-            true => (self.start + 8, 16),
-            false => (self.start + 12, 4),
+            true => (self.start + ipv6::SOURCE, 16),
+            false => (self.start + ipv4::SOURCE, 4),
         };
         let payload = segment.get(self.payload..)?;
         let [high, low] = u16::try_from(payload.len()).ok()?.to_be_bytes();

@@ -3,7 +3,6 @@
 //! The kernel describes the work in a virtio header (virtio 1.2, 5.1.6). A request that does not
 //! fit its frame gives `None`, never a panic.
 
-mod checksum;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzzing;
 mod ip;
@@ -11,9 +10,11 @@ mod segment;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use checksum::Sum;
-use checksum::crc32c;
 pub(super) use segment::Segments;
+
+use crate::wire::bytes::put;
+use crate::wire::checksum::{Sum, crc32c};
+use crate::wire::udp;
 
 pub(super) const VIRTIO_HEADER_LEN: usize = 10;
 
@@ -23,7 +24,6 @@ const SEGMENT_TCP_V6: u8 = 4;
 const SEGMENT_UDP: u8 = 5;
 const SEGMENT_ECN: u8 = 0x80;
 
-const UDP_CHECKSUM: usize = 6;
 const SCTP_CHECKSUM: usize = 8;
 const TCP_CHECKSUM: usize = 16;
 
@@ -68,25 +68,8 @@ impl Offload {
         // The field already holds the pseudo-header's sum.
         let sum = Sum::default().over(covered);
         match at {
-            UDP_CHECKSUM => put(covered, at, sum.finish_udp()),
+            udp::CHECKSUM => put(covered, at, sum.finish_udp()),
             _ => put(covered, at, sum.finish()),
         }
     }
-}
-
-fn get<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
-    bytes.get(at..)?.first_chunk().copied()
-}
-
-fn get_u16(bytes: &[u8], at: usize) -> Option<u16> {
-    get(bytes, at).map(u16::from_be_bytes)
-}
-
-fn put<const N: usize>(bytes: &mut [u8], at: usize, value: [u8; N]) -> Option<()> {
-    *bytes.get_mut(at..)?.first_chunk_mut()? = value;
-    Some(())
-}
-
-fn put_length(bytes: &mut [u8], at: usize, length: usize) -> Option<()> {
-    put(bytes, at, u16::try_from(length).ok()?.to_be_bytes())
 }

@@ -1,16 +1,12 @@
 //! Cuts a TCP or UDP super-frame into the frames that a NIC would have put on the wire.
 
 use super::ip::Ip;
-use super::{Offload, SEGMENT_TCP_V4, SEGMENT_TCP_V6, SEGMENT_UDP, TCP_CHECKSUM, UDP_CHECKSUM};
-use super::{get, get_u16, put, put_length};
+use super::{Offload, SEGMENT_TCP_V4, SEGMENT_TCP_V6, SEGMENT_UDP, TCP_CHECKSUM};
+use crate::wire::bytes::{get, get_u16, put, put_length};
+use crate::wire::checksum::Sum;
+use crate::wire::protocol::{GRE, IP_IN_IP, IPV6_IN_IP, TCP, UDP};
+use crate::wire::udp;
 
-const IP_IN_IP: u8 = 4;
-const TCP: u8 = 6;
-const UDP: u8 = 17;
-const IPV6_IN_IP: u8 = 41;
-const GRE: u8 = 47;
-
-const UDP_LEN: usize = 8;
 const TCP_LEN: usize = 20;
 const TCP_FLAGS: usize = 13;
 const FIN_AND_PUSH: u8 = 0x09;
@@ -41,7 +37,7 @@ impl Segments {
                 let len = usize::from(frame.get(ip.payload + 12)? >> 4) * 4;
                 (len >= TCP_LEN).then_some(len)?
             }
-            (SEGMENT_UDP, UDP) => UDP_LEN,
+            (SEGMENT_UDP, UDP) => udp::HEADER_LEN,
             _ => return None,
         };
         let headers_len = ip.payload + transport_len;
@@ -83,13 +79,13 @@ impl Segments {
         tunnel.correct(segment, index)?;
         match tunnel.protocol {
             UDP => {
-                let has_checksum = get_u16(segment, tunnel.payload + UDP_CHECKSUM)? != 0;
+                let has_checksum = get_u16(segment, tunnel.payload + udp::CHECKSUM)? != 0;
                 correct_udp(tunnel, segment, has_checksum)
             }
             GRE if segment.get(tunnel.payload)? & GRE_HAS_CHECKSUM != 0 => {
                 let packet = &mut segment[tunnel.payload..];
                 put(packet, 4, [0; 2])?;
-                put(packet, 4, super::Sum::default().over(packet).finish())
+                put(packet, 4, Sum::default().over(packet).finish())
             }
             GRE | IP_IN_IP | IPV6_IN_IP => Some(()),
             _ => None,
@@ -98,7 +94,7 @@ impl Segments {
 
     fn correct_tcp(&self, segment: &mut [u8], index: usize) -> Option<()> {
         let tcp = segment.get_mut(self.ip.payload..)?;
-        let sequence = u32::from_be_bytes(get(tcp, 4)?).wrapping_add((index * self.size) as u32);
+        let sequence = u32::from_be_bytes(*get(tcp, 4)?).wrapping_add((index * self.size) as u32);
         put(tcp, 4, sequence.to_be_bytes())?;
         let flags = tcp.get_mut(TCP_FLAGS)?;
         if index > 0 {
@@ -114,12 +110,12 @@ impl Segments {
 }
 
 fn correct_udp(ip: &Ip, segment: &mut [u8], has_checksum: bool) -> Option<()> {
-    let udp = segment.get_mut(ip.payload..)?;
-    put_length(udp, 4, udp.len())?;
-    put(udp, UDP_CHECKSUM, [0; 2])?;
+    let datagram = segment.get_mut(ip.payload..)?;
+    put_length(datagram, udp::LENGTH, datagram.len())?;
+    put(datagram, udp::CHECKSUM, [0; 2])?;
     if !has_checksum {
         return Some(());
     }
     let checksum = ip.payload_sum(segment)?.finish_udp();
-    put(segment, ip.payload + UDP_CHECKSUM, checksum)
+    put(segment, ip.payload + udp::CHECKSUM, checksum)
 }

@@ -4,11 +4,15 @@ use std::net::Ipv4Addr;
 
 use super::{CLIENT_PORT, SERVER_PORT};
 use crate::MacAddress;
-use crate::wire::ethernet::protocol::UDP;
+use crate::wire::arp::ArpView;
+use crate::wire::bytes::field;
 use crate::wire::ethernet::{
-    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN, Header, SNAP_LEN,
-    TAG_LEN, snap_type,
+    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN, HEADER_LEN, Header,
+    SNAP_LEN, TAG_LEN, snap_type,
 };
+use crate::wire::ipv4::{self, Ipv4Header};
+use crate::wire::protocol::UDP;
+use crate::wire::udp::Ports;
 
 const OTHER_TAG_TYPES: [u16; 2] = [ETHER_TYPE_SERVICE_TAG, 0x9100];
 /// Up to here, the field is the length of an LLC frame.
@@ -58,40 +62,35 @@ impl Content {
     }
 
     fn of_ipv4(packet: &[u8]) -> Self {
-        let Some(fixed) = packet.first_chunk::<20>() else {
+        let Some(ip) = Ipv4Header::of(packet) else {
             return Self::Ipv4(None);
         };
-        let is_start = u16::from_be_bytes([fixed[6], fixed[7]]) & 0x1fff == 0;
-        let udp = packet.get(usize::from(fixed[0] & 0x0f) * 4..);
-        let ports = udp.and_then(<[u8]>::first_chunk::<4>);
-        match ports.filter(|_| fixed[9] == UDP && is_start) {
-            Some(&[_, _, a, b]) if [a, b] == SERVER_PORT.to_be_bytes() => Self::ToServer,
-            Some(&[_, _, a, b]) if [a, b] == CLIENT_PORT.to_be_bytes() => Self::ToClient,
-            _ => Self::Ipv4(Some(address_at(fixed, 12))),
+        let ports = packet.get(ip.header_len()..).and_then(Ports::of);
+        let ports = ports.filter(|_| ip.protocol() == UDP && !ip.is_later_fragment());
+        match ports.map(Ports::destination) {
+            Some(SERVER_PORT) => Self::ToServer,
+            Some(CLIENT_PORT) => Self::ToClient,
+            _ => Self::Ipv4(Some(ip.source())),
         }
     }
 }
 
 impl Arp {
     fn parse(body: &[u8]) -> Option<Self> {
-        let body = body.first_chunk::<28>()?;
-        (body[2..6] == [0x08, 0, 6, 4]).then(|| Self {
-            sender: MacAddress(std::array::from_fn(|index| body[8 + index])),
-            sender_ip: address_at(body, 14),
-            target_ip: address_at(body, 24),
+        let arp = ArpView::of(body).filter(|arp| arp.is_for_ipv4())?;
+        Some(Self {
+            sender: arp.sender(),
+            sender_ip: arp.sender_ip(),
+            target_ip: arp.target_ip(),
         })
     }
-}
-
-#[inline(always)]
-fn address_at(bytes: &[u8], at: usize) -> Ipv4Addr {
-    Ipv4Addr::from(std::array::from_fn::<u8, 4, _>(|index| bytes[at + index]))
 }
 
 /// A frame that a few comparisons show to be IPv4, and not DHCP. Most are.
 pub(crate) struct Ordinary<'a> {
     head: &'a [u8; 42],
     tag_len: usize,
+    ip: Ipv4Header<'a>,
 }
 
 impl<'a> Ordinary<'a> {
@@ -99,11 +98,19 @@ impl<'a> Ordinary<'a> {
     pub fn of(frame: &'a [u8]) -> Option<Self> {
         let head = frame.first_chunk::<42>()?;
         let tag_len = usize::from(head[12..14] == [0x81, 0x00]) * TAG_LEN;
-        let word = |at: usize| u16::from_be_bytes([head[tag_len + at], head[tag_len + at + 1]]);
+        let ether_type = u16::from_be_bytes(field(head, tag_len + 12));
+        let packet = &head[HEADER_LEN + tag_len..];
+        let (ip, ports) = (
+            Ipv4Header::of(packet)?,
+            Ports::of(&packet[ipv4::HEADER_LEN..])?,
+        );
         // Whatever the protocol: a frame that only looks like DHCP gets a second look.
-        let may_be_dhcp = word(36).wrapping_sub(SERVER_PORT) <= CLIENT_PORT - SERVER_PORT;
-        (word(12) == ETHER_TYPE_IPV4 && head[tag_len + 14] == 0x45 && !may_be_dhcp)
-            .then_some(Self { head, tag_len })
+        let may_be_dhcp = (SERVER_PORT..=CLIENT_PORT).contains(&ports.destination());
+        (ether_type == ETHER_TYPE_IPV4 && ip.is_plain() && !may_be_dhcp).then_some(Self {
+            head,
+            tag_len,
+            ip,
+        })
     }
 
     /// The sender's key, as [`crate::Host`] packs it. A priority tag gives VLAN 0, which no host has.
@@ -113,12 +120,12 @@ impl<'a> Ordinary<'a> {
             0 => untagged,
             _ => u16::from_be_bytes([self.head[14], self.head[15]]) & 0x0fff,
         };
-        let word = u64::from_le_bytes(std::array::from_fn(|index| self.head[6 + index]));
+        let word = u64::from_le_bytes(field(self.head, 6));
         word << 16 >> 16 | u64::from(vlan) << 48
     }
 
     #[inline(always)]
     pub fn source_ip(&self) -> Ipv4Addr {
-        address_at(self.head, self.tag_len + 26)
+        self.ip.source()
     }
 }

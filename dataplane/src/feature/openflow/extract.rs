@@ -2,18 +2,21 @@
 
 use super::Field::*;
 use super::field::{Key, VLAN_PRESENT};
-use crate::wire::ethernet::protocol::*;
+use crate::wire::arp::ArpView;
+use crate::wire::bytes::{get, number};
 use crate::wire::ethernet::{
     ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_IPV6, ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN,
     HEADER_LEN, SNAP_LEN, TAG_LEN, snap_type,
 };
+use crate::wire::ipv4::Ipv4Header;
+use crate::wire::ipv6::{self, Extension, Ipv6Header};
+use crate::wire::protocol::*;
+use crate::wire::udp::Ports;
 
 /// What frames with a length and no EtherType match as, here and in Open vSwitch.
 const NO_ETHER_TYPE: u16 = 0x05ff;
 /// Tags, and IPv6 extension headers, that are skipped in search of the next header.
 const MAX_SKIPPED: usize = 8;
-/// Ethernet, IPv4 and their address lengths (RFC 826).
-const ARP_FOR_IPV4: [u8; 6] = [0, 1, 0x08, 0, 6, 4];
 
 /// A frame's fields, and where its headers start. 0 stands for one that is not all there.
 #[derive(Clone, Copy, Default)]
@@ -23,19 +26,6 @@ pub(crate) struct Headers {
     pub transport: u16,
     /// An IPv6 routing header holds the final destination, which the transport's checksum covers.
     pub is_source_routed: bool,
-}
-
-/// The big-endian number in `N` bytes from `at`.
-#[inline(always)]
-fn number<const N: usize>(bytes: &[u8], at: usize) -> u64 {
-    let mut word = [0; 8];
-    word[8 - N..].copy_from_slice(&bytes[at..at + N]);
-    u64::from_be_bytes(word)
-}
-
-#[inline(always)]
-fn header<const N: usize>(frame: &[u8], at: usize) -> Option<&[u8; N]> {
-    frame.get(at..)?.first_chunk()
 }
 
 impl Headers {
@@ -56,13 +46,13 @@ impl Headers {
 
     #[inline(always)]
     fn ethernet(&mut self, frame: &[u8]) -> Option<()> {
-        let ethernet = header::<HEADER_LEN>(frame, 0)?;
+        let ethernet = get::<HEADER_LEN>(frame, 0)?;
         self.key.set(EthDst, number::<8>(ethernet, 0) >> 16);
         self.key.set(EthSrc, number::<8>(ethernet, 6) >> 16);
         let (mut ether_type, mut at) = (number::<2>(ethernet, 12) as u16, HEADER_LEN);
         while matches!(ether_type, ETHER_TYPE_VLAN | ETHER_TYPE_SERVICE_TAG)
             && at < HEADER_LEN + MAX_SKIPPED * TAG_LEN
-            && let Some(tag) = header::<TAG_LEN>(frame, at)
+            && let Some(tag) = get::<TAG_LEN>(frame, at)
         {
             if at == HEADER_LEN {
                 let control = number::<2>(tag, 0) as u16;
@@ -87,50 +77,40 @@ impl Headers {
 
     #[inline(always)]
     fn ipv4(&mut self, frame: &[u8], at: usize) -> Option<()> {
-        let ip = header::<20>(frame, at).filter(|ip| (0x45..=0x4f).contains(&ip[0]))?;
+        let ip = Ipv4Header::of(frame.get(at..)?).filter(|ip| ip.is_well_formed())?;
         self.network = at as u16;
-        self.traffic_class(ip[1]);
-        self.key.set(IpProto, ip[9]);
-        self.key.set(Ipv4Src, number::<4>(ip, 12));
-        self.key.set(Ipv4Dst, number::<4>(ip, 16));
-        let is_later_fragment = number::<2>(ip, 6) & 0x1fff != 0;
-        if is_later_fragment {
+        self.traffic_class(ip.traffic_class());
+        self.key.set(IpProto, ip.protocol());
+        self.key.set(Ipv4Src, ip.source().to_bits());
+        self.key.set(Ipv4Dst, ip.destination().to_bits());
+        if ip.is_later_fragment() {
             return None;
         }
-        let packet = &frame[..frame.len().min(at + number::<2>(ip, 2) as usize)];
-        self.transport(packet, at + usize::from(ip[0] & 0xf) * 4, ip[9], ICMPV4)
+        let packet = &frame[..frame.len().min(at + ip.total_len())];
+        self.transport(packet, at + ip.header_len(), ip.protocol(), ICMPV4)
     }
 
     fn ipv6(&mut self, frame: &[u8], at: usize) -> Option<()> {
-        const HOP_BY_HOP: u8 = 0;
-        const ROUTING: u8 = 43;
-        const FRAGMENT: u8 = 44;
-        const AUTHENTICATION: u8 = 51;
-        const DESTINATION_OPTIONS: u8 = 60;
-
-        let ip = header::<40>(frame, at).filter(|ip| ip[0] >> 4 == 6)?;
+        let ip = Ipv6Header::of(frame.get(at..)?).filter(|ip| ip.is_well_formed())?;
         self.network = at as u16;
-        self.traffic_class((number::<2>(ip, 0) >> 4) as u8);
-        self.key.set(Ipv6Flabel, number::<4>(ip, 0));
-        self.key.set(Ipv6Src, u128::from_be_bytes(*header(ip, 8)?));
-        self.key.set(Ipv6Dst, u128::from_be_bytes(*header(ip, 24)?));
-        let packet = &frame[..frame.len().min(at + 40 + number::<2>(ip, 4) as usize)];
-        let (mut protocol, mut at) = (ip[6], at + 40);
+        self.traffic_class(ip.traffic_class());
+        self.key.set(Ipv6Flabel, ip.flow_label());
+        self.key.set(Ipv6Src, ip.source().to_bits());
+        self.key.set(Ipv6Dst, ip.destination().to_bits());
+        let packet = &frame[..frame.len().min(at + ip.total_len())];
+        let (mut protocol, mut at) = (ip.next_header(), at + ipv6::HEADER_LEN);
         for _ in 0..=MAX_SKIPPED {
             self.key.set(IpProto, protocol);
-            let next = header::<4>(packet, at)?;
-            at += match protocol {
-                HOP_BY_HOP | ROUTING | DESTINATION_OPTIONS => (usize::from(next[1]) + 1) * 8,
-                AUTHENTICATION => (usize::from(next[1]) + 2) * 4,
-                FRAGMENT if number::<2>(next, 2) >> 3 == 0 => 8,
-                FRAGMENT => {
-                    self.key.set(IpProto, next[0]);
-                    return None;
-                }
-                _ => return self.transport(packet, at, protocol, ICMPV6),
+            let extension = Extension::of(protocol, packet.get(at..)?)?;
+            let Some(size) = extension.size() else {
+                return self.transport(packet, at, protocol, ICMPV6);
             };
-            self.is_source_routed |= protocol == ROUTING && next[3] != 0;
-            protocol = next[0];
+            (protocol, at) = (extension.next_header(), at + size);
+            if extension.is_later_fragment() {
+                self.key.set(IpProto, protocol);
+                return None;
+            }
+            self.is_source_routed |= extension.has_segments_left();
         }
         None
     }
@@ -143,10 +123,11 @@ impl Headers {
 
     #[inline(always)]
     fn transport(&mut self, packet: &[u8], at: usize, protocol: u8, icmp: u8) -> Option<()> {
-        let start = header::<8>(packet, at)?;
+        let start = get::<8>(packet, at)?;
         if protocol == UDP || protocol == TCP && packet.len() >= at + 20 {
-            self.key.set(UdpSrc, number::<2>(start, 0));
-            self.key.set(UdpDst, number::<2>(start, 2));
+            let ports = Ports::of(start)?;
+            self.key.set(UdpSrc, ports.source());
+            self.key.set(UdpDst, ports.destination());
         } else if protocol == icmp {
             self.key.set(Icmpv4Type, start[0]);
             self.key.set(Icmpv4Code, start[1]);
@@ -158,13 +139,13 @@ impl Headers {
     }
 
     fn arp(&mut self, frame: &[u8], at: usize) -> Option<()> {
-        let arp = header::<28>(frame, at).filter(|arp| arp.starts_with(&ARP_FOR_IPV4))?;
+        let arp = ArpView::of(frame.get(at..)?).filter(|arp| arp.is_for_ipv4_over_ethernet())?;
         self.network = at as u16;
-        self.key.set(ArpOp, number::<2>(arp, 6));
-        self.key.set(ArpSha, number::<6>(arp, 8));
-        self.key.set(ArpSpa, number::<4>(arp, 14));
-        self.key.set(ArpTha, number::<6>(arp, 18));
-        self.key.set(ArpTpa, number::<4>(arp, 24));
+        self.key.set(ArpOp, arp.operation());
+        self.key.set(ArpSha, number::<6>(&arp.sender().0, 0));
+        self.key.set(ArpSpa, arp.sender_ip().to_bits());
+        self.key.set(ArpTha, number::<6>(&arp.target().0, 0));
+        self.key.set(ArpTpa, arp.target_ip().to_bits());
         Some(())
     }
 }

@@ -3,8 +3,8 @@
 use strum::{EnumCount, EnumIter, FromRepr};
 
 use crate::hash::{GOLDEN, mix};
-use crate::wire::ethernet::protocol::{ICMPV4, ICMPV6, TCP, UDP};
 use crate::wire::ethernet::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_IPV6};
+use crate::wire::protocol::{ICMPV4, ICMPV6, TCP, UDP};
 
 /// Set in [`Field::VlanVid`] if the frame has a tag.
 pub const VLAN_PRESENT: u16 = 0x1000;

@@ -5,11 +5,12 @@
 use super::Field::{self, *};
 use super::extract::Headers;
 use crate::Buffer;
-use crate::wire::ethernet::protocol::*;
+use crate::wire::checksum::adjust;
 use crate::wire::ethernet::{HEADER_LEN, TAG_LEN};
+use crate::wire::protocol::*;
+use crate::wire::{arp, ipv4, ipv6};
 
 const ADDRESSES_LEN: usize = HEADER_LEN - 2;
-const IPV4_CHECKSUM: usize = 10;
 
 /// Some bits of the big-endian number in `len` bytes from `at`: a whole number of 16-bit words.
 struct Bits {
@@ -37,12 +38,6 @@ impl Bits {
     }
 }
 
-fn adjust(checksum: &mut [u8], change: u32) {
-    let sum = u32::from(!u16::from_be_bytes([checksum[0], checksum[1]])) + change;
-    let sum = (sum & 0xffff) + (sum >> 16);
-    checksum[..2].copy_from_slice(&(!((sum + (sum >> 16)) as u16)).to_be_bytes());
-}
-
 impl Headers {
     pub fn set_field(&mut self, frame: &mut [u8], field: Field, value: u128) {
         let Some(bits) = self.bits_of(field) else {
@@ -51,7 +46,7 @@ impl Headers {
         let change = bits.write(frame, value);
         if self.is_ipv4() && matches!(field, IpDscp | IpEcn | Ipv4Src | Ipv4Dst) {
             adjust(
-                &mut frame[usize::from(self.network) + IPV4_CHECKSUM..],
+                &mut frame[usize::from(self.network) + ipv4::CHECKSUM..],
                 change,
             );
         }
@@ -83,14 +78,16 @@ impl Headers {
             VlanPcp => (tag?, 13),
             IpDscp => (network(0)?, class_shift + 2),
             IpEcn => (network(0)?, class_shift),
-            Ipv4Src => (network(12)?, 0),
-            Ipv4Dst => (network(16)?, 0),
+            Ipv4Src => (network(ipv4::SOURCE)?, 0),
+            Ipv4Dst => (network(ipv4::DESTINATION)?, 0),
             Ipv6Flabel => (network(0)?, 0),
-            Ipv6Src | ArpSha => (network(8)?, 0),
-            Ipv6Dst | ArpTpa => (network(24)?, 0),
-            ArpOp => (network(6)?, 0),
-            ArpSpa => (network(14)?, 0),
-            ArpTha => (network(18)?, 0),
+            Ipv6Src => (network(ipv6::SOURCE)?, 0),
+            Ipv6Dst => (network(ipv6::DESTINATION)?, 0),
+            ArpOp => (network(arp::OPERATION)?, 0),
+            ArpSha => (network(arp::SENDER)?, 0),
+            ArpSpa => (network(arp::SENDER_IP)?, 0),
+            ArpTha => (network(arp::TARGET)?, 0),
+            ArpTpa => (network(arp::TARGET_IP)?, 0),
             TcpSrc | UdpSrc | Icmpv4Code | Icmpv6Code => (transport(0)?, 0),
             TcpDst | UdpDst => (transport(2)?, 0),
             Icmpv4Type | Icmpv6Type => (transport(0)?, 8),
@@ -130,7 +127,10 @@ impl Headers {
 
     /// Where the TTL or hop limit is, if the frame has one.
     fn ttl_at(&self) -> Option<usize> {
-        let offset = if self.is_ipv4() { 8 } else { 7 };
+        let offset = match self.is_ipv4() {
+            true => ipv4::TIME_TO_LIVE,
+            false => ipv6::HOP_LIMIT,
+        };
         (self.network != 0 && IpProto.is_in(&self.key)).then(|| usize::from(self.network) + offset)
     }
 
@@ -149,7 +149,7 @@ impl Headers {
                 };
                 let change = bits.write(frame, ttl.into());
                 adjust(
-                    &mut frame[usize::from(self.network) + IPV4_CHECKSUM..],
+                    &mut frame[usize::from(self.network) + ipv4::CHECKSUM..],
                     change,
                 );
             }
