@@ -1,7 +1,8 @@
 //! The report's headline figures as an SVG bar chart. It has its own background, so that it reads
 //! the same on a light or a dark page.
 
-use crate::report::{CaseReport, Figure, Metric, Report, rounded};
+use crate::report::{CaseReport, Figure, Report, rounded};
+use crate::sample::Metric;
 
 const WIDTH: f64 = 760.0;
 const MARGIN: f64 = 24.0;

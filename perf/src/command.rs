@@ -11,10 +11,9 @@ use crate::cases::{self, Case};
 use crate::error::{Attempt, Error, Result};
 use crate::machine::{self, Cores};
 use crate::measure::Subject;
-use crate::plan::Plan;
+use crate::plan::{Plan, Switch};
 use crate::progress::Progress;
 use crate::report::{CaseReport, Conditions, Report};
-use crate::switches::Switch;
 use crate::{chart, interrupt};
 
 /// The arguments of `swerve bench`.

@@ -10,7 +10,7 @@ use swerve_lab::topology::{Action, Destination, generate};
 
 use crate::error::{Attempt, Result};
 use crate::plan::Plan;
-use crate::report::{Metric, Sample};
+use crate::sample::{Metric, Sample};
 use crate::{interrupt, machine};
 
 /// Frames a second: of the stream, and of the broadcasts.

@@ -108,7 +108,7 @@ impl Generator {
     /// Waits for a unicast frame each way, and so for any greeting that was slow rather than lost.
     fn fence(&mut self) -> Result<()> {
         for port in LOADED {
-            self.links[port].send(1, || self.source.lesson(port, 0));
+            self.links[port].send(1, || self.source.learning_frame(port, 0));
             let arrival = interrupt::poll(PATIENCE, || {
                 let mut arrived = false;
                 self.links[port ^ 1]
@@ -134,8 +134,11 @@ impl Generator {
             for (port, left) in &mut untaught {
                 let link = &mut self.links[*port];
                 let count = room(link.queued(), 1).min(left.len());
-                let lesson = || self.source.lesson(*port, left.next().unwrap_or_default());
-                if link.send(count, lesson) > 0 {
+                let learning_frame = || {
+                    self.source
+                        .learning_frame(*port, left.next().unwrap_or_default())
+                };
+                if link.send(count, learning_frame) > 0 {
                     progress = Instant::now();
                 }
             }

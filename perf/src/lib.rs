@@ -19,6 +19,7 @@ mod plan;
 mod process;
 mod progress;
 mod report;
+mod sample;
 mod stats;
 mod switches;
 mod traffic;

@@ -2,8 +2,20 @@
 
 use std::time::Duration;
 
+use clap::ValueEnum;
+
 use crate::machine::Cores;
-use crate::switches::Switch;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
+pub enum Switch {
+    /// This program's `run` command
+    Swerve,
+    /// dpdk-testpmd's io forwarding, which looks nothing up
+    Testpmd,
+    /// Open vSwitch with DPDK and the NORMAL action
+    Ovs,
+}
 
 pub struct Plan {
     pub rounds: u32,

@@ -14,12 +14,14 @@ use swerve_lab::netns;
 
 use crate::error::{Attempt, Error, Result};
 use crate::interrupt;
-use crate::switches::ovs::DIRECTORY_VARIABLES;
 
 /// How long a program may take to start or to do a job.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 /// How long a program has between SIGTERM and SIGKILL.
 const GRACE: Duration = Duration::from_secs(5);
+
+/// Between them, these say where Open vSwitch keeps every file.
+pub const OVS_DIRECTORIES: [&str; 4] = ["OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"];
 
 /// The lab's private directory, with the cores that its programs start on.
 pub struct Scratch {
@@ -43,7 +45,7 @@ impl Scratch {
     /// A command that keeps DPDK's and Open vSwitch's files here, and dies if we are killed.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        for variable in DIRECTORY_VARIABLES.into_iter().chain(["RUNTIME_DIRECTORY"]) {
+        for variable in OVS_DIRECTORIES.into_iter().chain(["RUNTIME_DIRECTORY"]) {
             command.env(variable, self.directory.path());
         }
         // In a group of its own, the terminal's Ctrl-C leaves it for us to stop in good order.

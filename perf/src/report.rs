@@ -10,102 +10,11 @@ use crate::cases::Case;
 use crate::error::Result;
 use crate::machine::{self, Cores};
 use crate::plan::Plan;
+use crate::sample::{Metric, Sample};
 use crate::stats::median;
 
 /// A switch that runs out of frames for more than this percentage of the time was not pushed.
 const STARVED_LIMIT: f64 = 10.0;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
-#[strum(serialize_all = "kebab-case")]
-pub enum Metric {
-    Throughput,
-    Bandwidth,
-    ZeroLoss,
-    LatencyP50,
-    LatencyP99,
-    #[strum(serialize = "latency-p99.9")]
-    LatencyP999,
-    Loss,
-    LongestStall,
-    Starved,
-    Learning,
-    Exchanges,
-    Ticks,
-    PipelineRate,
-    BytesPerAddress,
-    Filled,
-    IdleCpu,
-    /// How long the first frame after a silence takes to cross.
-    FirstFrame,
-    Resident,
-    StartTime,
-    FramesLost,
-    FramesDuplicated,
-    Outage,
-    /// The time that the stream took to send the frames that it lost.
-    StreamLost,
-    InstallTime,
-    ControlFrames,
-    RepairTime,
-    Cooperative,
-    CpuPerItem,
-    HeapPerItem,
-}
-
-impl Metric {
-    pub fn unit(self) -> &'static str {
-        match self {
-            Self::Throughput | Self::ZeroLoss | Self::PipelineRate => "Mpps",
-            Self::Bandwidth => "Gb/s",
-            Self::LatencyP50
-            | Self::LatencyP99
-            | Self::LatencyP999
-            | Self::LongestStall
-            | Self::FirstFrame => "µs",
-            Self::Loss | Self::Starved | Self::Filled | Self::IdleCpu | Self::Cooperative => "%",
-            Self::Learning => "million/s",
-            Self::Exchanges => "exchanges/s",
-            Self::Ticks => "ticks/frame",
-            Self::BytesPerAddress | Self::HeapPerItem => "bytes",
-            Self::CpuPerItem => "ns",
-            Self::Resident => "MiB",
-            Self::StartTime
-            | Self::Outage
-            | Self::StreamLost
-            | Self::InstallTime
-            | Self::RepairTime => "ms",
-            Self::FramesLost | Self::FramesDuplicated | Self::ControlFrames => "frames",
-        }
-    }
-
-    /// Whether its ratio between subjects says something that no other metric's does.
-    fn is_compared(self) -> bool {
-        use Metric::*;
-        matches!(
-            self,
-            Throughput
-                | ZeroLoss
-                | PipelineRate
-                | LatencyP50
-                | LatencyP99
-                | Outage
-                | InstallTime
-                | ControlFrames
-                | RepairTime
-                | CpuPerItem
-                | HeapPerItem
-        )
-    }
-}
-
-impl Serialize for Metric {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(self.into())
-    }
-}
-
-/// What one round measured of one subject.
-pub type Sample = Vec<(Metric, f64)>;
 
 #[derive(Debug, Serialize)]
 pub struct Figure {

@@ -251,7 +251,7 @@ impl Source {
 
     /// A frame that teaches one host without being flooded, once the loaded ports have greeted.
     #[inline]
-    pub fn lesson(&mut self, port: usize, index: u32) -> Frame {
+    pub fn learning_frame(&mut self, port: usize, index: u32) -> Frame {
         match self.traffic.destination {
             Destination::Transit => self.transit[port],
             _ => self.frame(address(usize::from(port == 0), 0), port, index),

@@ -5,8 +5,11 @@ use std::net::Ipv4Addr;
 use swerve_dataplane::MacAddress;
 
 use super::error::Result;
-use super::{Namespace, Tap, frame, stream};
+use super::{Namespace, Tap, frame};
 use crate::topology::{self, host_ip, host_mac};
+
+/// Of announcements and streams: IEEE 802's second for local experiments; the mesh has the first.
+pub(super) const ETHER_TYPE: u16 = 0x88b6;
 
 pub struct Host {
     pub name: String,
@@ -51,12 +54,7 @@ impl Host {
 
     /// Sends one broadcast, from which the switches learn where the host is.
     pub fn announce(&self) -> Result<()> {
-        let announcement = frame(
-            MacAddress::BROADCAST,
-            self.mac,
-            stream::ETHER_TYPE,
-            &[0; 46],
-        );
+        let announcement = frame(MacAddress::BROADCAST, self.mac, ETHER_TYPE, &[0; 46]);
         Tap::sender(&self.namespace, Self::INTERFACE)?.send(&announcement)
     }
 

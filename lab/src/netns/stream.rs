@@ -10,12 +10,11 @@ use std::time::{Duration, Instant, SystemTime};
 use swerve_dataplane::MacAddress;
 
 use super::error::{Result, wait_until};
+use super::host::ETHER_TYPE;
 use super::process::joined;
 use super::{Host, Tap, frame};
 use crate::topology::{Destination, Flow, FlowOutcome, Tally};
 
-/// IEEE 802's second EtherType for local experiments; the mesh has the first.
-pub(crate) const ETHER_TYPE: u16 = 0x88b6;
 const FRAME_BYTES: usize = 60;
 /// How long the last frame is waited for before it counts as lost.
 const LAST_FRAME_WAIT: Duration = Duration::from_secs(3);

@@ -1,67 +1,12 @@
-//! The cables between simulated switches, and the frames on them.
-
-use std::collections::VecDeque;
-use std::time::Duration;
+//! How frames cross the cables between simulated switches.
 
 use swerve_dataplane::frame::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, PortId, PortMode};
 
-use super::Conditions;
-use super::events::Event;
-use super::network::Network;
-use super::rpr::sending_time;
-use super::site::Site;
-use crate::topology::{Attachment, Topology};
-
-/// The protocol that a link belongs to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    Mesh,
-    Erps,
-    Rpr,
-}
-
-pub struct Cable {
-    pub part: Part,
-    pub ends: [(usize, PortId); 2],
-    pub is_cut: bool,
-    pub cuts: u32,
-    /// For the frames that each end sends: since when they vanish.
-    pub silent_since: [Option<Duration>; 2],
-    /// The frames on their way to each end.
-    pub flying: [VecDeque<HeapBuffer>; 2],
-    /// Without a speed, frames take no time to send.
-    pub megabits: Option<u32>,
-    pub delay: Duration,
-    last_arrival: [Duration; 2],
-}
-
-impl Cable {
-    /// One for each link.
-    pub fn all(topology: &Topology, conditions: &Conditions, sites: &[Site]) -> Vec<Self> {
-        let mut ends = vec![[(0, PortId::FIRST); 2]; topology.links.len()];
-        for (switch, site) in sites.iter().enumerate() {
-            for (port, attachment) in PortId::all(site.attachments.len()).zip(&site.attachments) {
-                if let Attachment::Link { link, end } = *attachment {
-                    ends[link][end] = (switch, port);
-                }
-            }
-        }
-        let speed = |(switch, port): (usize, PortId)| sites[switch].span_megabits(port.index());
-        let cables = topology.links.iter().zip(ends).map(|(link, ends)| Self {
-            part: sites[ends[0].0].part_of(ends[0].1),
-            ends,
-            is_cut: false,
-            cuts: 0,
-            silent_since: [None; 2],
-            flying: Default::default(),
-            megabits: ends.into_iter().filter_map(speed).min(),
-            delay: link.delay.unwrap_or(conditions.link_delay),
-            last_arrival: Default::default(),
-        });
-        cables.collect()
-    }
-}
+use super::agenda::Event;
+use super::network::{Network, sending_time};
+use super::site::Part;
+use crate::topology::Attachment;
 
 impl Network<'_> {
     pub fn arrive(&mut self, link: usize, end: usize, cuts: u32) {

@@ -1,49 +1,18 @@
 //! The repair controller's shipping logic, and a channel to it from each switch.
 
-use std::collections::VecDeque;
-use std::ops::Range;
 use std::time::Duration;
 
 use fastrand::Rng;
-use swerve_control::controller::Logic;
 use swerve_control::mesh::{Kind, subject_of};
 use swerve_dataplane::frame::HEADER_LEN;
 
-use super::events::Event;
-use super::network::Network;
+use super::agenda::Event;
+use super::network::{Channel, Network};
 use super::node::FromController;
+use super::{ControllerConditions, ControllerOutage};
 use crate::topology::Topology;
 
-/// How a controller serves the switches. Times count from the topology's zero.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct ControllerConditions {
-    /// Of a channel, each way. Each frame takes up to a quarter longer.
-    pub delay: Duration,
-    pub outages: Vec<ControllerOutage>,
-    /// The share of host reports that never arrive, which leaves the host table stale.
-    pub lost_reports: f32,
-}
-
-#[derive(Clone, Debug)]
-pub struct ControllerOutage {
-    /// `None`: every switch loses the controller.
-    pub switch: Option<usize>,
-    pub during: Range<Duration>,
-    /// Whether the channel closes. Otherwise both ends go on sending, and frames vanish.
-    pub is_noticed: bool,
-}
-
 impl ControllerConditions {
-    /// A controller nearby that never fails.
-    pub fn calm() -> Self {
-        Self {
-            delay: Duration::from_micros(100),
-            outages: Vec::new(),
-            lost_reports: 0.0,
-        }
-    }
-
     /// Outages begin close to the topology's faults, to race with their repairs.
     pub(super) fn random(topology: &Topology, random: &mut Rng) -> Self {
         let micros = |random: &mut Rng, choices: [u64; 3]| {
@@ -69,29 +38,6 @@ impl ControllerConditions {
             outages: (0..random.u8(..4)).map(|_| outage(random)).collect(),
             delay: micros(random, [200, 3000, 60_000]),
             lost_reports: [0.0, 0.0, 0.5][random.usize(..3)],
-        }
-    }
-}
-
-#[derive(Default)]
-struct Channel {
-    is_open: bool,
-    /// Towards the controller, and towards the switch: each frame, and when it arrives.
-    flying: [VecDeque<(Duration, Vec<u8>)>; 2],
-}
-
-#[derive(Default)]
-pub struct Controller {
-    logic: Logic,
-    channels: Vec<Channel>,
-}
-
-impl Controller {
-    pub fn new(switches: usize) -> Self {
-        let channels = (0..switches).map(|_| Channel::default()).collect();
-        Self {
-            channels,
-            ..Self::default()
         }
     }
 }

@@ -2,7 +2,6 @@
 //!
 //! Each client is given the address that its host has in the topology.
 
-use std::collections::BTreeMap;
 use std::net::SocketAddrV4;
 use std::time::Duration;
 
@@ -12,10 +11,10 @@ use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::frame::Header;
 use swerve_dataplane::{HeapBuffer, Host, MacAddress, Vlan};
 
-use super::Promise;
-use super::events::Event;
+use super::agenda::Event;
 use super::history::Span;
-use super::network::{Network, SETTLED};
+use super::network::{Client, Network, SETTLED};
+use super::{DhcpServer, Promise};
 use crate::topology::{host_ip, host_mac};
 
 /// Between a client's tries. Leases and runs are short, so this is too.
@@ -24,36 +23,6 @@ const RETRY: Duration = Duration::from_millis(300);
 const ROUNDING: Duration = Duration::from_millis(20);
 /// Where a request's options go on after its type.
 const OPTIONS_AFTER_TYPE: usize = 243;
-
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct DhcpServer {
-    pub host: usize,
-    pub lease_seconds: u32,
-    /// Whether it answers by broadcast, unless a request was relayed.
-    pub broadcasts: bool,
-}
-
-/// By host.
-pub type Clients = BTreeMap<usize, Client>;
-
-#[derive(Default)]
-pub struct Client {
-    xid: u32,
-    /// When it sent the DHCPREQUEST that is not answered yet. The lease counts from then.
-    requested_at: Option<Duration>,
-    renews_at: Duration,
-    /// When it held a lease. A renewal extends the last.
-    leases: Vec<Span>,
-    has_lost_binding: bool,
-}
-
-impl Client {
-    fn holds_lease(&self, window: &Span) -> bool {
-        let mut leases = self.leases.iter();
-        leases.any(|lease| lease.start <= window.start && window.end <= lease.end)
-    }
-}
 
 impl Network<'_> {
     pub fn start_clients(&mut self) {

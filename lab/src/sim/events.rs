@@ -1,66 +1,9 @@
 //! The event loop.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::time::Duration;
-
 use super::SimError;
+use super::agenda::Event;
 use super::hosts::{self, FrameId};
 use super::network::{BETWEEN_ANNOUNCEMENTS, Network};
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Event {
-    /// The oldest frame on a cable reaches this end, unless the cable has been cut since.
-    Arrive {
-        link: usize,
-        end: usize,
-        cuts: u32,
-    },
-    Wake {
-        switch: usize,
-        thread: usize,
-    },
-    Boot {
-        switch: usize,
-    },
-    /// The control core learns the true state of its ports' carriers.
-    Carrier {
-        switch: usize,
-    },
-    Emit {
-        flow: usize,
-        number: usize,
-    },
-    Announce {
-        host: usize,
-    },
-    Fault {
-        index: usize,
-    },
-    /// The oldest frame on a controller's channel arrives.
-    Channel {
-        switch: usize,
-        to_switch: bool,
-    },
-    /// One begins or ends.
-    ControllerOutage,
-    /// A subscriber sees to its lease.
-    Lease {
-        host: usize,
-    },
-    Reload {
-        index: usize,
-    },
-    /// It begins, if the network has come to rest.
-    RollCall,
-}
-
-#[derive(Default)]
-pub struct Agenda {
-    /// Ordered by time, and then as they were scheduled.
-    events: BinaryHeap<Reverse<(Duration, u64, Event)>>,
-    scheduled: u64,
-}
 
 impl Network<'_> {
     pub fn run(&mut self) -> Result<(), SimError> {
@@ -77,7 +20,7 @@ impl Network<'_> {
             );
         }
         for flow in 0..self.topology.flows.len() {
-            if !self.is_in_roll_call(flow) {
+            if !self.is_in_reachability_test(flow) {
                 self.schedule_frame(FrameId { flow, number: 0 });
             }
         }
@@ -88,13 +31,13 @@ impl Network<'_> {
             self.schedule(self.zero + reload.at, Event::Reload { index });
         }
         if let Some(at) = self.conditions.roll_call {
-            self.schedule(self.zero + at, Event::RollCall);
+            self.schedule(self.zero + at, Event::ReachabilityTest);
         }
         self.schedule_controller_outages();
         self.start_clients();
 
         let end = self.zero + self.topology.duration + self.history.horizon;
-        while let Some(Reverse((at, _, event))) = self.agenda.events.pop() {
+        while let Some((at, event)) = self.agenda.pop() {
             if at > end + self.postponed || self.verdict.is_hopeless() {
                 break;
             }
@@ -109,7 +52,7 @@ impl Network<'_> {
                 }
                 Event::Lease { host } => self.tend_lease(host),
                 Event::Reload { index } => self.reload(&self.conditions.reloads[index]),
-                Event::RollCall => self.call_roll(),
+                Event::ReachabilityTest => self.begin_reachability_test(),
                 Event::Carrier { switch } => self.notice_carrier(switch),
                 Event::Emit { flow, number } => self.emit(FrameId { flow, number }),
                 Event::Announce { host } => self.send_from_host(host, hosts::announcement(host)),
@@ -117,12 +60,5 @@ impl Network<'_> {
             }
         }
         Ok(())
-    }
-
-    pub fn schedule(&mut self, at: Duration, event: Event) {
-        self.agenda.scheduled += 1;
-        self.agenda
-            .events
-            .push(Reverse((at, self.agenda.scheduled, event)));
     }
 }

@@ -2,8 +2,6 @@
 //!
 //! The checks on single frames and on counters hold for all of them.
 
-use super::hosts::FrameId;
-use super::network::Network;
 use super::site::Site;
 use super::{Conditions, Scenario};
 
@@ -53,36 +51,6 @@ impl Family {
             Self::Erps => "--family erps ",
             Self::Rpr => "--family rpr ",
             Self::Combined => "--family combined ",
-        }
-    }
-}
-
-impl Network<'_> {
-    /// After one of a switch's threads has run, or one of its cables has changed.
-    pub fn observe(&mut self, switch: usize) {
-        match self.family {
-            Family::Mesh => self.observe_links(switch),
-            Family::Erps => self.observe_rings(switch),
-            Family::Rpr => {}
-            Family::Combined => self.observe_parts(switch),
-        }
-    }
-
-    /// At the end of the run.
-    pub fn check_family(&mut self) {
-        match self.family {
-            Family::Mesh => self.check_mesh(),
-            Family::Erps => self.end_steady_time(),
-            Family::Rpr => self.check_packet_rings(),
-            Family::Combined => self.check_parts(),
-        }
-    }
-
-    /// Whether a host may get this frame a second time.
-    pub fn excuses_duplicate(&self, id: FrameId) -> bool {
-        match self.family {
-            Family::Combined => self.may_have_outlasted_flood_hold(id),
-            _ => self.may_duplicate(),
         }
     }
 }

@@ -1,11 +1,10 @@
 //! What the topology's faults do to cables, switches and hosts.
 
-use std::time::Duration;
-
 use swerve_dataplane::{Buffer, PortId, PortSet};
 
 use super::SimError;
-use super::events::Event;
+use super::agenda::Event;
+use super::history::stall_of;
 use super::network::Network;
 use super::node::Node;
 use crate::topology::{Action, Attachment};
@@ -88,7 +87,15 @@ impl Network<'_> {
             return Ok(());
         }
         let (site, address) = (&mut self.sites[switch], Self::switch_address(switch));
-        let mut node = Node::new(site, address, self.conditions, &mut self.random, self.now)?;
+        let mut node = Node::new(
+            &site.config,
+            site.workers,
+            &mut site.disk,
+            address,
+            self.conditions,
+            &mut self.random,
+            self.now,
+        )?;
         node.outlets.dead = self.dead_ports(switch);
         node.known_dead = node.outlets.dead;
         self.sites[switch].node = Some(node);
@@ -133,13 +140,5 @@ impl Network<'_> {
             }
         };
         PortId::all(attachments.len()).filter(is_dead).collect()
-    }
-}
-
-/// Whether an action stops a switch for a while, and for how long.
-pub fn stall_of(action: Action) -> Option<Duration> {
-    match action {
-        Action::Stall { length, .. } => Some(length),
-        _ => None,
     }
 }

@@ -4,9 +4,8 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::Conditions;
-use super::faults::stall_of;
 use super::site::Site;
-use crate::topology::Topology;
+use crate::topology::{Action, Topology};
 
 pub type Span = Range<Duration>;
 
@@ -14,6 +13,14 @@ pub fn overlaps(spans: &[Span], window: &Span) -> bool {
     spans
         .iter()
         .any(|span| span.start <= window.end && window.start <= span.end)
+}
+
+/// Whether an action stops a switch for a while, and for how long.
+pub fn stall_of(action: Action) -> Option<Duration> {
+    match action {
+        Action::Stall { length, .. } => Some(length),
+        _ => None,
+    }
 }
 
 #[derive(Clone, Default)]

@@ -14,7 +14,6 @@ use swerve_dataplane::{
     PortSet, Refusal, Report, Time,
 };
 
-use super::site::Site;
 use super::{Conditions, Safeguard, SimError};
 
 /// The longest that a change to the bindings waits to be written.
@@ -99,14 +98,15 @@ pub struct Node {
 
 impl Node {
     pub fn new(
-        site: &mut Site,
+        config: &Config,
+        workers: usize,
+        disk: &mut MemoryStore,
         address: MacAddress,
         conditions: &Conditions,
         random: &mut fastrand::Rng,
         now: Duration,
     ) -> Result<Self, SimError> {
-        let (config, ports) = (&site.config, site.config.ports.len());
-        let (capacity, workers) = (config.mac.capacity, site.workers);
+        let (ports, capacity) = (config.ports.len(), config.mac.capacity);
         let size = BridgeSize {
             capacity,
             workers,
@@ -132,9 +132,9 @@ impl Node {
             switch.relay_before_choosing();
         }
         if conditions.without == Some(Safeguard::Store) {
-            site.disk = MemoryStore::default();
+            *disk = MemoryStore::default();
         }
-        (site.disk).open(&mut switch, Time::ZERO + clock_base + now, now);
+        disk.open(&mut switch, Time::ZERO + clock_base + now, now);
         let worker = |index| Worker {
             pipeline: Pipeline::new(bridge.clone(), index),
             ready: PortSet::EMPTY,

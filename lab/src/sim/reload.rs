@@ -2,36 +2,13 @@
 
 use std::time::Duration;
 
-use swerve_control::config::{LldpMode, Port, VlanList};
-use swerve_control::mesh::{Method, Role};
+use swerve_control::config::{Port, VlanList};
+use swerve_control::mesh::Role;
 use swerve_dataplane::{PortId, Vlan};
 
 use super::network::Network;
+use super::{Reload, Setting};
 use crate::topology::Attachment;
-
-/// A switch that is down, or restarts later, starts with the new setting.
-#[derive(Clone, Copy, Debug)]
-pub struct Reload {
-    pub at: Duration,
-    pub switch: usize,
-    pub setting: Setting,
-}
-
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Setting {
-    Method(Method),
-    Proxy(bool),
-    /// At most the one that the switch started with.
-    Hello(Duration),
-    Ageing(Duration),
-    Lldp(LldpMode),
-    Shutdown(Attachment, bool),
-    /// Makes the port a trunk with this VLAN too.
-    AddVlan(Attachment, Vlan),
-    /// Of a mesh port.
-    CoreRole(Attachment),
-}
 
 impl Network<'_> {
     pub fn reload(&mut self, reload: &Reload) {

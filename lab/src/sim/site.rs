@@ -4,10 +4,17 @@ use swerve_control::config::Config;
 use swerve_control::dhcp::MemoryStore;
 use swerve_dataplane::PortId;
 
-use super::cables::Part;
 use super::node::Node;
 use super::{Conditions, SimError};
 use crate::topology::{Attachment, SwitchPlan, Topology};
+
+/// The protocol that a link belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Mesh,
+    Erps,
+    Rpr,
+}
 
 pub struct Site {
     pub config: Config,
@@ -50,6 +57,15 @@ impl Site {
             _ if rpr.any(|ring| [&ring.west, &ring.east].contains(&name)) => Part::Rpr,
             _ => Part::Mesh,
         }
+    }
+
+    /// A span's cable is as fast as its station has been told.
+    pub fn span_megabits(&self, port: usize) -> Option<u32> {
+        let name = &self.config.ports[port].name;
+        let mut rings = self.config.rpr.iter();
+        rings
+            .find(|ring| [&ring.west, &ring.east].contains(&name))?
+            .span_megabits
     }
 
     pub fn port_of(&self, host: usize) -> Option<PortId> {

@@ -5,7 +5,7 @@ use swerve_control::mesh::Kind;
 use super::campaign::Campaign;
 use super::random::{looping_example, set};
 use super::*;
-use crate::topology::{Action, Destination, Fault, Flow, generate};
+use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
 
 const fn millis(count: u64) -> Duration {
     Duration::from_millis(count)

@@ -5,7 +5,7 @@ use std::time::Duration;
 use swerve_dataplane::{Buffer, HeapBuffer, PortId};
 
 use super::SimError;
-use super::events::Event;
+use super::agenda::Event;
 use super::network::Network;
 use crate::topology::Attachment;
 

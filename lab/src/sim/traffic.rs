@@ -6,7 +6,7 @@ use swerve_dataplane::frame::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, MacAddress};
 
 use super::Promise;
-use super::events::Event;
+use super::agenda::Event;
 use super::hosts::{self, FrameId};
 use super::network::Network;
 use crate::topology::{Destination, host_ip, host_mac};

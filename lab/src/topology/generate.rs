@@ -1,7 +1,5 @@
 //! Common shapes of network. All are connected, and only [`five_switch_mesh`] comes with hosts.
 
-use swerve_dataplane::MAX_PORTS;
-
 use super::Topology;
 
 /// `switches` switches joined by `links`.
@@ -56,14 +54,17 @@ pub fn fat_tree(pods: usize) -> Topology {
     from_links(2 * level + half * half, links)
 }
 
+/// Of one switch. It is fixed, as it decides which graph a seed gives.
+const MAX_RANDOM_LINKS: usize = 31;
+
 /// A random tree and up to `extra_links` more links, which may be parallel. The same seed gives
-/// the same graph. Half of every switch's ports are left for hosts.
+/// the same graph. No switch gets more than 31 links.
 pub fn random(switches: usize, extra_links: usize, seed: u64) -> Topology {
     let mut rng = fastrand::Rng::with_seed(seed);
     let mut topology = from_links(switches, []);
     let mut degree = vec![0; switches];
     let mut join = |a: usize, b: usize| {
-        let fits = a != b && degree[a].max(degree[b]) < MAX_PORTS / 2;
+        let fits = a != b && degree[a].max(degree[b]) < MAX_RANDOM_LINKS;
         if fits {
             degree[a] += 1;
             degree[b] += 1;

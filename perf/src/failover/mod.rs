@@ -10,9 +10,8 @@ use swerve_lab::netns::{self, Lab, LabError, Options, wait_for};
 use swerve_lab::topology::{Action, Attachment, Destination, Topology, generate};
 
 use crate::error::{Attempt, Error, Result};
-use crate::plan::Plan;
-use crate::report::{Metric, Sample};
-use crate::switches::Switch;
+use crate::plan::{Plan, Switch};
+use crate::sample::{Metric, Sample};
 use crate::{interrupt, machine};
 
 /// Frames a second.

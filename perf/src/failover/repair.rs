@@ -8,7 +8,7 @@ use super::{PROOF, RATE};
 use crate::error::{Attempt, Result};
 use crate::machine;
 use crate::plan::Plan;
-use crate::report::{Metric, Sample};
+use crate::sample::{Metric, Sample};
 
 /// Each link of the path in turn is cut this often in all, and restored.
 const CUTS: usize = 4;

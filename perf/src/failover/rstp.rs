@@ -7,6 +7,7 @@ use swerve_lab::netns::{Lab, Namespace, Process, Scratch, output, wait_until};
 use swerve_lab::topology::{Attachment, Port};
 
 use crate::error::Result;
+use crate::process::OVS_DIRECTORIES;
 use crate::switches::ovs;
 
 /// One switch with a database and a directory of its own, until this is dropped.
@@ -89,7 +90,7 @@ impl Peer {
     /// Every one of these programs finds the database's socket by the directory.
     fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = self.namespace.command(program);
-        command.envs(ovs::DIRECTORY_VARIABLES.map(|name| (name, self.directory.path())));
+        command.envs(OVS_DIRECTORIES.map(|name| (name, self.directory.path())));
         command.env("OVS_SYSLOG_METHOD", "null");
         command
     }

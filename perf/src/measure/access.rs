@@ -5,9 +5,9 @@ use std::time::Instant;
 use serde_json::Value;
 
 use crate::error::{Attempt, Error, Result};
-use crate::plan::Plan;
-use crate::report::{Metric, Sample};
-use crate::switches::{Access, Duty, Rig, Switch, swerve};
+use crate::plan::{Plan, Switch};
+use crate::sample::{Metric, Sample};
+use crate::switches::{Access, Duty, Rig, swerve};
 use crate::traffic::Traffic;
 
 /// Fails unless the switch, killed and started again, has every binding.

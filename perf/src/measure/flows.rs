@@ -7,9 +7,9 @@ use swerve_dataplane::MacAddress;
 
 use super::ports;
 use crate::error::{Attempt, Result};
-use crate::plan::Plan;
-use crate::report::{Metric, Sample};
-use crate::switches::{Duty, Rig, Switch, ovs};
+use crate::plan::{Plan, Switch};
+use crate::sample::{Metric, Sample};
+use crate::switches::{Duty, Rig, ovs};
 use crate::traffic::{LOADED, Traffic, address};
 
 pub fn check() -> Result<()> {

@@ -12,7 +12,7 @@ use crate::interrupt;
 use crate::machine::{processor_time, require_root, resident_bytes};
 use crate::plan::Plan;
 use crate::process::{PATIENCE, Scratch, isolate_network, locate};
-use crate::report::{Metric, Sample};
+use crate::sample::{Metric, Sample};
 use crate::switches::swerve;
 
 const INTERFACES: [&str; 3] = ["p0", "p1", "p2"];

@@ -14,9 +14,9 @@ pub use upkeep::Chore;
 use crate::error::Result;
 use crate::failover::{self, Failure};
 use crate::machine;
-use crate::plan::Plan;
-use crate::report::Sample;
-use crate::switches::{self, Access, Duty, Switch, swerve};
+use crate::plan::{Plan, Switch};
+use crate::sample::Sample;
+use crate::switches::{self, Access, Duty, swerve};
 use crate::traffic::{Destination, Traffic};
 
 #[derive(Clone, Copy)]

@@ -16,7 +16,7 @@ use swerve_dataplane::{
 
 use crate::error::{Attempt, Error, Result};
 use crate::plan::Plan;
-use crate::report::{Metric, Sample};
+use crate::sample::{Metric, Sample};
 use crate::switches::{eal_options, swerve};
 use crate::traffic::{Destination, Frame, HEAD, SCATTERED_PORTS, Source, Tally, Traffic, VLAN};
 use crate::{interrupt, machine};
@@ -174,7 +174,7 @@ impl Worker {
         for first in (0..hosts_per_port).step_by(BURST) {
             let count = BURST.min((hosts_per_port - first) as usize);
             self.round(count, |source, port, place| {
-                source.lesson(port, first + place as u32)
+                source.learning_frame(port, first + place as u32)
             })?;
         }
         Ok(())

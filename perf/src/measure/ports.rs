@@ -2,10 +2,10 @@
 
 use crate::error::{Error, Result};
 use crate::generator::{Paced, Saturation};
-use crate::plan::Plan;
-use crate::report::{Metric, Sample};
+use crate::plan::{Plan, Switch};
+use crate::sample::{Metric, Sample};
 use crate::stats::{highest_passing, percentile};
-use crate::switches::{Duty, Rig, Switch};
+use crate::switches::{Duty, Rig};
 use crate::traffic::Traffic;
 
 /// Frames a second at which latency is compared: light for every switch.

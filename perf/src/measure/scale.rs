@@ -18,7 +18,7 @@ use swerve_dataplane::{
 
 use crate::error::{Error, Result};
 use crate::machine::{heap_bytes, thread_time};
-use crate::report::{Metric, Sample};
+use crate::sample::{Metric, Sample};
 use crate::traffic::address;
 
 const NOW: Time = Time::ZERO;

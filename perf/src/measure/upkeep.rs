@@ -8,10 +8,10 @@ use swerve_dataplane::MacAddress;
 use super::ports::{rate, starved};
 use crate::error::{Error, Result};
 use crate::generator::Saturation;
-use crate::plan::Plan;
+use crate::plan::{Plan, Switch};
 use crate::process::PATIENCE;
-use crate::report::{Metric, Sample};
-use crate::switches::{Duty, Rig, Switch, swerve};
+use crate::sample::{Metric, Sample};
+use crate::switches::{Duty, Rig, swerve};
 use crate::traffic::{self, SILENT, Traffic};
 
 const BYSTANDERS: u32 = 1_000_000;

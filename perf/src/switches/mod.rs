@@ -8,29 +8,16 @@ mod testpmd;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use clap::ValueEnum;
-
 use crate::error::{Error, Result};
 use crate::generator::Generator;
 use crate::memif::Link;
-use crate::plan::Plan;
+use crate::plan::{Plan, Switch};
 use crate::process::{Process, Scratch, locate};
 use crate::traffic::{Destination, LOADED, PORTS, Traffic};
 
 const MEMIF_SOCKET: &str = "memif.sock";
 /// The memory that a peer may take, which also covers Swerve's pools.
 pub const MEGABYTES: u64 = 512;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, strum::IntoStaticStr)]
-#[strum(serialize_all = "lowercase")]
-pub enum Switch {
-    /// This program's `run` command
-    Swerve,
-    /// dpdk-testpmd's io forwarding, which looks nothing up
-    Testpmd,
-    /// Open vSwitch with DPDK and the NORMAL action
-    Ovs,
-}
 
 impl Switch {
     pub fn carries(self, traffic: Traffic) -> bool {

@@ -5,20 +5,16 @@
 
 use std::path::PathBuf;
 
-use super::{Switch, devices, eal_options};
+use super::{devices, eal_options};
 use crate::error::Result;
 use crate::machine::require_root;
-use crate::plan::Plan;
+use crate::plan::{Plan, Switch};
 use crate::process::{Process, Scratch, isolate_network};
 
 /// Beyond this, nearly every frame takes the slow path and teaching alone takes too long.
 pub const MAX_HOSTS: u32 = 100_000;
 /// One for the main thread, and one for the polling thread.
 pub const TRANSMIT_QUEUES: u16 = 2;
-
-/// Between them, these say where Open vSwitch keeps every file.
-pub const DIRECTORY_VARIABLES: [&str; 4] =
-    ["OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"];
 
 const PACKAGE: &str = "openvswitch-switch-dpdk";
 

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use swerve_dataplane::BURST;
 
-use super::{Switch, devices, eal_options};
+use super::{devices, eal_options};
 use crate::error::Result;
-use crate::plan::Plan;
+use crate::plan::{Plan, Switch};
 use crate::process::{Process, Scratch};
 
 pub fn program() -> Result<PathBuf> {

@@ -1,11 +1,11 @@
 //! Everything at once: a mesh, a G.8032 ring and a packet ring off it, and subscribers beyond.
 //!
 //! A frame is owed by the mesh's rules, and a ring counts as a path except while it finds a new
-//! shape. When the faults are over, `roll_call` has every host reach every other.
+//! shape. When the faults are over, `reachability` has every host reach every other.
 
 mod faults;
 mod random;
-mod roll_call;
+mod reachability;
 #[cfg(test)]
 mod tests;
 
@@ -13,10 +13,10 @@ use std::time::Duration;
 
 use swerve_dataplane::{PortId, Vlan};
 
-use super::cables::Part;
 use super::history::overlaps;
 use super::hosts::FrameId;
 use super::network::Network;
+use super::site::Part;
 use crate::topology::{Action, Attachment};
 
 impl Network<'_> {
@@ -47,8 +47,8 @@ impl Network<'_> {
     pub fn check_parts(&mut self) {
         self.check_links();
         for flow in 0..self.topology.flows.len() {
-            match self.is_in_roll_call(flow) {
-                true => self.check_answers(flow),
+            match self.is_in_reachability_test(flow) {
+                true => self.check_reachability(flow),
                 false => self.check_delivery(flow),
             }
         }

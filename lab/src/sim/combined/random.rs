@@ -11,9 +11,9 @@ use crate::topology::{Destination, ErpsRing, Flow, Topology, generate, host_ip};
 
 /// For a G.8032 owner to revert at its start, and for subscribers to get their leases.
 const WARM_UP: Duration = millis(1300);
-/// From the end of the last fault until the roll call: for links to open, and locks to lapse.
+/// From the end of the last fault until the reachability test: for links to open, and locks to lapse.
 const QUIET: Duration = millis(900);
-/// Between the frames of the roll call.
+/// Between the frames of the reachability test.
 const TURN: Duration = millis(2);
 
 impl Scenario {
@@ -38,7 +38,7 @@ impl Scenario {
         let over = maker.add_trouble(&mut topology, rings.map(|ring| ring[0]), has_ccm);
         maker.add_streams(&mut topology, over + QUIET / 2);
         maker.add_bursts(&mut topology);
-        maker.add_roll_call(&mut topology, over + QUIET);
+        maker.add_reachability_test(&mut topology, over + QUIET);
         if !maker.one_in(5) {
             let controller = ControllerConditions::random(&topology, &mut maker.random);
             maker.conditions.controller = Some(controller);
@@ -228,7 +228,7 @@ impl Maker {
     }
 
     /// One frame between each two hosts, in any order. Broadcasts would mend routes, so come last.
-    fn add_roll_call(&mut self, topology: &mut Topology, mut start: Duration) {
+    fn add_reachability_test(&mut self, topology: &mut Topology, mut start: Duration) {
         self.conditions.roll_call = Some(start);
         let hosts = 0..topology.hosts.len();
         let mut turns = Vec::new();

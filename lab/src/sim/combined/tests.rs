@@ -4,7 +4,7 @@ use crate::sim::tests::restart_behind_a_flood;
 use crate::sim::*;
 use crate::topology::{Action, Fault, Topology};
 
-/// A random network with only these faults, and a roll call straight after them.
+/// A random network with only these faults, and a reachability test straight after them.
 fn with_faults(faults: impl FnOnce(&Scenario) -> Vec<Action>) -> Scenario {
     let mut scenario = Scenario::combined(1);
     let at = millis(10);
@@ -53,7 +53,7 @@ fn bindings_outlive_a_restart_of_every_switch_and_the_checks_miss_them_without_t
 }
 
 #[test]
-fn the_roll_call_misses_a_host_that_stays_cut_off() {
+fn the_reachability_test_misses_a_host_that_stays_cut_off() {
     // The fifth host is on the packet ring, which has no state to wait for.
     let mut scenario = with_faults(|Scenario { topology, .. }| {
         let links = 0..topology.links.len();

@@ -11,7 +11,7 @@ use swerve_control::erps::{Command, Role, State};
 use swerve_dataplane::{MacAddress, PortId, Vlan};
 
 use super::Promise;
-use super::faults::stall_of;
+use super::history::stall_of;
 use super::hosts::FrameId;
 use super::network::Network;
 use crate::topology::Attachment;
@@ -36,16 +36,6 @@ fn join(
             .for_each(|it| *it = a.min(b));
     }
     (groups, closing)
-}
-
-#[derive(Default)]
-pub struct RingWatch {
-    /// For each VLAN that has a host, whether each link would carry its frames at least one way.
-    open: BTreeMap<Vlan, Vec<bool>>,
-    /// When the next judgement is due, unless a fault comes first.
-    settles_at: Option<Duration>,
-    /// Since when nothing has changed after a judgement.
-    steady_since: Option<Duration>,
 }
 
 impl Network<'_> {

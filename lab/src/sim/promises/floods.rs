@@ -1,8 +1,5 @@
 //! M1 for the floods that have no number: ARP and DHCP, from hosts and from switches.
 
-use std::collections::HashMap;
-use std::time::Duration;
-
 use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
 
 use super::Promise;
@@ -10,10 +7,6 @@ use crate::sim::network::Network;
 
 /// How many frames with the same bytes may follow each other closely, as held ARP replies do.
 const REPEATS: usize = 16;
-
-/// By a frame's bytes: how many links it has crossed without a pause, and when it last did.
-#[derive(Default)]
-pub struct FloodMeter(HashMap<Vec<u8>, (usize, Duration)>);
 
 impl Network<'_> {
     /// One such flood may cross `most` links.

@@ -1,10 +1,8 @@
 //! M7: counts the control frames on each link, against limits that hosts' rates do not enter.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use swerve_control::mesh::{Kind, subject_of};
-use swerve_dataplane::Host;
 
 use super::Promise;
 use crate::sim::network::Network;
@@ -14,13 +12,6 @@ const WINDOW: Duration = Duration::from_millis(250);
 const PER_HOST: u32 = 100;
 /// Floods that one search can cause.
 const ATTEMPTS: u32 = 3;
-
-#[derive(Default)]
-pub struct ControlMeter {
-    window: u128,
-    /// By link, sending end and host; all the addresses that scans try count as one, `None`.
-    counts: HashMap<(usize, usize, Option<Host>), u32>,
-}
 
 impl Network<'_> {
     /// The switches' channels to a controller are numbered after the links.

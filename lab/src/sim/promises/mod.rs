@@ -2,103 +2,32 @@
 //! `delivery` and `order` go through the ledger afterwards.
 
 mod delivery;
+mod family;
 mod floods;
 mod meter;
 mod order;
 
 use std::collections::BTreeSet;
-use std::fmt;
 use std::time::Duration;
 
-use serde::Serialize;
 use strum::IntoEnumIterator;
 use swerve_control::mesh::Fallbacks;
 use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::{Host, Route, Vlan};
 
-use super::Outcome;
 use super::history::overlaps;
 use super::network::Network;
+use super::{Outcome, Promise, Violation};
 use crate::topology::{Attachment, Destination, host_mac};
-pub use floods::FloodMeter;
-pub use meter::ControlMeter;
-
-const MAX_VIOLATIONS: usize = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-pub enum Promise {
-    /// No frame circulates.
-    M1,
-    /// A broadcast reaches each host once.
-    M2,
-    /// A cut loses only the frames on the dead link, and duplicates none.
-    M3,
-    /// A flow whose route works is never moved or reordered.
-    M4,
-    /// A silent host is reached.
-    M5,
-    /// A host that moves is followed.
-    M6,
-    /// Repair traffic is bounded.
-    M7,
-    /// A sound link is in use within half a second.
-    Links,
-    /// Every frame is accounted for.
-    Counters,
-    /// A ring's open links never close a loop.
-    Loop,
-    /// A ring joins all that its working links and its operator allow.
-    Reconnect,
-    /// Greedy stations share a packet ring's congested span equally.
-    Fairness,
-    /// A subscriber is bound for as long as it holds a lease.
-    Binding,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Violation {
-    pub promise: Promise,
-    /// From the topology's time zero.
-    pub at_seconds: f64,
-    pub detail: String,
-}
-
-impl fmt::Display for Violation {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            out,
-            "{:?} at {:.6} s: {}",
-            self.promise, self.at_seconds, self.detail
-        )
-    }
-}
-
-#[derive(Default)]
-pub struct Verdict {
-    violations: Vec<Violation>,
-}
-
-impl Verdict {
-    /// Frames may be multiplying, so that the run would never end.
-    pub fn is_hopeless(&self) -> bool {
-        self.violations.len() >= MAX_VIOLATIONS
-            || self
-                .violations
-                .iter()
-                .any(|it| matches!(it.promise, Promise::M1 | Promise::Loop))
-    }
-}
 
 impl Network<'_> {
     pub fn breach(&mut self, promise: Promise, at: Duration, detail: String) {
-        if self.verdict.violations.len() < MAX_VIOLATIONS {
-            let at_seconds = at.as_secs_f64() - self.zero.as_secs_f64();
-            self.verdict.violations.push(Violation {
-                promise,
-                at_seconds,
-                detail,
-            });
-        }
+        let at_seconds = at.as_secs_f64() - self.zero.as_secs_f64();
+        self.verdict.add(Violation {
+            promise,
+            at_seconds,
+            detail,
+        });
     }
 
     /// A new loop must pass the switch whose routes have just changed. It breaks M1 even while no

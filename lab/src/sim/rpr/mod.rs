@@ -7,64 +7,22 @@ mod random;
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
 use std::time::Duration;
 
-use serde::Serialize;
 use swerve_dataplane::frame::{self, MIN_FRAME_LEN};
 use swerve_dataplane::rpr::{HEADER_LEN, Header, Kind};
 
 use super::Promise;
-use super::faults::stall_of;
+use super::history::stall_of;
 use super::hosts::{self, FrameId};
-use super::network::Network;
-use super::site::Site;
+use super::network::{Network, sending_time};
 use crate::topology::{Action, Flow};
 
-/// Preamble, checksum and the gap between frames.
-const WIRE_OVERHEAD: usize = 24;
 /// For the stations to hear of a change and make new maps, beyond the time that frames take.
 const CONVERGENCE: Duration = Duration::from_millis(80);
 /// How far a greedy station may be from an equal share, and how much of the span they must use.
 const UNFAIRNESS: f64 = 0.1;
 const LEAST_USE: f64 = 0.85;
-
-/// What the flows' frames cost a packet ring.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct RingLoad {
-    /// Frames that were sent to every station.
-    pub flooded: u64,
-    /// For each link, the frames that crossed it either way.
-    pub spans: Vec<u64>,
-}
-
-impl fmt::Display for RingLoad {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { flooded, spans } = self;
-        write!(
-            out,
-            "Frames flooded on the ring: {flooded}. Frames by link: {spans:?}."
-        )
-    }
-}
-
-impl Site {
-    /// A span's cable is as fast as its station has been told.
-    pub(super) fn span_megabits(&self, port: usize) -> Option<u32> {
-        let name = &self.config.ports[port].name;
-        let mut rings = self.config.rpr.iter();
-        rings
-            .find(|ring| [&ring.west, &ring.east].contains(&name))?
-            .span_megabits
-    }
-}
-
-/// How long a frame takes to leave by a cable of this speed.
-pub(super) fn sending_time(bytes: usize, megabits: Option<u32>) -> Duration {
-    let nanos = |megabits| (bytes + WIRE_OVERHEAD) as u64 * 8000 / u64::from(megabits);
-    Duration::from_nanos(megabits.map_or(0, nanos))
-}
 
 impl Network<'_> {
     /// Notes a host's frame that crosses a span, and that none does so without end.

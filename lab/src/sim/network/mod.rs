@@ -1,5 +1,10 @@
 //! Everything in one run, and how it is built from a scenario.
 
+mod cable;
+mod client;
+mod controller;
+mod watches;
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -7,19 +12,21 @@ use swerve_control::mesh::Kind;
 use swerve_dataplane::MacAddress;
 use swerve_dataplane::counters::Event as Counted;
 
-use super::cables::Cable;
-use super::controller::Controller;
-use super::dhcp::Clients;
-use super::erps::RingWatch;
-use super::events::Agenda;
+use super::agenda::{Agenda, Event};
 use super::history::History;
 use super::ledger::Ledger;
 use super::node::Node;
-use super::promises::{ControlMeter, FloodMeter, Verdict};
-use super::rpr::RingLoad;
+use super::outcome::{RingLoad, Verdict};
 use super::site::Site;
 use super::{Conditions, Family, Scenario, SimError};
 use crate::topology::Topology;
+use cable::Cable;
+pub use cable::sending_time;
+pub use client::Client;
+use client::Clients;
+pub use controller::Channel;
+use controller::Controller;
+use watches::{ControlMeter, FloodMeter, RingWatch};
 
 /// Ports are forwarding this long after the last start, and hosts begin to announce themselves.
 pub const SETTLED: Duration = Duration::from_millis(300);
@@ -37,7 +44,7 @@ pub struct Network<'a> {
     pub cables: Vec<Cable>,
     pub controller: Controller,
     pub clients: Clients,
-    /// How much later than planned the roll call is.
+    /// How much later than planned the reachability test is.
     pub postponed: Duration,
     /// The switch that each host is on.
     pub places: Vec<usize>,
@@ -92,6 +99,10 @@ impl<'a> Network<'a> {
             sites,
             cables,
         })
+    }
+
+    pub fn schedule(&mut self, at: Duration, event: Event) {
+        self.agenda.push(at, event);
     }
 
     pub fn up_to(&mut self, longest: Duration) -> Duration {
