@@ -9,7 +9,7 @@ use super::{Namespace, Tap, frame};
 use crate::topology::{self, host_ip, host_mac};
 
 /// Of announcements and streams: IEEE 802's second for local experiments; the mesh has the first.
-pub(super) const ETHER_TYPE: u16 = 0x88b6;
+pub(crate) const ETHER_TYPE: u16 = 0x88b6;
 
 pub struct Host {
     pub name: String,

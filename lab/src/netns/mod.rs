@@ -28,6 +28,7 @@ pub use command::LabArgs;
 pub(crate) use command::progress;
 pub(crate) use error::Context;
 pub use error::{LabError, PATIENCE, Result, wait_for, wait_until};
+pub(crate) use host::ETHER_TYPE;
 pub use host::Host;
 pub use namespace::{Namespace, gain_privileges};
 pub use peer::Peer;
@@ -35,7 +36,7 @@ pub(crate) use process::joined;
 pub use process::{Process, Scratch, output};
 pub use rustix::process::Signal;
 pub use stream::Stream;
-pub(crate) use stream::{ETHER_TYPE, wall_clock};
+pub(crate) use stream::wall_clock;
 pub use switch::Switch;
 pub use tap::{Captured, Tap, frame};
 
