@@ -42,7 +42,7 @@ class Compiler:
         """By index. One kind of error hides the next, so it goes on without the lines at fault."""
         errors: dict[int, str] = {}
         while True:
-            modules = ["" if index in errors else f"mod m{index} {{ use super::*; {line} }}"
+            modules = ["" if index in errors else f"mod m{index} {{ use crate::tools::*; {line} }}"
                        for index, line in enumerate(lines)]
             self.program.write_text("\n".join([PRELUDE, *modules]))
             done = subprocess.run(

@@ -13,7 +13,8 @@ class Unnameable(Exception):
 
 def variant(value: Json) -> tuple[str, Json]:
     """The name and contents of an enum's value."""
-    return (value, None) if isinstance(value, str) else next(iter(value.items()))
+    [(name, contents)] = [(value, None)] if isinstance(value, str) else value.items()
+    return name, contents
 
 
 def angled(parts: list[str]) -> str:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from syntax import Generics, Json, Syntax, Unnameable, angled, variant
 
 PRELUDE = (
-    "#![allow(warnings)] use std::marker::PhantomData;"
-    " fn type_of<T: ?Sized>(_: &T) -> PhantomData<T> { PhantomData }"
-    " const fn any<T>() -> T { loop {} }"
+    "#![allow(warnings)] mod tools { pub use std::marker::PhantomData;"
+    " pub fn type_of<T: ?Sized>(_: &T) -> PhantomData<T> { PhantomData }"
+    " pub const fn any<T>() -> T { loop {} } }"
 )
 TYPES = ("struct", "enum", "union", "type_alias")
 # The compiler's own traits, which no caller relies on.
