@@ -117,6 +117,9 @@ fn what_is_wrong_is_said_before_anything_is_measured() {
         ("pipeline/2 --seconds=nan", "0.01 to 120"),
         ("pipeline/2 --cores=0,99999", "--cores"),
         ("pipeline/2 --chart=missing/chart.svg", "missing/chart.svg"),
+        ("memif/2 --baseline=absent", "the path of a swerve binary"),
+        ("memif/2 --baseline=/bin/true", "it is another program"),
+        ("memif/2 --baseline=/bin/true --switches=ovs", "add swerve"),
         (
             "table/bytes --chart=chart.svg",
             "add a memif or pipeline case",
@@ -168,4 +171,49 @@ fn flows_forward_in_both_switches_and_repairs_are_counted() {
         .collect();
     assert_eq!(measured, ["swerve", "ovs", "cooperative", "distributed"]);
     assert_nothing_left(&scratch);
+}
+
+#[test]
+fn a_baseline_binary_forwards_and_times_its_own_pipeline() {
+    let (scratch, folder) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let (baseline, calls) = (folder.path().join("swerve"), folder.path().join("calls"));
+    let swerve = env!("CARGO_BIN_EXE_swerve");
+    let script = format!("#!/bin/sh\necho \"$1\" >> {calls:?}\nexec {swerve:?} \"$@\"\n");
+    // Another process writes it: a file that this one has had open may be too busy to run.
+    let write = r#"printf %s "$1" > "$0" && chmod +x "$0""#;
+    let mut shell = Command::new("sh");
+    shell.args(["-c", write]).arg(&baseline).arg(script);
+    assert!(shell.status().unwrap().success());
+
+    let arguments = "memif/2 pipeline/2 --switches=swerve --seconds=0.05 --json --baseline";
+    let output = bench(&scratch, arguments).arg(baseline).output().unwrap();
+    assert!(output.status.success(), "{}", errors(&output));
+    let calls = std::fs::read_to_string(calls).unwrap();
+    assert_eq!(calls, "--version\nrun\nbench\n");
+    assert_eq!(
+        compared(&output, "baseline"),
+        ["throughput", "pipeline-rate"]
+    );
+    assert_nothing_left(&scratch);
+}
+
+#[test]
+fn frames_are_delivered_beside_250_idle_ports() {
+    let scratch = TempDir::new().unwrap();
+    let arguments = "ports/250 --seconds=0.05 --json";
+    let output = bench(&scratch, arguments).output().unwrap();
+    assert!(output.status.success(), "{}", errors(&output));
+    assert_eq!(compared(&output, "without"), ["throughput"]);
+    assert_nothing_left(&scratch);
+}
+
+/// The metrics that have a ratio to `subject`.
+fn compared(output: &Output, subject: &str) -> Vec<Value> {
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
+    let cases = report["cases"].as_array().into_iter().flatten();
+    let figures = cases
+        .filter_map(|case| case["figures"].as_array())
+        .flatten();
+    let with_ratio = figures.filter(|figure| figure["ratios"][subject].as_f64() > Some(0.0));
+    with_ratio.map(|figure| figure["metric"].clone()).collect()
 }

@@ -53,6 +53,7 @@ pub const CASES: &[Case] = {
         case("memif/flood", "Broadcast, 2 hosts", Throughput(TWO.to(Broadcast))),
         extra("rfc2544/zero-loss", "Highest rate without loss", ZeroLoss(TWO)),
         case("rfc2544/latency", "Latency at 1 Mpps", Latency(TWO)),
+        extra("ports/250", "2 hosts, beside 250 idle ports", IdlePorts(TWO, 250)),
         case("table/learn", "Learning 1 million hosts", Learning(MILLION)),
         extra("table/flush", "Flushing 1 million hosts", Upkeep(TEN_THOUSAND, Chore::Flush)),
         extra("table/age", "Ageing 1 million hosts", Upkeep(TEN_THOUSAND, Chore::Age)),

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum, value_parser};
@@ -11,7 +12,7 @@ use crate::cases::{self, Case};
 use crate::error::{Attempt, Error, Result};
 use crate::machine::{self, Cores};
 use crate::measure::Subject;
-use crate::plan::{Plan, Switch};
+use crate::plan::{BASELINE, Plan, Switch};
 use crate::progress::Progress;
 use crate::report::{CaseReport, Conditions, Report};
 use crate::{chart, interrupt};
@@ -34,6 +35,9 @@ pub struct Bench {
     /// The switches to compare [default: all]
     #[arg(long, value_delimiter = ',', value_name = "NAMES")]
     switches: Vec<Switch>,
+    /// Another Swerve binary, to measure in the same rounds as this one
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
     /// The cores to use, as WORKER,GENERATOR[,CONTROL] [default: the last three]
     #[arg(long, value_delimiter = ',')]
     cores: Vec<usize>,
@@ -69,7 +73,9 @@ impl Bench {
         if let Some(file) = &self.chart {
             check_chart(file, &cases)?;
         }
-        let subjects = cases.iter().map(|case| case.method.prepare(&plan));
+        let subjects = cases
+            .iter()
+            .map(|case| case.method.prepare(case.name, &plan));
         let subjects = subjects.collect::<Result<Vec<_>>>()?;
         let steps = subjects.iter().map(Vec::len).sum::<usize>() * plan.rounds as usize;
         if steps == 0 {
@@ -104,7 +110,7 @@ impl Bench {
     fn plan(&self) -> Result<Plan> {
         let is_wanted =
             |switch: &Switch| self.switches.is_empty() || self.switches.contains(switch);
-        Ok(Plan {
+        let mut plan = Plan {
             rounds: self.rounds,
             span: self.seconds,
             cores: Cores::choose(&self.cores)?,
@@ -114,12 +120,44 @@ impl Bench {
                 .copied()
                 .filter(is_wanted)
                 .collect(),
-        })
+            program: std::env::current_exe().attempting("find this program")?,
+            baseline: None,
+        };
+        if let Some(file) = &self.baseline {
+            if !plan.switches.contains(&Switch::Swerve) {
+                let cause = "the baseline would be compared with nothing";
+                return Err(Error::setup(cause, "add swerve to --switches"));
+            }
+            plan.baseline = Some(Box::new(Plan {
+                program: swerve_binary(file)?,
+                switches: vec![Switch::Swerve],
+                ..plan.clone()
+            }));
+        }
+        Ok(plan)
     }
 
     /// Prints results as they come, unless standard output is kept for JSON.
     fn narrate(&self, text: impl Display) -> Result<()> {
         if self.json { Ok(()) } else { print(text) }
+    }
+}
+
+/// Its full path, if it answers to `--version` as Swerve does.
+fn swerve_binary(file: &Path) -> Result<PathBuf> {
+    let refusal = |cause: &dyn Display| {
+        let cause = format!("the baseline {file:?} cannot be used: {cause}");
+        Error::setup(cause, "give --baseline the path of a swerve binary")
+    };
+    let path = file.canonicalize().map_err(|cause| refusal(&cause))?;
+    let mut command = Command::new(&path);
+    let version = command
+        .arg("--version")
+        .output()
+        .map_err(|cause| refusal(&cause))?;
+    match version.stdout.starts_with(b"swerve ") {
+        true => Ok(path),
+        false => Err(refusal(&"it is another program")),
     }
 }
 
@@ -152,7 +190,12 @@ fn interleave(
         .map(|subject| (subject.name, Vec::new()))
         .collect();
     for round in 1..=plan.rounds {
-        for (subject, (name, rounds)) in subjects.iter().zip(&mut samples) {
+        let mut turns: Vec<_> = subjects.iter().zip(&mut samples).collect();
+        // Neither binary always goes first.
+        if round % 2 == 0 && subjects.get(1).is_some_and(|it| it.name == BASELINE) {
+            turns.swap(0, 1);
+        }
+        for (subject, (name, rounds)) in turns {
             progress.begin(&format!("{}, {name}, round {round}", case.name));
             rounds.push((subject.sample)().map_err(|cause| Error::InCase {
                 case: case.name,

@@ -24,10 +24,10 @@ const CUT: usize = 1;
 const BATCH: u32 = 1000;
 
 pub fn sample(plan: &Plan, addresses: u32) -> Result<Sample> {
-    machine::unpinned(&plan.cores, || run(addresses))
+    machine::unpinned(&plan.cores, || run(plan, addresses))
 }
 
-fn run(addresses: u32) -> Result<Sample> {
+fn run(plan: &Plan, addresses: u32) -> Result<Sample> {
     let mut topology = generate::ring(4);
     topology.protect_ring(toml::toml! { wait_to_restore = "1s" });
     topology.overlay_settings(&toml::toml! { mac.capacity = 2097152 });
@@ -35,7 +35,7 @@ fn run(addresses: u32) -> Result<Sample> {
         let host = topology.add_host(switch);
         topology.hosts[host].silent = true;
     }
-    let lab = Lab::cable(topology, &Options::of_this_program()?)?;
+    let lab = Lab::cable(topology, &Options::new(&plan.program))?;
     let mut duplicated = 0;
     let mut count_duplicates = |broadcasts: netns::Stream| -> Result<()> {
         broadcasts.wait_for_frames(PROOF)?;

@@ -23,6 +23,7 @@ mod sample;
 mod stats;
 mod switches;
 mod traffic;
+mod veths;
 
 pub use command::Bench;
 pub use error::Error;

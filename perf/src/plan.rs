@@ -1,5 +1,6 @@
 //! How one run of the benchmark measures, whatever the case.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ValueEnum;
@@ -17,6 +18,10 @@ pub enum Switch {
     Ovs,
 }
 
+/// The subject that stands for `--baseline`.
+pub const BASELINE: &str = "baseline";
+
+#[derive(Clone)]
 pub struct Plan {
     pub rounds: u32,
     /// The length of one measurement.
@@ -24,6 +29,10 @@ pub struct Plan {
     pub cores: Cores,
     pub hugepages: bool,
     pub switches: Vec<Switch>,
+    /// The Swerve binary to measure.
+    pub program: PathBuf,
+    /// The same plan, for another binary to compare it with.
+    pub baseline: Option<Box<Plan>>,
 }
 
 impl Plan {

@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal, kill_process, set_parent_process_death_signal
 use rustix::thread::{UnshareFlags, sched_setaffinity, unshare_unsafe};
 use swerve_lab::netns;
 
-use crate::error::{Attempt, Error, Result};
+use crate::error::{Attempt, Error, Result, read_text};
 use crate::interrupt;
 
 /// How long a program may take to start or to do a job.
@@ -58,11 +58,22 @@ impl Scratch {
 
     /// Starts a command, with its output in a log named after it.
     pub fn spawn(&self, name: &'static str, command: &mut Command) -> Result<Process> {
+        self.spawn_to(name, command, None)
+    }
+
+    /// Standard output goes to the log too, unless it has a file of its `own`.
+    fn spawn_to(
+        &self,
+        name: &'static str,
+        command: &mut Command,
+        own: Option<File>,
+    ) -> Result<Process> {
         let log = self.path(&format!("{name}.log"));
-        let mut start = || {
+        let start = || {
             let output = File::create(&log)?;
             // testpmd ends when its input does, so each program gets a pipe that stays open.
-            command.stdin(Stdio::piped()).stdout(output.try_clone()?);
+            command.stdin(Stdio::piped());
+            command.stdout(own.map_or_else(|| output.try_clone(), Ok)?);
             command.stderr(output).spawn()
         };
         let child = start().attempting(format_args!("start {name}"))?;
@@ -72,6 +83,20 @@ impl Scratch {
     /// Runs a command to its end, and gives its output.
     pub fn run(&self, name: &'static str, command: &mut Command) -> Result<String> {
         self.spawn(name, command)?.finish()
+    }
+
+    /// Runs a command to its end, and gives what it printed, without its messages.
+    pub fn standard_output(
+        &self,
+        name: &'static str,
+        command: &mut Command,
+        patience: Duration,
+    ) -> Result<String> {
+        let path = self.path(&format!("{name}.out"));
+        let file = File::create(&path).attempting(format_args!("start {name}"))?;
+        self.spawn_to(name, command, Some(file))?
+            .finish_within(patience)?;
+        read_text(path)
     }
 }
 
@@ -140,8 +165,12 @@ impl Process {
     }
 
     /// Waits for the program to succeed, and gives its output.
-    pub fn finish(mut self) -> Result<String> {
-        match interrupt::poll(PATIENCE, || Ok(self.ended()))? {
+    pub fn finish(self) -> Result<String> {
+        self.finish_within(PATIENCE)
+    }
+
+    fn finish_within(mut self, patience: Duration) -> Result<String> {
+        match interrupt::poll(patience, || Ok(self.ended()))? {
             Some(status) if status.success() => Ok(self.output()),
             Some(status) => Err(self.failure(format!("failed ({status})"))),
             None => Err(self.failure("did not finish".into())),

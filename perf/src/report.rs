@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::cases::Case;
 use crate::error::Result;
 use crate::machine::{self, Cores};
-use crate::plan::Plan;
+use crate::plan::{BASELINE, Plan};
 use crate::sample::{Metric, Sample};
 use crate::stats::median;
 
@@ -23,7 +23,8 @@ pub struct Figure {
     pub unit: &'static str,
     pub median: f64,
     pub samples: Vec<f64>,
-    /// This median over each other subject's; only for the case's first subject.
+    /// This median over each other subject's; only for the case's first subject. For the baseline,
+    /// the median of each round's ratio.
     pub ratios: BTreeMap<&'static str, f64>,
     /// The switch could have gone faster than the generator let it.
     pub generator_limited: bool,
@@ -79,6 +80,11 @@ impl CaseReport {
             figure.ratios = peers
                 .map(|peer| (peer.subject, figure.median / peer.median))
                 .collect();
+            if let [(_, own), (BASELINE, baseline), ..] = subjects {
+                figure.ratios.remove(BASELINE);
+                let ratio = paired_ratio(figure.metric, own, baseline);
+                figure.ratios.extend(ratio.map(|ratio| (BASELINE, ratio)));
+            }
         }
         figures.sort_by_key(|figure| figure.metric);
         Self {
@@ -87,6 +93,14 @@ impl CaseReport {
             figures,
         }
     }
+}
+
+/// A change in the machine's speed between rounds cancels out of it.
+fn paired_ratio(metric: Metric, own: &[Sample], other: &[Sample]) -> Option<f64> {
+    let value = |sample: &Sample| Some(sample.iter().find(|(it, _)| *it == metric)?.1);
+    let ratios =
+        std::iter::zip(own, other).filter_map(|(own, other)| Some(value(own)? / value(other)?));
+    median(&ratios.filter(|ratio| ratio.is_finite()).collect::<Vec<_>>())
 }
 
 /// Three significant digits, without an exponent.
@@ -237,6 +251,17 @@ memif/2: 2 hosts
             serde_json::to_value(&example().figures[0]).unwrap(),
             expected
         );
+    }
+
+    #[test]
+    fn the_ratio_to_a_baseline_is_the_median_of_each_rounds() {
+        let rounds = |rates: [f64; 4]| rates.map(|rate| vec![(Metric::Throughput, rate)]).to_vec();
+        let subjects = [
+            ("swerve", rounds([5.0, 10.0, 4.0, 30.0])),
+            (BASELINE, rounds([f64::NAN, 5.0, 8.0, 10.0])),
+        ];
+        let report = CaseReport::new(&crate::cases::CASES[0], &subjects);
+        assert_eq!(report.figures[0].ratios, [(BASELINE, 2.0)].into());
     }
 
     #[test]

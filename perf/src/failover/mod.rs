@@ -66,7 +66,7 @@ fn sample(plan: &Plan, switch: Switch, failure: Failure, round: usize) -> Result
         .for_each(|host| host.silent = true);
     let options = Options {
         patch_all: failure == Failure::Silent,
-        ..Options::of_this_program()?
+        ..Options::new(&plan.program)
     };
     let (lab, _peers) = if switch == Switch::Ovs {
         let lab = Lab::cable(topology, &options)?;

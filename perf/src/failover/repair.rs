@@ -18,11 +18,11 @@ pub fn check() -> Result<()> {
 }
 
 pub fn sample(plan: &Plan, cooperative: bool) -> Result<Sample> {
-    machine::unpinned(&plan.cores, || measure(cooperative))
+    machine::unpinned(&plan.cores, || measure(plan, cooperative))
 }
 
-fn measure(cooperative: bool) -> Result<Sample> {
-    let (mut topology, options) = (generate::five_switch_mesh(), Options::of_this_program()?);
+fn measure(plan: &Plan, cooperative: bool) -> Result<Sample> {
+    let (mut topology, options) = (generate::five_switch_mesh(), Options::new(&plan.program));
     let address = format!("{}:6653", Lab::OFFICE);
     if cooperative {
         let address = address.as_str();

@@ -22,7 +22,7 @@ pub fn leases(plan: &Plan, traffic: Traffic) -> Result<Sample> {
 
     let start = Instant::now();
     let mut switch = swerve::start(plan, &scratch, duty)?;
-    let mut show = swerve::show(&scratch, &["dhcp", "--summary"])?;
+    let mut show = swerve::show(plan, &scratch, &["dhcp", "--summary"]);
     let summary = switch.wait_until("start again", || scratch.run("show", &mut show))?;
     let restart = start.elapsed();
     let summary: Value = serde_json::from_str(&summary).attempting("read the summary")?;

@@ -5,64 +5,33 @@ use std::time::{Duration, Instant, SystemTime};
 use swerve_dataplane::MacAddress;
 use swerve_lab::netns::{self, Namespace, Tap, frame};
 use swerve_lab::topology::host_mac;
-use toml::{Table, toml};
+use toml::toml;
 
 use crate::error::{Attempt, Error, Result};
-use crate::interrupt;
-use crate::machine::{processor_time, require_root, resident_bytes};
+use crate::machine::{processor_time, resident_bytes};
 use crate::plan::Plan;
-use crate::process::{PATIENCE, Scratch, isolate_network, locate};
+use crate::process::{PATIENCE, Scratch};
 use crate::sample::{Metric, Sample};
 use crate::switches::swerve;
-
-const INTERFACES: [&str; 3] = ["p0", "p1", "p2"];
-/// Run in a new network namespace with the switch's command as arguments. The file `$0` is
-/// created when only the switch is left to start.
-const SET_UP: &str = r#"set -e
-for name in $INTERFACES; do
-    "$IP" link add "$name" type veth peer name "host-$name"
-    "$IP" link set "$name" addrgenmode none up
-    "$IP" link set "host-$name" addrgenmode none up
-done
-: > "$0"
-exec "$@""#;
+use crate::{interrupt, veths};
 
 pub fn check() -> Result<()> {
-    ip()?;
-    require_root("the idle case", "name other cases (see --list)")
-}
-
-fn ip() -> Result<std::path::PathBuf> {
-    locate("ip")
-        .ok_or_else(|| Error::setup("ip is not installed", "run `sudo apt install iproute2`"))
+    veths::check("the idle case")
 }
 
 pub fn footprint(plan: &Plan) -> Result<Sample> {
     let scratch = Scratch::new(&plan.cores.allowed)?;
-    let port = |name| {
-        toml! {
-            name = name
-            interface = name
-        }
-    };
-    let ports: Vec<Table> = INTERFACES.map(port).into();
+    let names = ["p0", "p1", "p2"].map(String::from);
+    let ports = swerve::interface_ports(&names);
     let file = swerve::write_config(&scratch, toml! { port = ports })?;
-    let cabled = scratch.path("cabled");
-    let mut command = scratch.command("sh");
-    command
-        .env("IP", ip()?)
-        .env("INTERFACES", INTERFACES.join(" "));
-    command
-        .args(["-c", SET_UP])
-        .arg(&cabled)
-        .arg(swerve::program()?);
+    let mut command = veths::command(&scratch, &names, &plan.program)?;
     command.args(["run", "--config"]).arg(file);
 
-    let mut switch = scratch.spawn("swerve", isolate_network(&mut command))?;
-    switch.wait_until("get its interfaces", || cabled.metadata())?;
+    let mut switch = scratch.spawn("swerve", &mut command)?;
+    veths::wait(&scratch, &mut switch)?;
     let start = Instant::now();
     switch.wait_until("answer", || {
-        scratch.run("show", &mut swerve::show(&scratch, &["ports"])?)
+        scratch.run("show", &mut swerve::show(plan, &scratch, &["ports"]))
     })?;
     let start_time = start.elapsed();
 

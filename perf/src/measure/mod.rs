@@ -1,6 +1,7 @@
 //! The ways of measuring. Each takes one sample of one subject, from a fresh start.
 
 mod access;
+mod child;
 mod flows;
 mod idle;
 mod pipeline;
@@ -13,11 +14,11 @@ pub use upkeep::Chore;
 
 use crate::error::Result;
 use crate::failover::{self, Failure};
-use crate::machine;
-use crate::plan::{Plan, Switch};
+use crate::plan::{BASELINE, Plan, Switch};
 use crate::sample::Sample;
 use crate::switches::{self, Access, Duty, swerve};
 use crate::traffic::{Destination, Traffic};
+use crate::{machine, veths};
 
 #[derive(Clone, Copy)]
 pub enum Method {
@@ -26,6 +27,8 @@ pub enum Method {
     Latency(Traffic),
     Learning(Traffic),
     Upkeep(Traffic, Chore),
+    /// Beside this many idle ports.
+    IdlePorts(Traffic, usize),
     Leases(Traffic),
     Subscribers(Traffic, Access),
     TableSize,
@@ -57,7 +60,27 @@ fn subject<'a>(name: &'static str, sample: impl Fn() -> Result<Sample> + 'a) -> 
 
 impl Method {
     /// What to measure; or, before any time is spent, what the machine lacks for it.
-    pub fn prepare(self, plan: &Plan) -> Result<Vec<Subject<'_>>> {
+    pub fn prepare<'a>(self, case: &'a str, plan: &'a Plan) -> Result<Vec<Subject<'a>>> {
+        let mut subjects = self.subjects(plan)?;
+        let Some(baseline) = &plan.baseline else {
+            return Ok(subjects);
+        };
+        let sample: Box<dyn Fn() -> Result<Sample>> = match self {
+            // An earlier release may not take that many ports.
+            Self::IdlePorts(..) => return Ok(subjects),
+            Self::TableSize | Self::Pipeline(_) | Self::Scaling(_) | Self::Scale(_) => {
+                // Ours gets a fresh process too, so that only the binaries differ.
+                let name = subjects[0].name;
+                subjects[0] = subject(name, move || child::sample(plan, case, name));
+                Box::new(move || child::sample(baseline, case, name))
+            }
+            _ => self.subjects(baseline)?.swap_remove(0).sample,
+        };
+        subjects.insert(1, subject(BASELINE, sample));
+        Ok(subjects)
+    }
+
+    fn subjects(self, plan: &Plan) -> Result<Vec<Subject<'_>>> {
         let each_switch = |traffic, measure: fn(&Plan, Switch, Traffic) -> Result<Sample>| {
             let able = plan
                 .switches
@@ -85,6 +108,21 @@ impl Method {
                 subject("during", move || upkeep::during(plan, traffic, Some(chore))),
                 subject("at-rest", move || upkeep::during(plan, traffic, None)),
             ],
+            Self::IdlePorts(traffic, idle_ports) => {
+                veths::check("a case with idle ports")?;
+                let rate = |duty: Duty| move || ports::throughput(plan, Switch::Swerve, duty);
+                let plain = traffic.into();
+                vec![
+                    subject(
+                        "with",
+                        rate(Duty {
+                            idle_ports,
+                            ..plain
+                        }),
+                    ),
+                    subject("without", rate(plain)),
+                ]
+            }
             Self::Leases(traffic) => vec![subject(swerve, move || access::leases(plan, traffic))],
             Self::Subscribers(traffic, access) => {
                 let rate = |name, duty: Duty| {
@@ -177,6 +215,7 @@ impl Method {
             | Self::Latency(traffic)
             | Self::Learning(traffic)
             | Self::Upkeep(traffic, _)
+            | Self::IdlePorts(traffic, _)
             | Self::Leases(traffic)
             | Self::Subscribers(traffic, _)
             | Self::Flows(traffic)

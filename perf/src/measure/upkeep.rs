@@ -52,11 +52,11 @@ pub fn during(plan: &Plan, traffic: Traffic, chore: Option<Chore>) -> Result<Sam
     load_for(&mut rig, warm_up)?;
     let load = match chore {
         None => load_for(&mut rig, plan.span)?,
-        Some(Chore::List) => list(&mut rig, (BYSTANDERS + traffic.hosts) as usize)?,
-        Some(Chore::Age) => lose_bystanders(&mut rig, teaching + SWEEP)?,
+        Some(Chore::List) => list(plan, &mut rig, (BYSTANDERS + traffic.hosts) as usize)?,
+        Some(Chore::Age) => lose_bystanders(plan, &mut rig, teaching + SWEEP)?,
         Some(Chore::Flush) => {
             rig.generator.unplug_silent_port();
-            lose_bystanders(&mut rig, SWEEP)?
+            lose_bystanders(plan, &mut rig, SWEEP)?
         }
     };
     let stall = load.longest_stall.as_secs_f64() * 1e6;
@@ -71,16 +71,16 @@ fn load_for(rig: &mut Rig, span: Duration) -> Result<Saturation> {
     rig.drive(|generator| generator.saturate(|time| time >= span))
 }
 
-fn lose_bystanders(rig: &mut Rig, span: Duration) -> Result<Saturation> {
+fn lose_bystanders(plan: &Plan, rig: &mut Rig, span: Duration) -> Result<Saturation> {
     let load = load_for(rig, span)?;
     let last = MacAddress(traffic::address(SILENT, BYSTANDERS - 1)).to_string();
-    let mut show = swerve::show(&rig.scratch, &["mac", &last])?;
+    let mut show = swerve::show(plan, &rig.scratch, &["mac", &last]);
     expect_entries(&rig.scratch.run("show", &mut show)?, 0)?;
     Ok(load)
 }
 
-fn list(rig: &mut Rig, entries: usize) -> Result<Saturation> {
-    let mut show = swerve::show(&rig.scratch, &["mac"])?;
+fn list(plan: &Plan, rig: &mut Rig, entries: usize) -> Result<Saturation> {
+    let mut show = swerve::show(plan, &rig.scratch, &["mac"]);
     let mut listing = rig.scratch.spawn("show", &mut show)?;
     let mut next_glance = GLANCE;
     let has_ended = |time| {

@@ -62,6 +62,8 @@ pub struct Duty {
     pub openflow: Option<SocketAddr>,
     /// Makes the first loaded port a subscriber port.
     pub access: Option<Access>,
+    /// Interface ports whose links are up, and carry nothing.
+    pub idle_ports: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,6 +91,7 @@ impl From<Traffic> for Duty {
             ageing: None,
             openflow: None,
             access: None,
+            idle_ports: 0,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Swerve as an operator runs it: this very program's `run` command, with a configuration file.
+//! Swerve as an operator runs it: the plan's program's `run` command, with a configuration file.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -11,6 +11,7 @@ use crate::leasing::SUBSCRIBERS;
 use crate::plan::Plan;
 use crate::process::{Process, Scratch};
 use crate::traffic::{Destination, VLAN};
+use crate::veths;
 
 const SOCKET: &str = "swerve.sock";
 pub const DEFAULT_CAPACITY: usize = 1 << 21;
@@ -20,8 +21,15 @@ pub fn capacity_for(hosts: u32) -> usize {
     (hosts as usize).next_power_of_two().max(DEFAULT_CAPACITY)
 }
 
-pub fn program() -> Result<PathBuf> {
-    std::env::current_exe().attempting("find this program")
+/// Each is named after its interface.
+pub fn interface_ports(names: &[String]) -> Vec<Table> {
+    let port = |name: &str| {
+        toml! {
+            name = name
+            interface = name
+        }
+    };
+    names.iter().map(|name| port(name)).collect()
 }
 
 pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
@@ -51,7 +59,9 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
         }
         port
     };
-    let ports: Vec<Table> = devices(scratch).enumerate().map(port).collect();
+    let mut ports: Vec<Table> = devices(scratch).enumerate().map(port).collect();
+    let idle: Vec<_> = (0..duty.idle_ports).map(|id| format!("idle{id}")).collect();
+    ports.extend(interface_ports(&idle));
     let mut settings = toml! {
         mac = mac
         port = ports
@@ -82,7 +92,10 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
         settings.extend(toml! { rpr = [{ west = "p0", east = "p1" }] });
     }
     let file = write_config(scratch, settings)?;
-    let mut command = scratch.command(program()?);
+    let mut command = match idle.is_empty() {
+        true => scratch.command(&plan.program),
+        false => veths::command(scratch, &idle, &plan.program)?,
+    };
     command.args(["run", "--config"]).arg(file);
     // It may check that the worker's core is among those that it was started on.
     crate::process::confine(&mut command, &plan.cores.allowed);
@@ -100,11 +113,11 @@ pub fn write_config(scratch: &Scratch, mut settings: Table) -> Result<PathBuf> {
 }
 
 /// `swerve show`, in JSON, for the switch that lives in `scratch`.
-pub fn show(scratch: &Scratch, what: &[&str]) -> Result<Command> {
-    let mut command = scratch.command(program()?);
+pub fn show(plan: &Plan, scratch: &Scratch, what: &[&str]) -> Command {
+    let mut command = scratch.command(&plan.program);
     command.arg("--socket").arg(scratch.path(SOCKET));
     command.arg("show").args(what).arg("--json");
-    Ok(command)
+    command
 }
 
 /// How many entries a `show mac` listed.
