@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::{env, process};
 
 const FUNCTIONS: &str = "swerve_.*|rte_(eal_init|eal_alarm_set|eal_get_runtime_dir|version|get_tsc_hz|strerror\
-    |thread_(un)?register|dev_probe|pktmbuf_free_bulk\
-    |mempool_in_use_count|eth_dev_(get_port_by_name|info_get|socket_id|configure|start|stop|close\
+    |thread_(un)?register|dev_(probe|remove)|pktmbuf_free_bulk\
+    |mempool_(avail_count|free)|eth_dev_(get_port_by_name|info_get|socket_id|configure|start|stop|close\
     |adjust_nb_rx_tx_desc|set_mtu)|eth_(rx|tx)_queue_setup|eth_iterator_(init|next|cleanup)\
     |eth_(promiscuous_(enable|get)|allmulticast_enable|macaddr_get|stats_get))";
 

@@ -11,6 +11,10 @@ pub type Burst<B> = ArrayVec<B, BURST>;
 
 /// One whole frame, without its checksum, in contiguous memory. Dropping it frees it.
 pub trait Buffer: Sized {
+    /// Whether such frames never reach a real port.
+    #[doc(hidden)]
+    const IS_SIMULATED: bool = false;
+
     fn bytes(&self) -> &[u8];
 
     /// `None` while the memory is shared.
@@ -58,6 +62,8 @@ impl HeapBuffer {
 }
 
 impl Buffer for HeapBuffer {
+    const IS_SIMULATED: bool = true;
+
     #[inline]
     fn bytes(&self) -> &[u8] {
         &self.memory[self.start..]

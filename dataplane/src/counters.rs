@@ -4,11 +4,12 @@
 //! those sent, dropped, [`Event::Consumed`] and still held ([`Event::Held`] less
 //! [`Event::Released`]).
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use strum::{EnumCount, EnumIter, EnumMessage, IntoStaticStr};
 
-use crate::PortId;
+use crate::{MAX_PORTS, PortId};
 
 /// Why a frame went no further. The name and the doc comment are shown to operators.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumCount, EnumIter, EnumMessage, IntoStaticStr)]
@@ -88,6 +89,8 @@ pub enum DropReason {
     RingMiscabled,
     /// Beyond this station's share of a packet ring's span
     RingCongested,
+    /// Its source could not be locked, because other workers kept changing the same entry
+    TableBusy,
 }
 
 /// Something that the pipeline did. The name and the doc comment are shown to operators.
@@ -182,18 +185,46 @@ impl PortCounters {
     pub fn event(&self, event: Event) -> &Counter {
         &self.events.0[event as usize]
     }
+
+    /// Accounts for frames that arrived but will never reach the pipeline.
+    #[cold]
+    pub(crate) fn count_lost(&self, frames: u64, bytes: u64, reason: DropReason) {
+        self.rx_frames.add(frames);
+        self.rx_bytes.add(bytes);
+        self.dropped(reason).add(frames);
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Counter> {
+        let traffic = [
+            &self.rx_frames,
+            &self.rx_bytes,
+            &self.tx_frames,
+            &self.tx_bytes,
+        ];
+        traffic
+            .into_iter()
+            .chain(&self.drops.0)
+            .chain(&self.events.0)
+    }
 }
 
 /// The counts of every worker for every port.
 pub struct Counters {
-    workers: Vec<std::sync::Arc<[PortCounters]>>,
+    workers: Vec<Arc<[PortCounters]>>,
+    /// By slot: what its earlier ports counted. Workers' own counts never go back.
+    inherited: Box<[OnceLock<Box<PortCounters>>]>,
+    /// How many slots have ever had a port.
+    used: AtomicUsize,
 }
 
 impl Counters {
+    /// There is room for more ports than the switch starts with.
     pub fn new(workers: usize, ports: usize) -> Self {
-        let of_worker = |_| (0..ports).map(|_| PortCounters::default()).collect();
+        let of_worker = |_| (0..MAX_PORTS).map(|_| PortCounters::default()).collect();
         Self {
             workers: (0..workers).map(of_worker).collect(),
+            inherited: (0..MAX_PORTS).map(|_| OnceLock::new()).collect(),
+            used: ports.into(),
         }
     }
 
@@ -202,22 +233,36 @@ impl Counters {
     }
 
     /// The counters that only `worker` may add to, by port index.
-    pub fn of_worker(&self, worker: usize) -> std::sync::Arc<[PortCounters]> {
+    pub fn of_worker(&self, worker: usize) -> Arc<[PortCounters]> {
         self.workers[worker].clone()
     }
 
     /// One count for one port, summed over the workers.
     pub fn sum(&self, port: PortId, pick: impl Fn(&PortCounters) -> &Counter) -> u64 {
-        let of_port = self
-            .workers
-            .iter()
-            .filter_map(|ports| ports.get(port.index()));
-        of_port.map(|counters| pick(counters).get()).sum()
+        let inherited = self.inherited[port.index()].get();
+        let inherited = inherited.map_or(0, |counters| pick(counters).get());
+        let counts = self.of_slot(port).map(|counters| pick(counters).get());
+        counts.sum::<u64>().saturating_sub(inherited)
     }
 
-    /// One count for the whole switch.
+    /// One count for the whole switch, with the ports that it no longer has.
     pub fn total(&self, pick: impl Fn(&PortCounters) -> &Counter) -> u64 {
-        let all = self.workers.iter().flat_map(|ports| ports.iter());
+        let all = PortId::all(self.used.load(Relaxed)).flat_map(|port| self.of_slot(port));
         all.map(|counters| pick(counters).get()).sum()
+    }
+
+    /// Starts a new port's counts from zero. For the control core alone.
+    pub(crate) fn restart(&self, port: PortId) {
+        self.used.fetch_max(port.index() + 1, Relaxed);
+        let inherited = self.inherited[port.index()].get_or_init(Box::default);
+        let mut workers = Vec::from_iter(self.of_slot(port).map(PortCounters::all));
+        for counter in inherited.all() {
+            let counts = workers.iter_mut().filter_map(Iterator::next);
+            counter.add(counts.map(Counter::get).sum::<u64>() - counter.get());
+        }
+    }
+
+    fn of_slot(&self, port: PortId) -> impl Iterator<Item = &PortCounters> {
+        self.workers.iter().map(move |ports| &ports[port.index()])
     }
 }

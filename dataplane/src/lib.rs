@@ -11,26 +11,27 @@ mod fdb;
 pub mod feature;
 mod hash;
 mod limiter;
-mod pipeline;
 pub mod port_id;
+mod queue;
 mod released;
 mod report;
 pub mod runtime;
-pub mod settings;
 pub mod time;
 pub mod wire;
 
-pub use bridge::{BindError, Bridge, BridgeSize, EdgeHostWatch, Entry, PortMode, Route, Sweeper};
+pub use bridge::{
+    AGEING_RANGE, BridgeSize, Entry, GUARD_RANGE, Io, PortMode, PortSettings, Refusal, Sweeper,
+    WorkerBarrier,
+};
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
 #[cfg(feature = "fuzzing")]
 pub use device::finish_offload;
 pub use fdb::{CAPACITY_RANGE, TableError, TableFull};
 pub use limiter::Limiter;
-pub use pipeline::{Io, Pipeline, Refusal};
 pub use port_id::{MAX_PORTS, PortId, PortSet};
 pub use released::*;
 pub use report::Report;
-pub use settings::{MeshSettings, PortSettings, Settings};
+pub use runtime::{Bridge, Pipeline, Settings};
 pub use time::Time;
 pub use wire::address::{Host, MacAddress};
 pub use wire::vlan::{Vlan, VlanSet};

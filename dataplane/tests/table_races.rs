@@ -11,7 +11,7 @@ mod sync {
 
 use loom::sync::Arc;
 use loom::thread;
-use slots::{Bucket, NotInserted, Slots, WAYS};
+use slots::{Bucket, FINGERPRINTED, NotInserted, Slots, WAYS};
 
 type Map = Arc<Slots<Vec<Bucket>>>;
 
@@ -100,7 +100,7 @@ fn a_reader_never_gets_the_word_of_a_slots_next_key() {
             }
         });
         let bucket = &map.buckets()[0];
-        let peek = |key| bucket.word_at(bucket.way_of(key), key);
+        let peek = |key| Some(bucket.word_at(bucket.way_of(key), key)? & !FINGERPRINTED);
         assert!(matches!(peek(100), None | Some(0 | 100)));
         assert!(matches!(peek(KEY), None | Some(1)));
         assert!(matches!(
@@ -145,5 +145,25 @@ fn inserts_of_one_key_into_two_regions_have_one_winner() {
             .collect();
         assert!(winners.len() <= 1);
         assert_eq!(words_of(&map, KEY), winners);
+    });
+}
+
+#[test]
+fn a_late_change_never_lands_on_the_slots_next_key_though_it_has_the_same_word() {
+    model(|| {
+        let map = map_with(1);
+        let successor = thread::spawn({
+            let map = map.clone();
+            move || {
+                let (slot, word) = map.find(0, 100).unwrap();
+                slot.remove(word);
+                assert_eq!(map.insert([0, 0], KEY, 100), Ok(0));
+            }
+        });
+        if let Some((slot, old)) = map.find(0, 100) {
+            slot.replace(old, 101);
+        }
+        successor.join().unwrap();
+        assert_eq!(words_of(&map, KEY), [100]);
     });
 }

@@ -33,9 +33,16 @@ void swerve_mbuf_free(struct rte_mbuf *frame);
 int swerve_mbuf_linearize(struct rte_mbuf *frame);
 int swerve_errno(void);
 
-/* A pool of mbufs, packed into one piece of memory if that is possible. */
-struct rte_mempool *swerve_pool_create(const char *name, unsigned count, unsigned cache,
+/* A pool with room for `most` mbufs, and none yet. */
+struct rte_mempool *swerve_pool_create(const char *name, unsigned most, unsigned cache,
 				       uint16_t room, int node, const char *backing);
+
+/*
+ * Adds at least `count` mbufs, or as many as there is room for, in one piece of memory if that is
+ * possible. Others may use the pool meanwhile. Returns 0, or an error's negated number.
+ */
+int swerve_pool_grow(struct rte_mempool *pool, unsigned count);
+unsigned swerve_pool_size(const struct rte_mempool *pool);
 
 /* The link's speed in Mbit/s (0 if unknown), or -1 if it is down. */
 int64_t swerve_link_speed(uint16_t port);

@@ -1,13 +1,10 @@
 //! An Ethernet device that has been found but carries no frames yet.
 
 use std::ffi::CStr;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::error::{c_string, check};
-use crate::port::Shared;
-use crate::{Eal, Error, MAX_DEVICES, Pool, Port, RxQueue, TxQueue, sys};
-
-const STANDARD_MTU: u16 = 1500;
+use crate::{Eal, Error, MAX_DEVICES, sys};
 
 /// The ids that have an owner. The lock also keeps probing and closing to one thread at a time.
 static OWNED: Mutex<Vec<u16>> = Mutex::new(Vec::new());
@@ -32,18 +29,7 @@ pub struct DeviceInfo {
     pub has_rss: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct PortConfig {
-    pub rx_queues: u16,
-    pub tx_queues: u16,
-    /// For each queue; brought within the driver's limits.
-    pub descriptors: u16,
-    pub mtu: u16,
-    /// Where received frames go.
-    pub pool: Pool,
-}
-
-/// The only owner of a device, which is closed on drop.
+/// The only owner of a device, which is closed on drop, and can then be attached again.
 pub struct Device {
     pub(crate) id: u16,
 }
@@ -97,74 +83,32 @@ impl Device {
         let status = unsafe { sys::rte_eth_dev_info_get(self.id, &mut info) };
         check("query the device", status).map(|()| info)
     }
-
-    /// Makes a promiscuous port, not yet started, with RSS if it has several receive queues.
-    ///
-    /// No offload is enabled. Fast freeing, above all, would corrupt the pool when a shared mbuf
-    /// is sent.
-    pub fn configure(
-        self,
-        config: PortConfig,
-    ) -> Result<(Port, Vec<RxQueue>, Vec<TxQueue>), Error> {
-        let (id, info) = (self.id, self.raw_info()?);
-        let mut settings = sys::rte_eth_conf::default();
-        settings.rxmode.mtu = config.mtu.into();
-        if config.rx_queues > 1 && rss_flows(&info) != 0 {
-            settings.rxmode.mq_mode = sys::RTE_ETH_MQ_RX_RSS;
-            settings.rx_adv_conf.rss_conf.rss_hf = rss_flows(&info);
-        }
-        let (mut rx_slots, mut tx_slots) = (config.descriptors, config.descriptors);
-        let node = config.pool.config().node.unwrap_or(u32::MAX);
-        let pool = config.pool.raw.as_ptr();
-        // SAFETY: the device is stopped and has no other owner; the pool is never freed; a null
-        // queue configuration means the driver's defaults.
-        unsafe {
-            let status =
-                sys::rte_eth_dev_configure(id, config.rx_queues, config.tx_queues, &settings);
-            check("configure the device", status)?;
-            // Some drivers, such as ena and tap, pass only this on to the device.
-            if config.mtu > STANDARD_MTU {
-                match sys::rte_eth_dev_set_mtu(id, config.mtu) {
-                    status if status == -libc::ENOTSUP => {}
-                    status => check("set the device's MTU", status)?,
-                }
-            }
-            let status = sys::rte_eth_dev_adjust_nb_rx_tx_desc(id, &mut rx_slots, &mut tx_slots);
-            check("size the device's queues", status)?;
-            for queue in 0..config.rx_queues {
-                let status =
-                    sys::rte_eth_rx_queue_setup(id, queue, rx_slots, node, std::ptr::null(), pool);
-                check("set up a receive queue", status)?;
-            }
-            for queue in 0..config.tx_queues {
-                let status =
-                    sys::rte_eth_tx_queue_setup(id, queue, tx_slots, node, std::ptr::null());
-                check("set up a transmit queue", status)?;
-            }
-            // Drivers that filter nothing have no such setting.
-            match sys::rte_eth_promiscuous_enable(id) {
-                status if status == -libc::ENOTSUP => {}
-                status => check("make the device promiscuous", status)?,
-            }
-            sys::rte_eth_allmulticast_enable(id);
-        }
-        let shared = Arc::new(Shared::new(self));
-        let rx = (0..config.rx_queues).map(|queue| RxQueue::new(shared.clone(), queue));
-        let tx = (0..config.tx_queues).map(|queue| TxQueue::new(shared.clone(), queue));
-        Ok((Port(shared.clone()), rx.collect(), tx.collect()))
-    }
 }
 
 impl Drop for Device {
     fn drop(&mut self) {
         let mut owned = owned();
+        owned.retain(|id| *id != self.id);
+        let parent = parent_of(self.id);
         // SAFETY: the device is stopped, and its port and queues are gone.
         unsafe { sys::rte_eth_dev_close(self.id) };
-        owned.retain(|id| *id != self.id);
+        // DPDK would otherwise keep the device probed, with no port, and refuse to probe it again.
+        if !parent.is_null() && owned.iter().all(|id| parent_of(*id) != parent) {
+            // SAFETY: the device is still on its bus, and none of its ports has an owner.
+            crate::quietly(|| unsafe { sys::rte_dev_remove(parent) });
+        }
     }
 }
 
-fn rss_flows(info: &sys::rte_eth_dev_info) -> u64 {
+/// The device on a bus that a port belongs to. Some NICs have several ports.
+fn parent_of(id: u16) -> *mut sys::rte_device {
+    let mut info = sys::rte_eth_dev_info::default();
+    // SAFETY: `info` is writable, and stays empty if the call fails.
+    unsafe { sys::rte_eth_dev_info_get(id, &mut info) };
+    info.device
+}
+
+pub(crate) fn rss_flows(info: &sys::rte_eth_dev_info) -> u64 {
     info.flow_type_rss_offloads & sys::SWERVE_RSS_FLOWS
 }
 

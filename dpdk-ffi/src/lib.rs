@@ -8,6 +8,7 @@
 
 #![allow(unsafe_code)]
 
+mod configure;
 mod device;
 mod eal;
 mod error;
@@ -24,7 +25,8 @@ mod sys {
     include!(concat!(env!("OUT_DIR"), "/bindings.rs"));
 }
 
-pub use device::{Device, DeviceInfo, PortConfig};
+pub use configure::PortConfig;
+pub use device::{Device, DeviceInfo};
 pub use eal::{Eal, RegisteredThread, tsc, version};
 pub use error::Error;
 pub use log::quietly;

@@ -6,7 +6,7 @@ use std::{fmt, slice};
 
 use arrayvec::ArrayVec;
 
-use crate::{pool, sys};
+use crate::sys;
 
 /// One reference to a single-segment mbuf, given up on drop. While there are others, the frame's
 /// bytes and length cannot be changed. New space holds whatever an earlier frame left there.
@@ -143,7 +143,7 @@ impl Mbuf {
     /// A private copy from the same pool, or `None` if that is empty.
     pub fn copy(&self) -> Option<Self> {
         // SAFETY: an mbuf's pool is never freed.
-        let mut copy = unsafe { pool::alloc(self.pool()) }?;
+        let mut copy = unsafe { alloc(self.pool()) }?;
         // The same offset, because a frame that has grown into its headroom may need that room.
         copy.place(self.data_offset().into(), self.bytes().len())?;
         copy.bytes_mut()?.copy_from_slice(self.bytes());
@@ -173,4 +173,12 @@ pub fn free_bulk<const N: usize>(frames: &mut ArrayVec<Mbuf, N>) {
         sys::rte_pktmbuf_free_bulk(frames.as_mut_ptr().cast(), frames.len() as u32);
         frames.set_len(0);
     }
+}
+
+/// # Safety
+/// `pool` must be a live pool of mbufs.
+#[inline]
+pub(crate) unsafe fn alloc(pool: *mut sys::rte_mempool) -> Option<Mbuf> {
+    // SAFETY: the caller's promise.
+    NonNull::new(unsafe { sys::swerve_mbuf_alloc(pool) }).map(Mbuf)
 }

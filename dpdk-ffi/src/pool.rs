@@ -1,13 +1,14 @@
-//! A pool of mbufs, which lasts until the process ends.
+//! A pool of mbufs, which may grow, and lasts until the process ends.
 
 use std::ffi::CStr;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
 
-use crate::error::c_string;
-use crate::{Eal, Error, Mbuf, quietly, sys};
+use crate::error::{c_string, check};
+use crate::{Eal, Error, Mbuf, mbuf, quietly, sys};
 
 const HEADROOM: u16 = sys::RTE_PKTMBUF_HEADROOM as u16;
 
@@ -45,7 +46,12 @@ unsafe impl Send for Pool {}
 unsafe impl Sync for Pool {}
 
 impl Pool {
-    pub fn new(_: Eal, config: PoolConfig) -> Result<Self, Error> {
+    pub fn new(eal: Eal, config: PoolConfig) -> Result<Self, Error> {
+        Self::growable(eal, config, config.buffers)
+    }
+
+    /// A pool that can grow to `most` buffers. Room for each costs 16 bytes from the start.
+    pub fn growable(_: Eal, config: PoolConfig, most: u32) -> Result<Self, Error> {
         const ACTION: &str = "make a buffer pool";
         static MADE: AtomicU32 = AtomicU32::new(0);
 
@@ -58,32 +64,60 @@ impl Pool {
         let create = |backing: &CStr| {
             let (name, backing) = (name.as_ptr(), backing.as_ptr());
             // SAFETY: the EAL is running, and DPDK copies the strings.
-            let raw = unsafe {
-                sys::swerve_pool_create(name, config.buffers, cache, room, node, backing)
-            };
+            let raw = unsafe { sys::swerve_pool_create(name, most, cache, room, node, backing) };
             NonNull::new(raw).ok_or_else(|| Error::last(ACTION))
         };
         // With DPDK's default ring, a thread that is preempted inside the pool stops all others.
         // The lock-free stack never does; the relaxed ring, which every DPDK has, seldom.
         let raw = quietly(|| create(c"lf_stack")).or_else(|_| create(c"ring_mt_rts"))?;
-        Ok(Self { raw, config })
+        let pool = Self { raw, config };
+        pool.grow_to(config.buffers).inspect_err(|_| {
+            // SAFETY: nobody else knows of the pool.
+            unsafe { sys::rte_mempool_free(raw.as_ptr()) };
+        })?;
+        Ok(pool)
     }
 
+    /// Adds buffers while the pool is in use. After a failure it keeps those that it did get.
+    pub fn grow_to(&self, buffers: u32) -> Result<(), Error> {
+        const ACTION: &str = "fill a buffer pool";
+        static GROWING: Mutex<()> = Mutex::new(());
+
+        let _growing = GROWING.lock().unwrap_or_else(PoisonError::into_inner);
+        let missing = buffers.saturating_sub(self.size());
+        // SAFETY: the pool is live, and grows on one thread at a time.
+        check(ACTION, unsafe {
+            sys::swerve_pool_grow(self.raw.as_ptr(), missing)
+        })?;
+        match self.size() >= buffers {
+            true => Ok(()),
+            false => Err(Error::new(ACTION, libc::ENOSPC)),
+        }
+    }
+
+    /// As it was made.
     pub fn config(&self) -> PoolConfig {
         self.config
+    }
+
+    /// How many buffers it has now.
+    pub fn size(&self) -> u32 {
+        // SAFETY: the pool is never freed.
+        unsafe { sys::swerve_pool_size(self.raw.as_ptr()) }
     }
 
     /// Buffers that are neither free nor cached. Too slow to ask for each frame.
     pub fn in_use(&self) -> u32 {
         // SAFETY: the pool is never freed.
-        unsafe { sys::rte_mempool_in_use_count(self.raw.as_ptr()) }
+        let free = unsafe { sys::rte_mempool_avail_count(self.raw.as_ptr()) };
+        self.size().saturating_sub(free)
     }
 
     /// An empty frame, or `None` if no buffer is free.
     #[inline]
     pub fn alloc(&self) -> Option<Mbuf> {
         // SAFETY: the pool is never freed.
-        unsafe { alloc(self.raw.as_ptr()) }
+        unsafe { mbuf::alloc(self.raw.as_ptr()) }
     }
 
     /// A copy of `frame`, or `None` if no buffer is free or it does not fit.
@@ -111,12 +145,4 @@ impl Pool {
             filled
         }
     }
-}
-
-/// # Safety
-/// `pool` must be a live pool of mbufs.
-#[inline]
-pub(crate) unsafe fn alloc(pool: *mut sys::rte_mempool) -> Option<Mbuf> {
-    // SAFETY: the caller's promise.
-    NonNull::new(unsafe { sys::swerve_mbuf_alloc(pool) }).map(Mbuf)
 }

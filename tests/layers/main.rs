@@ -15,7 +15,7 @@ use graph::Import;
 use source::Crate;
 
 /// Crates whose modules are not in order yet.
-const LEFT_OUT: &[&str] = &["control", "dataplane", "dpdk-ffi"];
+const LEFT_OUT: &[&str] = &["control"];
 
 /// Each uses only those before it.
 const LAYERS: [&str; 6] = ["wire", "fdb", "bridge", "feature", "device", "runtime"];

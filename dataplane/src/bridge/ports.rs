@@ -1,4 +1,7 @@
 //! Each port's mode and generation, which the control core sets and workers read.
+//!
+//! A worker that finds a link dead cannot wait for the control core, so it marks the port *failed*.
+//! That hides the mode until the control core, which is told of every such fault, sets it again.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 
@@ -19,9 +22,9 @@ pub enum PortMode {
     Blocked,
     /// Faces hosts.
     Edge,
-    /// Faces a Swerve that may not be ready yet: as `Core`, but floods do not leave by it.
+    /// Faces a switch of ours that may not be ready yet: as `Core`, but floods do not leave by it.
     Joining,
-    /// Faces another Swerve.
+    /// Faces another switch of ours.
     Core,
     /// Faces a ring, whose own protocol keeps it free of loops. As `Edge`, but no guard applies
     /// between such ports, and unknown unicast from or for a ring is flooded without waiting.
@@ -44,6 +47,7 @@ impl PortMode {
 #[derive(Clone, Copy)]
 struct Word {
     mode: PortMode,
+    has_failed: bool,
     generation: u16,
     addresses: i32,
 }
@@ -53,6 +57,7 @@ impl Word {
     fn unpack(bits: u64) -> Self {
         Self {
             mode: PortMode::from_repr(bits as u8).unwrap_or(PortMode::Down),
+            has_failed: bits >> 8 & 1 != 0,
             generation: (bits >> 16) as u16 + 1,
             addresses: (bits >> 32) as i32,
         }
@@ -60,8 +65,18 @@ impl Word {
 
     fn pack(self) -> u64 {
         self.mode as u64
+            | u64::from(self.has_failed) << 8
             | u64::from(self.generation - 1) << 16
             | u64::from(self.addresses as u32) << 32
+    }
+
+    #[inline]
+    fn mode_in_force(self) -> PortMode {
+        if self.has_failed {
+            PortMode::Down
+        } else {
+            self.mode
+        }
     }
 
     fn flushed(self) -> Self {
@@ -73,8 +88,8 @@ impl Word {
     }
 
     #[inline]
-    fn tag(self, port: PortId) -> PortEpoch {
-        match self.mode.forwards() {
+    fn epoch(self, port: PortId) -> PortEpoch {
+        match self.mode_in_force().forwards() {
             true => PortEpoch::learnt(port, self.mode.is_core(), self.generation),
             false => PortEpoch::NONE,
         }
@@ -89,13 +104,6 @@ pub(crate) struct PortState {
     faces_ring: AtomicBool,
     pub floods: Limiter,
     pub control_frames: Limiter,
-    pub repairs: Limiter,
-    pub diverted: Limiter,
-    /// Their shares for the relay agent's ARP and pings.
-    pub agent_arps: Limiter,
-    pub agent_pings: Limiter,
-    /// Reports that no frame is waiting for.
-    pub hints: Limiter,
 }
 
 impl PortState {
@@ -114,18 +122,18 @@ impl PortState {
     }
 
     pub fn mode(&self) -> PortMode {
-        self.load().mode
+        self.load().mode_in_force()
     }
 
     /// What the port's learnt routes carry.
     #[inline]
-    pub fn tag(&self, port: PortId) -> PortEpoch {
-        self.load().tag(port)
+    pub fn epoch(&self, port: PortId) -> PortEpoch {
+        self.load().epoch(port)
     }
 
-    pub fn mode_and_tag(&self, port: PortId) -> (PortMode, PortEpoch) {
+    pub fn mode_and_epoch(&self, port: PortId) -> (PortMode, PortEpoch) {
         let word = self.load();
-        (word.mode, word.tag(port))
+        (word.mode_in_force(), word.epoch(port))
     }
 
     #[inline]
@@ -138,23 +146,46 @@ impl PortState {
         self.load().addresses.max(0) as u32
     }
 
-    /// Returns the old mode, if it was another. Routes survive only between the two core modes.
+    /// Returns the old mode, if anything changed. Routes survive only between the two core modes.
     pub fn set_mode(&self, mode: PortMode) -> Option<PortMode> {
         self.faces_ring.fetch_or(mode == PortMode::Ring, Relaxed);
         let old = self.change(|word| {
-            let keep = !word.mode.forwards() || word.mode.is_core() && mode.is_core();
-            (word.mode != mode).then(|| Word {
+            let old = word.mode_in_force();
+            let keep = !old.forwards() || old.is_core() && mode.is_core();
+            (word.mode != mode || word.has_failed).then(|| Word {
                 mode,
+                has_failed: false,
                 ..if keep { word } else { word.flushed() }
+            })
+        });
+        old.map(Word::mode_in_force)
+    }
+
+    /// For a worker. Returns the mode that was in force, unless that was `Down`.
+    pub fn fail(&self) -> Option<PortMode> {
+        let old = self.change(|word| {
+            (word.mode_in_force() != PortMode::Down).then(|| Word {
+                has_failed: true,
+                ..if word.mode.forwards() {
+                    word.flushed()
+                } else {
+                    word
+                }
             })
         });
         old.map(|word| word.mode)
     }
 
+    /// Readies the slot for another port.
+    pub fn vacate(&self) {
+        self.set_mode(PortMode::Down);
+        self.faces_ring.store(false, Relaxed);
+    }
+
     /// Blocks and flushes a port that forwards, and returns the mode to resume.
     pub fn pause(&self) -> Option<PortMode> {
         let old = self.change(|word| {
-            word.mode.forwards().then(|| Word {
+            word.mode_in_force().forwards().then(|| Word {
                 mode: PortMode::Blocked,
                 ..word.flushed()
             })
@@ -162,9 +193,9 @@ impl PortState {
         old.map(|word| word.mode)
     }
 
-    /// Does nothing if a worker has found the link down meanwhile.
+    /// A port that has failed meanwhile stays so.
     pub fn resume(&self, mode: PortMode) {
-        self.change(|word| (word.mode == PortMode::Blocked).then_some(Word { mode, ..word }));
+        self.change(|word| Some(Word { mode, ..word }));
     }
 
     pub fn flush(&self) {
@@ -172,9 +203,9 @@ impl PortState {
     }
 
     /// Counts a route that has come or gone, unless a flush has overtaken it.
-    pub fn count(&self, port: PortId, tag: PortEpoch, change: i32) {
+    pub fn count(&self, port: PortId, epoch: PortEpoch, change: i32) {
         self.change(|word| {
-            (word.tag(port) == tag).then(|| Word {
+            (word.epoch(port) == epoch).then(|| Word {
                 addresses: word.addresses + change,
                 ..word
             })

@@ -3,14 +3,13 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
-use dpdk_ffi::{Device, DeviceInfo, Eal, Link, Mbuf, Pool, PortConfig, TxQueue, quietly};
+use dpdk_ffi::{Device, DeviceInfo, Eal, Link, Mbuf, Pool, PortConfig, RxQueue, TxQueue, quietly};
 
+use super::backoff::Backoff;
+use super::buffers::{BufferClass, BufferNeeds, FRAME_OVERHEAD};
 use super::interface::Carrier;
 use super::vdev::Vdev;
-use super::{
-    Backoff, DriverStats, FRAME_OVERHEAD, PortError, PortInfo, PortKind, PortSpec, Queues,
-    Receiver, Transmitter, nic,
-};
+use super::{DriverStats, PortError, PortInfo, PortKind, PortSpec, nic};
 use crate::{Burst, MacAddress, Refusal};
 
 const DESCRIPTORS: u16 = 1024;
@@ -76,16 +75,33 @@ impl<'a> PlannedDriver<'a> {
         self.spec.mtu.unwrap_or(STANDARD_MTU)
     }
 
-    /// As [`Self::buffers`], if the driver frees what it has sent only when it has more to send.
-    pub fn buffers_kept(&self) -> u32 {
-        u32::from(self.pci.is_some() || self.vdev.keeps_sent_buffers()) * self.buffers()
+    pub fn needs(&self) -> BufferNeeds {
+        let usual = if self.pci.is_some() { self.workers } else { 1 };
+        let queues = u32::from(self.spec.queues.unwrap_or(0).max(usual));
+        let keeps = self.pci.is_some() || self.vdev.keeps_sent_buffers();
+        BufferNeeds {
+            class: match self.mtu() {
+                mtu if self.vdev.is_xdp() && mtu <= XDP_MOST_MTU => BufferClass {
+                    room: (mtu + XDP_HEADROOM + FRAME_OVERHEAD)
+                        .next_multiple_of(1024)
+                        .clamp(BufferClass::STANDARD.room, XDP_MOST_ROOM),
+                    is_one_piece: true,
+                },
+                mtu => BufferClass::for_mtu(mtu),
+            },
+            is_driver: true,
+            in_queues: queues * (2 * u32::from(DESCRIPTORS) + self.vdev.extra_buffers()),
+            kept_after_sending: u32::from(keeps) * queues * u32::from(DESCRIPTORS),
+        }
     }
 
-    /// The most buffers that the device's queues can hold.
-    pub fn buffers(&self) -> u32 {
-        let usual = if self.pci.is_some() { self.workers } else { 1 };
-        let queues = self.spec.queues.unwrap_or(0).max(usual);
-        u32::from(queues) * (2 * u32::from(DESCRIPTORS) + self.vdev.extra_buffers())
+    /// Whether the Linux interface that the driver borrows, if any, is there.
+    pub fn check_interface(&self) -> Result<(), PortError> {
+        let carrier = self
+            .vdev
+            .linux_interface()
+            .map(|name| Carrier::of(name, None));
+        carrier.transpose().map(drop)
     }
 
     fn failed(&self, error: dpdk_ffi::Error) -> PortError {
@@ -108,12 +124,12 @@ impl<'a> PlannedDriver<'a> {
         Ok((device, info))
     }
 
-    pub fn start(
+    pub(super) fn configure(
         &self,
         device: Device,
         info: DeviceInfo,
         pool: Pool,
-    ) -> Result<(PortInfo, Driver, Queues), PortError> {
+    ) -> Result<(PortInfo, Driver, Vec<RxQueue>, Vec<DriverTransmitter>), PortError> {
         let (rx_queues, tx_queues) = self.queues(&info)?;
         let config = PortConfig {
             rx_queues,
@@ -154,16 +170,13 @@ impl<'a> PlannedDriver<'a> {
         let transmitter = |queue| {
             // A NIC can take milliseconds to say, and a tap may not know.
             let link_checks = (self.pci.is_none() && !is_tap).then(Backoff::default);
-            Transmitter::Driver(DriverTransmitter {
+            DriverTransmitter {
                 queue,
                 link_checks,
                 pads,
-            })
+            }
         };
-        let queues = Queues {
-            receivers: rx.into_iter().map(Receiver::Driver).collect(),
-            transmitters: tx.into_iter().map(transmitter).collect(),
-        };
+        let transmitters = tx.into_iter().map(transmitter).collect();
         let info = PortInfo {
             name: self.spec.name.clone(),
             driver: info.driver,
@@ -180,7 +193,8 @@ impl<'a> PlannedDriver<'a> {
                 carrier,
                 reconnects,
             },
-            queues,
+            rx,
+            transmitters,
         ))
     }
 
@@ -209,18 +223,6 @@ impl<'a> PlannedDriver<'a> {
             _ if self.vdev.linux_interface().is_some() => Ok(STANDARD_MTU),
             wanted => Ok(wanted.max(STANDARD_MTU)),
         }
-    }
-}
-
-/// The buffer size for these drivers, and for frames of this MTU. NICs round it down to a kilobyte.
-pub(crate) fn frame_room(drivers: &[&PlannedDriver<'_>], mtu: u16) -> u16 {
-    let room_for = |mtu: u16| (mtu + FRAME_OVERHEAD).next_multiple_of(1024).max(2048);
-    let on_xdp = drivers.iter().filter(|driver| driver.vdev.is_xdp());
-    match on_xdp.map(|driver| driver.mtu()).max() {
-        Some(own) if mtu <= XDP_MOST_MTU => {
-            room_for(mtu.max(own + XDP_HEADROOM)).min(XDP_MOST_ROOM)
-        }
-        _ => room_for(mtu),
     }
 }
 

@@ -58,6 +58,14 @@ pub enum PortError {
 }
 
 impl PortError {
+    /// Whether nothing is wrong but that the device is not there, or not DPDK's, yet.
+    pub(crate) fn is_absence(&self) -> bool {
+        matches!(
+            self,
+            Self::NoInterface(_) | Self::NoPciDevice(_) | Self::NotBound { .. }
+        )
+    }
+
     pub(super) fn from_socket(name: &str, error: io::Error) -> Self {
         let name = name.to_owned();
         match error.raw_os_error() {

@@ -17,6 +17,16 @@ pub enum PortKind {
     Interface(String),
 }
 
+impl PortKind {
+    /// The name under which DPDK knows the device, of which it can have only one.
+    pub(crate) fn dpdk_name(&self) -> Option<&str> {
+        match self {
+            Self::Pci(arguments) | Self::Vdev(arguments) => arguments.split(',').next(),
+            Self::Interface(_) => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortSpec {
     pub name: String,

@@ -4,7 +4,8 @@ use std::io::ErrorKind;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixDatagram;
 
-use super::{FRAME_OVERHEAD, MTU_RANGE};
+use super::buffers::FRAME_OVERHEAD;
+use super::spec::MTU_RANGE;
 
 /// Holds any frame, in an odd number of cache lines so that a ring's buffers use all of a cache.
 const MEMIF_BUFFER: u16 = (*MTU_RANGE.end() + FRAME_OVERHEAD).next_multiple_of(64) | 64;

@@ -2,47 +2,60 @@
 //!
 //! | Bits  | Field                                                                   |
 //! |-------|-------------------------------------------------------------------------|
-//! | 0-5   | port                                                                    |
-//! | 6     | pinned: static, so neither aged, flushed nor moved                      |
-//! | 7     | lost: no route any more, but neighbours may still route through us      |
-//! | 8     | a note: on a route, that it was just repaired; if lost, by a return     |
-//! | 9     | the port was a core port                                                |
-//! | 10-19 | the port's generation, which a flush raises                             |
-//! | 20-25 | the guard lock's port, plus one                                         |
-//! | 26-41 | when the lock was last used, in units of 4 ms                           |
+//! | 0-7   | port                                                                    |
+//! | 8     | pinned: static, so neither aged, flushed nor moved                      |
+//! | 9     | lost: no route any more, but neighbours may still route through us      |
+//! | 10    | a note: just repaired; if lost, by a return; if pinned, bound           |
+//! | 11    | the port was a core port                                                |
+//! | 12-19 | the port's generation, which a flush raises                             |
+//! | 20-27 | the source lock's port, plus one                                        |
+//! | 28-41 | when the lock was last used, in units of 4 ms                           |
 //! | 42-63 | when the host was last seen, in units of 34 ms                          |
 //!
-//! Both times wrap. The sweep visits every record long before they do.
+//! Bits 0 to 19 are the [`PortEpoch`], which names the entry's adjacency. No entry is both pinned
+//! and core: that kind, with its 16 bits of port and generation, is free for remote switches.
+//!
+//! Both times wrap, the lock's after 68 s. The sweep visits every entry before they do.
 
 use std::time::Duration;
 
-use crate::{PortId, Settings, Time};
+use super::slots::FINGERPRINTED;
+use crate::{PortId, Time};
 
-const PINNED: u64 = 1 << 6;
-const LOST: u64 = 1 << 7;
-const NOTE: u64 = 1 << 8;
-const CORE: u64 = 1 << 9;
-const GENERATION_SHIFT: u32 = 10;
-const TAG_MASK: u64 = (1 << LOCK_PORT_SHIFT) - 1;
+const PINNED: u64 = 1 << 8;
+const LOST: u64 = 1 << 9;
+const NOTE: u64 = 1 << 10;
+const CORE: u64 = 1 << 11;
+const GENERATION_SHIFT: u32 = 12;
+const EPOCH_MASK: u64 = (1 << LOCK_PORT_SHIFT) - 1;
 const LOCK_PORT_SHIFT: u32 = 20;
-const LOCK_TIME_SHIFT: u32 = 26;
+const LOCK_TIME_SHIFT: u32 = 28;
+/// Lock times are compared in the upper bits of a `u16`, so that they wrap with it.
+const LOCK_TIME_SCALE: u32 = 16 - (SEEN_SHIFT - LOCK_TIME_SHIFT);
 const SEEN_SHIFT: u32 = 42;
-const LOCK_MASK: u64 = (1 << SEEN_SHIFT) - 1 - TAG_MASK;
-const FUSED: u64 = 63;
+const LOCK_MASK: u64 = (1 << SEEN_SHIFT) - 1 - EPOCH_MASK;
+const FUSED: u64 = 255;
+
+const _: () = assert!(
+    LOCK_MASK == FINGERPRINTED,
+    "the fast path reads all but the lock"
+);
 
 /// Powers of two of a nanosecond.
 const SEEN_UNIT: u32 = 25;
 const LOCK_UNIT: u32 = 22;
 
-/// Port, flags and generation. A record is a plain route exactly if it has its port's present tag.
+/// Port, flags and generation. An entry is a plain route exactly if it has its port's present epoch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PortEpoch(pub(crate) u32);
 
 impl PortEpoch {
-    /// The tag of no record, for a port that does not forward.
+    /// The epoch of no entry, for a port that does not forward.
     pub const NONE: Self = Self(u32::MAX);
-    /// Generations run from 1, so that no record is zero.
-    pub const LAST_GENERATION: u16 = 1023;
+    /// Generations run from 1, so that no entry is zero.
+    pub const LAST_GENERATION: u16 = 255;
+    /// How many values [`Self::class`] has.
+    pub const CLASSES: usize = 512;
 
     pub fn learnt(port: PortId, core: bool, generation: u16) -> Self {
         let core = if core { CORE as u32 } else { 0 };
@@ -53,16 +66,20 @@ impl PortEpoch {
         Self(u32::from(port.0) | PINNED as u32)
     }
 
-    /// The port, and the last two bits of its generation.
-    #[inline]
-    pub(crate) fn brief(self) -> u8 {
-        (self.0 % 64) as u8 | ((self.0 >> GENERATION_SHIFT) as u8) << 6
+    pub fn bound(port: PortId) -> Self {
+        Self(Self::pinned(port).0 | NOTE as u32)
     }
 
-    /// One of 128 values, by port and by whether the record is pinned.
+    /// Twelve bits: the port, and the last four of its generation.
+    #[inline]
+    pub(crate) fn brief(self) -> u16 {
+        (self.0 & 0xff | (self.0 >> GENERATION_SHIFT & 0xf) << 8) as u16
+    }
+
+    /// A number for the adjacency: by port and by whether the entry is pinned.
     #[inline(always)]
     pub fn class(self) -> usize {
-        self.0 as usize % 128
+        self.0 as usize % Self::CLASSES
     }
 }
 
@@ -78,28 +95,33 @@ pub enum Lock {
 pub struct FdbEntry(pub(crate) u64);
 
 impl FdbEntry {
-    pub fn new(tag: PortEpoch, at: &Moment) -> Self {
-        Self(u64::from(tag.0) | at.seen)
+    pub fn new(epoch: PortEpoch, at: &Moment) -> Self {
+        Self(u64::from(epoch.0) | at.seen)
     }
 
     #[inline(always)]
-    pub fn tag(self) -> PortEpoch {
-        PortEpoch((self.0 & TAG_MASK) as u32)
+    pub fn epoch(self) -> PortEpoch {
+        PortEpoch((self.0 & EPOCH_MASK) as u32)
     }
 
-    /// The tag that the record would have without its note.
+    /// The epoch that the entry would have without its note.
     #[inline]
-    pub fn plain_tag(self) -> PortEpoch {
-        Self(self.0 & !NOTE).tag()
+    pub fn plain_epoch(self) -> PortEpoch {
+        Self(self.0 & !NOTE).epoch()
     }
 
     #[inline(always)]
     pub fn port(self) -> PortId {
-        PortId(self.0 as u8 % 64)
+        PortId(self.0 as u8)
     }
 
     pub fn is_pinned(self) -> bool {
         self.0 & PINNED != 0
+    }
+
+    /// Pinned, and no other port may send in the host's name.
+    pub fn is_bound(self) -> bool {
+        self.0 & (PINNED | NOTE) == PINNED | NOTE
     }
 
     pub fn is_lost(self) -> bool {
@@ -119,9 +141,9 @@ impl FdbEntry {
         self.0 & (LOST | NOTE) == LOST | NOTE && self.port() == port
     }
 
-    /// The same host, seen now and reached as `tag` says. The lock stays.
-    pub fn rerouted(self, tag: PortEpoch, at: &Moment) -> Self {
-        Self(Self::new(tag, at).0 | self.0 & LOCK_MASK)
+    /// The same host, seen now and reached as `epoch` says. The lock stays.
+    pub fn rerouted(self, epoch: PortEpoch, at: &Moment) -> Self {
+        Self(Self::new(epoch, at).0 | self.0 & LOCK_MASK)
     }
 
     pub fn lost(self) -> Self {
@@ -136,13 +158,13 @@ impl FdbEntry {
         Self(self.0 & !NOTE)
     }
 
-    /// The record after a sign of life. Most change nothing, so that a steady flow seldom writes.
+    /// The entry after a sign of life. Most change nothing, so that a steady flow seldom writes.
     #[inline]
     pub fn refreshed(self, at: &Moment) -> Self {
         let age = self.age(at);
         let settled = self.is_just_repaired() && age >= Moment::SETTLED;
         if age > at.refresh || settled {
-            self.rerouted(self.plain_tag(), at)
+            self.rerouted(self.plain_epoch(), at)
         } else {
             self
         }
@@ -154,21 +176,21 @@ impl FdbEntry {
         at.seen_end.wrapping_sub(self.0)
     }
 
-    /// If they all have one tag, a record with that tag and their greatest rough age.
+    /// If they all have one epoch, an entry with that epoch and their greatest rough age.
     #[inline(always)]
-    pub fn oldest_of_one_tag(records: &[Self], at: &Moment) -> Option<Self> {
+    pub fn oldest_of_one_epoch(entries: &[Self], at: &Moment) -> Option<Self> {
         // Vector units compare only the upper halves quickly, and those hold the whole time.
-        let (first, now) = (records.first()?.0, (at.seen_end >> 32) as u32);
+        let (first, now) = (entries.first()?.0, (at.seen_end >> 32) as u32);
         let (mut differences, mut age) = (0, 0);
-        for record in records {
-            differences |= record.0 ^ first;
-            age = now.wrapping_sub((record.0 >> 32) as u32).max(age);
+        for entry in entries {
+            differences |= entry.0 ^ first;
+            age = now.wrapping_sub((entry.0 >> 32) as u32).max(age);
         }
-        (differences & TAG_MASK == 0)
-            .then(|| Self(u64::from(now.wrapping_sub(age)) << 32 | first & TAG_MASK))
+        (differences & EPOCH_MASK == 0)
+            .then(|| Self(u64::from(now.wrapping_sub(age)) << 32 | first & EPOCH_MASK))
     }
 
-    /// As [`Self::rough_age`], but zero for a record from the near future.
+    /// As [`Self::rough_age`], but zero for an entry from the near future.
     #[inline]
     pub fn age(self, at: &Moment) -> u64 {
         let age = self.rough_age(at);
@@ -182,10 +204,12 @@ impl FdbEntry {
     /// The lock, if the guard time has not passed.
     #[inline]
     pub fn lock(self, at: &Moment) -> Option<Lock> {
-        // Times up to a quarter of the range ahead are another thread's, or we were stalled.
-        const AHEAD: u16 = 1 << 14;
-        let age = at.lock.wrapping_sub((self.0 >> LOCK_TIME_SHIFT) as u16);
-        match self.0 >> LOCK_PORT_SHIFT & 63 {
+        // Times up to an eighth of the range ahead are another thread's, or we were stalled.
+        const AHEAD: u16 = 1 << 13;
+        let age = at
+            .lock
+            .wrapping_sub(((self.0 >> LOCK_TIME_SHIFT) as u16) << LOCK_TIME_SCALE);
+        match self.0 >> LOCK_PORT_SHIFT & 0xff {
             0 => None,
             _ if age.wrapping_add(AHEAD) >= at.guard + AHEAD => None,
             FUSED => Some(Lock::Fused),
@@ -198,7 +222,8 @@ impl FdbEntry {
             Lock::Port(port) => u64::from(port.0) + 1,
             Lock::Fused => FUSED,
         };
-        Self(self.unlocked().0 | holder << LOCK_PORT_SHIFT | u64::from(at.lock) << LOCK_TIME_SHIFT)
+        let time = u64::from(at.lock >> LOCK_TIME_SCALE);
+        Self(self.unlocked().0 | holder << LOCK_PORT_SHIFT | time << LOCK_TIME_SHIFT)
     }
 
     pub fn unlocked(self) -> Self {
@@ -206,12 +231,12 @@ impl FdbEntry {
     }
 }
 
-/// A time, and the configured spans, in the units of a record.
+/// A time, and the configured spans, in the units of an entry.
 #[derive(Clone, Copy, Debug)]
 pub struct Moment {
     pub now: Time,
     seen: u64,
-    /// `seen` with all lower bits set, so that subtracting a whole record never borrows from it.
+    /// `seen` with all lower bits set, so that subtracting a whole entry never borrows from it.
     seen_end: u64,
     lock: u16,
     guard: u16,
@@ -227,29 +252,30 @@ impl Moment {
     /// The age, 34 to 67 ms, at which a route is no longer "just repaired".
     const SETTLED: u64 = 2 << SEEN_SHIFT;
 
-    pub fn new(now: Time, settings: &Settings) -> Self {
+    pub fn new(now: Time, ageing: Duration, guard: Duration) -> Self {
         let age = |span: Duration| {
             ((span.as_nanos() >> SEEN_UNIT) as u64) << SEEN_SHIFT | ((1 << SEEN_SHIFT) - 1)
         };
-        let refresh = (settings.ageing / 32).min(Duration::from_secs(8));
-        let ageing = settings.ageing + refresh + Duration::from_nanos(1 << SEEN_UNIT);
+        let retention = Self::retention_time(ageing, guard);
+        let refresh = (ageing / 32).min(Duration::from_secs(8));
+        let ageing = ageing + refresh + Duration::from_nanos(1 << SEEN_UNIT);
         let mut moment = Self {
             now,
             seen: 0,
             seen_end: 0,
             lock: 0,
-            guard: (settings.guard.as_nanos() >> LOCK_UNIT) as u16,
+            guard: ((guard.as_nanos() >> LOCK_UNIT) as u16) << LOCK_TIME_SCALE,
             refresh: age(refresh),
             ageing: age(ageing),
-            retention: age(Self::retention_time(settings)),
+            retention: age(retention),
         };
         moment.advance(now);
         moment
     }
 
     /// Twice the life of a route: a neighbour may learn from us until ours ends, and keep it as long.
-    pub fn retention_time(settings: &Settings) -> Duration {
-        2 * (settings.ageing + settings.ageing / 32) + settings.guard + Duration::from_secs(1)
+    pub fn retention_time(ageing: Duration, guard: Duration) -> Duration {
+        2 * (ageing + ageing / 32) + guard + Duration::from_secs(1)
     }
 
     #[inline]
@@ -257,6 +283,6 @@ impl Moment {
         self.now = now;
         self.seen = now.as_nanos() >> SEEN_UNIT << SEEN_SHIFT;
         self.seen_end = self.seen | ((1 << SEEN_SHIFT) - 1);
-        self.lock = (now.as_nanos() >> LOCK_UNIT) as u16;
+        self.lock = ((now.as_nanos() >> LOCK_UNIT) as u16) << LOCK_TIME_SCALE;
     }
 }

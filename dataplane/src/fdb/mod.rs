@@ -3,7 +3,7 @@
 //! The first addresses go to a small *near* region, and only later ones to the large *far* one. So
 //! a switch with few hosts touches few pages, which keeps its lookups within the caches and the TLB.
 //!
-//! This module stores records. What they mean is decided in [`crate::bridge`].
+//! This module stores entries. What they mean is decided in [`crate::bridge`].
 
 mod entry;
 mod memory;
@@ -56,6 +56,13 @@ pub enum TableError {
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the MAC table is full; raise mac.capacity")]
 pub struct TableFull;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum NotUpdated {
+    Full,
+    /// Other threads kept changing the same host's entry. It says nothing of the table's room.
+    Contended,
+}
 
 pub(crate) struct Table {
     slots: Slots<Buckets>,
@@ -170,14 +177,14 @@ impl Table {
             .map(|(_, word)| FdbEntry(word))
     }
 
-    /// Replaces the host's record, or gives it one, atomically. `change` returns the new record, if
+    /// Replaces the host's entry, or gives it one, atomically. `change` returns the new entry, if
     /// any, and a result. It is called again if another thread gets in between.
     #[inline]
     pub fn update<T>(
         &self,
         host: Host,
         mut change: impl FnMut(Option<FdbEntry>) -> (Option<FdbEntry>, T),
-    ) -> Result<T, TableFull> {
+    ) -> Result<T, NotUpdated> {
         let homes = self.homes_of(host.0);
         for _ in 0..ATTEMPTS {
             let found = self.find(homes, host);
@@ -191,25 +198,25 @@ impl Table {
                 return Ok(result);
             }
         }
-        Err(TableFull)
+        Err(NotUpdated::Contended)
     }
 
     fn insert(
         &self,
         [near, far]: [usize; 2],
         host: Host,
-        record: FdbEntry,
-    ) -> Result<bool, TableFull> {
+        entry: FdbEntry,
+    ) -> Result<bool, NotUpdated> {
         let with_one_more = |len| (len < self.capacity).then_some(len + 1);
         self.len
             .fetch_update(Relaxed, Relaxed, with_one_more)
-            .map_err(|_| TableFull)?;
+            .map_err(|_| NotUpdated::Full)?;
         let goes_far = far != near && self.shard_lens[0].load(Relaxed) >= NEAR_CAPACITY;
         if goes_far && !self.is_far_used.load(SeqCst) {
             self.is_far_used.store(true, SeqCst);
         }
         let homes = if goes_far { [far, near] } else { [near, far] };
-        match self.slots.insert(homes, host.0, record.0) {
+        match self.slots.insert(homes, host.0, entry.0) {
             Ok(bucket) => {
                 self.shard_lens[bucket / SHARD].fetch_add(1, Relaxed);
                 Ok(true)
@@ -219,7 +226,7 @@ impl Table {
                 if reason == NotInserted::Raced {
                     Ok(false)
                 } else {
-                    Err(TableFull)
+                    Err(NotUpdated::Full)
                 }
             }
         }
@@ -234,7 +241,7 @@ impl Table {
             })
     }
 
-    /// Every record that stays in the table meanwhile, once each.
+    /// Every entry that stays in the table meanwhile, once each.
     pub fn iter(&self) -> impl Iterator<Item = (Host, FdbEntry)> {
         self.iter_in(0..self.bucket_count())
     }
@@ -246,26 +253,29 @@ impl Table {
             .map(|(_, key, word)| (Host(key), FdbEntry(word)))
     }
 
-    /// Replaces each record in `buckets` by what `revise` returns, or removes it, and then calls
-    /// `revised` with the old and the new. A record that changes meanwhile is left alone.
+    /// Replaces each entry in `buckets` by what `revise` returns, or removes it, and then calls
+    /// `revised` with the old and the new. An entry that changes meanwhile is looked at again.
     pub fn revise(
         &self,
         buckets: Range<usize>,
-        mut revise: impl FnMut(FdbEntry) -> Option<FdbEntry>,
+        mut revise: impl FnMut(Host, FdbEntry) -> Option<FdbEntry>,
         mut revised: impl FnMut(FdbEntry, Option<FdbEntry>),
     ) {
         for bucket in self.occupied(buckets) {
-            for (slot, _, old) in self.slots.contents(bucket) {
-                match revise(FdbEntry(old)) {
-                    Some(new) if new.0 != old && slot.replace(old, new.0) => {
-                        revised(FdbEntry(old), Some(new));
+            for (slot, key, _) in self.slots.contents(bucket) {
+                while let Some(old) = slot.word() {
+                    let new = revise(Host(key), FdbEntry(old));
+                    match new {
+                        Some(new) if new.0 == old => break,
+                        Some(new) if slot.replace(old, new.0) => {}
+                        None if slot.remove(old) => {
+                            self.len.fetch_sub(1, Relaxed);
+                            self.shard_lens[bucket / SHARD].fetch_sub(1, Relaxed);
+                        }
+                        _ => continue,
                     }
-                    None if slot.remove(old) => {
-                        self.len.fetch_sub(1, Relaxed);
-                        self.shard_lens[bucket / SHARD].fetch_sub(1, Relaxed);
-                        revised(FdbEntry(old), None);
-                    }
-                    _ => {}
+                    revised(FdbEntry(old), new);
+                    break;
                 }
             }
         }

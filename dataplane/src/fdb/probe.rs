@@ -28,6 +28,7 @@ impl Region<'_> {
     }
 
     /// Looks only in the home bucket, where a key nearly always is if the region has it.
+    /// The entry's source lock cannot be read from this copy.
     #[inline(always)]
     pub fn peek(&self, with: impl Instructions, home: u64, key: u64) -> Option<FdbEntry> {
         let bucket = self.buckets.get(home as usize)?;

@@ -1,8 +1,11 @@
-//! A lock-free map from non-zero keys to non-zero words, in buckets of one cache line.
+//! A lock-free map from non-zero keys to words, in buckets of one cache line.
 //!
 //! A key lives in its home bucket or, if that was full, in one of the next few. Words change by
 //! compare-and-swap. A new key is first *claimed* in a free slot, and becomes visible only after
 //! its writer has seen that no twin exists, so two threads that insert one key agree on one winner.
+//!
+//! A writer that is held up may find its slot given to another key, with the very word that it
+//! means to replace. So each word is stored with a fingerprint of its key, and the swap then fails.
 //!
 //! The race tests compile this file against loom's atomics, so it uses nothing else of the crate.
 
@@ -22,6 +25,14 @@ const CLAIMED: u64 = 1 << 63;
 /// A claim that a twin's writer has struck out. Only its own writer frees the slot.
 const STRUCK: u64 = 1 << 62;
 
+/// The bits of a stored word that the key's fingerprint is added to. A word must have others set.
+pub const FINGERPRINTED: u64 = (1 << 42) - (1 << 20);
+
+#[inline]
+fn fingerprint(key: u64) -> u64 {
+    key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 22 & FINGERPRINTED
+}
+
 #[derive(Default)]
 #[repr(C, align(64))]
 pub struct Bucket {
@@ -39,6 +50,7 @@ impl Bucket {
     }
 
     /// The word of `key`, which has just been seen at `way`. Zero while it is being removed.
+    /// Its [`FINGERPRINTED`] bits mean nothing: the fast path has no use for them.
     #[inline(always)]
     pub fn word_at(&self, way: usize, key: u64) -> Option<u64> {
         let word = self.words.get(way)?.load(Acquire);
@@ -46,43 +58,68 @@ impl Bucket {
         (self.keys[way].load(Acquire) == key).then_some(word)
     }
 
-    fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
+    fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
         self.keys
             .iter()
             .zip(&self.words)
-            .map(|(key, word)| Slot { key, word })
+            .map(|(key, word)| Cell { key, word })
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Slot<'a> {
+struct Cell<'a> {
     key: &'a AtomicU64,
     word: &'a AtomicU64,
 }
 
-impl Slot<'_> {
-    /// The word, if the slot holds `key` and is not being removed.
+impl<'a> Cell<'a> {
+    /// The slot and its word, if the cell holds `key` and is not being removed.
     #[inline]
-    fn word_of(self, key: u64) -> Option<u64> {
-        let word = self.word.load(Acquire);
-        (word != 0 && self.key.load(Acquire) == key).then_some(word)
+    fn holding(self, key: u64) -> Option<(Slot<'a>, u64)> {
+        let slot = Slot { cell: self, key };
+        Some((slot, slot.word()?))
+    }
+}
+
+/// Where a key has been found.
+#[derive(Clone, Copy)]
+pub struct Slot<'a> {
+    cell: Cell<'a>,
+    key: u64,
+}
+
+impl Slot<'_> {
+    /// `None` once the key has gone.
+    #[inline]
+    pub fn word(self) -> Option<u64> {
+        let stored = self.cell.word.load(Acquire);
+        (stored != 0 && self.cell.key.load(Acquire) == self.key)
+            .then(|| stored ^ fingerprint(self.key))
     }
 
-    /// False if the word is no longer `old`.
+    /// False if the key's word is no longer `old`.
     #[inline]
     pub fn replace(self, old: u64, new: u64) -> bool {
-        self.word
-            .compare_exchange(old, new, AcqRel, Relaxed)
-            .is_ok()
+        self.swap(old, new ^ fingerprint(self.key))
     }
 
-    /// False if the word is no longer `old`.
+    /// False if the key's word is no longer `old`.
     pub fn remove(self, old: u64) -> bool {
-        let removed = self.replace(old, 0);
+        let removed = self.swap(old, 0);
         if removed {
-            self.key.store(FREE, Release);
+            self.cell.key.store(FREE, Release);
         }
         removed
+    }
+
+    #[inline]
+    fn swap(self, old: u64, stored: u64) -> bool {
+        let old = old ^ fingerprint(self.key);
+        (self
+            .cell
+            .word
+            .compare_exchange(old, stored, AcqRel, Relaxed))
+        .is_ok()
     }
 }
 
@@ -120,8 +157,8 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
     #[inline]
     pub fn find(&self, home: usize, key: u64) -> Option<(Slot<'_>, u64)> {
         let search = |bucket| {
-            let mut matching = Bucket::slots(bucket).filter(|slot| slot.key.load(Acquire) == key);
-            matching.find_map(|slot| Some((slot, slot.word_of(key)?)))
+            let mut matching = Bucket::cells(bucket).filter(|slot| slot.key.load(Acquire) == key);
+            matching.find_map(|slot| slot.holding(key))
         };
         // The reach is another cache line, which most lookups do not need.
         search(&self.buckets[home]).or_else(|| self.reached(home)[1..].iter().find_map(search))
@@ -135,7 +172,7 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
         word: u64,
     ) -> Result<usize, NotInserted> {
         let (bucket, slot) = self.claim(home, key)?;
-        slot.word.store(word, Release);
+        slot.word.store(word ^ fingerprint(key), Release);
         // Of two writers that have both claimed, at least one sees the other's claim.
         fence(SeqCst);
         let elsewhere = if other_home == home {
@@ -147,7 +184,7 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
             .reached(home)
             .iter()
             .chain(elsewhere)
-            .flat_map(Bucket::slots);
+            .flat_map(Bucket::cells);
         let alone = others.all(|other| std::ptr::eq(other.key, slot.key) || gives_way(other, key));
         if alone
             && slot
@@ -164,10 +201,11 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
 
     /// The slot, key and word of everything in one bucket.
     pub fn contents(&self, bucket: usize) -> impl Iterator<Item = (Slot<'_>, u64, u64)> {
-        self.buckets[bucket].slots().filter_map(|slot| {
+        self.buckets[bucket].cells().filter_map(|slot| {
             let key = slot.key.load(Acquire);
             let visible = key != FREE && key & (CLAIMED | STRUCK) == 0;
-            Some((slot, key, visible.then(|| slot.word_of(key))??))
+            let (slot, word) = visible.then(|| slot.holding(key))??;
+            Some((slot, key, word))
         })
     }
 
@@ -175,9 +213,9 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
         &self.buckets[home..=home + usize::from(self.reach[home].load(Acquire))]
     }
 
-    fn claim(&self, home: usize, key: u64) -> Result<(usize, Slot<'_>), NotInserted> {
+    fn claim(&self, home: usize, key: u64) -> Result<(usize, Cell<'_>), NotInserted> {
         for (distance, bucket) in self.buckets[home..].iter().take(MAX_REACH + 1).enumerate() {
-            for slot in bucket.slots().filter(|slot| slot.key.load(Relaxed) == FREE) {
+            for slot in bucket.cells().filter(|slot| slot.key.load(Relaxed) == FREE) {
                 if slot
                     .key
                     .compare_exchange(FREE, key | CLAIMED, AcqRel, Relaxed)
@@ -196,7 +234,7 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
 
 /// Whether `other` does not hold `key` and never will. A twin's claim gets a moment to finish and
 /// is then struck out, so that a stalled writer holds nobody up.
-fn gives_way(other: Slot<'_>, key: u64) -> bool {
+fn gives_way(other: Cell<'_>, key: u64) -> bool {
     let mut seen = other.key.load(Acquire);
     // The wait differs by slot, so that two writers do not keep striking each other out in step.
     for _ in 0..PATIENCE * (std::ptr::from_ref(other.key).addr() / 8 % WAYS + 1) {
@@ -212,5 +250,5 @@ fn gives_way(other: Slot<'_>, key: u64) -> bool {
             .compare_exchange(seen, STRUCK, AcqRel, Acquire)
             .unwrap_or_else(|now| now);
     }
-    seen != key || other.word_of(key).is_none()
+    seen != key || other.holding(key).is_none()
 }

@@ -12,7 +12,7 @@ fn host(number: u32) -> Host {
     Host::new(Vlan::DEFAULT, MacAddress([2, 0, a, b, c, d]))
 }
 
-fn put(table: &Table, host: Host, word: u64) -> Result<Option<u64>, TableFull> {
+fn put(table: &Table, host: Host, word: u64) -> Result<Option<u64>, NotUpdated> {
     table.update(host, |old| {
         (Some(FdbEntry(word)), old.map(|record| record.0))
     })
@@ -45,12 +45,12 @@ proptest! {
             match step {
                 Step::Put(number, word) => {
                     let fits = model.len() < capacity || model.contains_key(&host(number));
-                    let expected = fits.then(|| model.insert(host(number), word)).ok_or(TableFull);
+                    let expected = fits.then(|| model.insert(host(number), word)).ok_or(NotUpdated::Full);
                     prop_assert_eq!(put(&table, host(number), word), expected);
                 }
                 Step::RemoveMultiplesOf(divisor) => {
                     model.retain(|_, word| *word % divisor != 0);
-                    let keep = |record: FdbEntry| (!record.0.is_multiple_of(divisor)).then_some(record);
+                    let keep = |_, record: FdbEntry| (!record.0.is_multiple_of(divisor)).then_some(record);
                     table.revise(0..table.bucket_count(), keep, |_, _| {});
                 }
             }
@@ -71,7 +71,7 @@ fn addresses_in_a_row_fill_the_table_and_nearly_all_stay_at_home() {
         for number in 0..CAPACITY {
             assert_eq!(put(&table, host(number), 1), Ok(None));
         }
-        assert_eq!(put(&table, host(CAPACITY), 1), Err(TableFull));
+        assert_eq!(put(&table, host(CAPACITY), 1), Err(NotUpdated::Full));
         let away = (0..CAPACITY).map(host).filter(|host| {
             table
                 .homes_of(host.0)
@@ -112,7 +112,13 @@ fn threads_that_insert_the_same_hosts_agree_on_who_was_first() {
 fn a_records_times_survive_the_wrap_of_their_clocks() {
     let settings = Settings::new(MacAddress::default(), Vec::new());
     let start = Time::from_nanos((1 << 47) - 100_000_000);
-    let at = |millis| Moment::new(start + Duration::from_millis(millis), &settings);
+    let at = |millis| {
+        Moment::new(
+            start + Duration::from_millis(millis),
+            settings.ageing,
+            settings.guard,
+        )
+    };
     let lock = Lock::Port(PortId(61));
     let record =
         FdbEntry::new(PortEpoch::learnt(PortId(61), true, 1023), &at(50)).locked(lock, &at(50));

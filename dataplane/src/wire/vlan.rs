@@ -1,6 +1,7 @@
 //! VLAN identifiers and sets of them.
 
 use std::fmt;
+use std::ops::{BitOr, Sub};
 
 use serde::{Deserialize, Serialize};
 
@@ -91,6 +92,22 @@ impl VlanSet {
 
     pub fn iter(&self) -> impl Iterator<Item = Vlan> + '_ {
         (1..=4094).map(Vlan).filter(|vlan| self.contains(*vlan))
+    }
+}
+
+impl BitOr for &VlanSet {
+    type Output = VlanSet;
+
+    fn bitor(self, other: Self) -> VlanSet {
+        VlanSet(std::array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+}
+
+impl Sub for &VlanSet {
+    type Output = VlanSet;
+
+    fn sub(self, other: Self) -> VlanSet {
+        VlanSet(std::array::from_fn(|word| self.0[word] & !other.0[word]))
     }
 }
 

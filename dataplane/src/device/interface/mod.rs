@@ -12,9 +12,11 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
+use arc_swap::ArcSwapOption;
 use dpdk_ffi::Pool;
 
-use super::{DriverStats, MTU_RANGE, PortError, PortInfo, PortSpec, Queues, Receiver, Transmitter};
+use super::{DriverStats, MTU_RANGE, PortError, PortInfo, PortSpec};
+use crate::MacAddress;
 pub(crate) use receive::InterfaceReceiver;
 use ring::{Ring, SLOT_LEN};
 use socket::PacketSocket;
@@ -22,7 +24,7 @@ pub(crate) use transmit::InterfaceTransmitter;
 
 /// Shared between all the receive rings of a switch, within the limits on each ring's slots.
 const RING_MEMORY: usize = 24 << 20;
-const MIN_SLOTS: usize = 512;
+const MIN_SLOTS: usize = 256;
 const MAX_SLOTS: usize = 2048;
 /// For frames too long for a slot. The kernel uses it only while they wait.
 const RECEIVE_MEMORY: i32 = 8 << 20;
@@ -35,6 +37,8 @@ pub(crate) struct Interface {
     listener: PacketSocket,
     senders: Vec<PacketSocket>,
     missed: AtomicU64,
+    /// For frames that are too long for the receiver's own pool.
+    long_frames: ArcSwapOption<Pool>,
 }
 
 /// An interface whose sockets are ready, but which has no pool yet.
@@ -80,19 +84,21 @@ impl OpenInterface {
         })
     }
 
-    /// Starts receiving.
-    pub fn start(self, pool: Pool) -> Result<(Arc<Interface>, Queues), PortError> {
+    pub fn set_long_frames(&self, pool: Pool) {
+        self.interface.set_long_frames(pool);
+    }
+
+    pub(super) fn attach(
+        self,
+        pool: Pool,
+    ) -> Result<(Arc<Interface>, InterfaceReceiver, Vec<InterfaceTransmitter>), PortError> {
         let interface = self.interface;
         let attached = interface.attach(interface.index.load(Relaxed));
         attached.map_err(|error| PortError::from_socket(&interface.name, error))?;
         let receiver = InterfaceReceiver::new(interface.clone(), self.ring, pool);
-        let transmitter =
-            |worker| Transmitter::Interface(InterfaceTransmitter::new(interface.clone(), worker));
-        let queues = Queues {
-            receivers: vec![Receiver::Interface(receiver)],
-            transmitters: (0..interface.senders.len()).map(transmitter).collect(),
-        };
-        Ok((interface, queues))
+        let transmitter = |worker| InterfaceTransmitter::new(interface.clone(), worker);
+        let transmitters = (0..interface.senders.len()).map(transmitter).collect();
+        Ok((interface, receiver, transmitters))
     }
 }
 
@@ -112,6 +118,7 @@ impl Interface {
             listener,
             senders: (0..workers).map(sender).collect::<io::Result<_>>()?,
             missed: AtomicU64::new(0),
+            long_frames: ArcSwapOption::empty(),
         })
     }
 
@@ -125,7 +132,10 @@ impl Interface {
     }
 
     /// Whether the link is up, after following the name to a new interface if there is one.
-    pub fn probe(&self) -> bool {
+    pub(super) fn probe(&self, was_up: bool, may_have_changed: bool) -> bool {
+        if !may_have_changed && self.listener.has_carrier(&self.name) == was_up {
+            return was_up;
+        }
         self.collect_drops();
         let Ok(index) = self.listener.index_of(&self.name) else {
             return false;
@@ -138,6 +148,25 @@ impl Interface {
             tracing::info!("interface {:?} is back", self.name);
         }
         self.listener.has_carrier(&self.name)
+    }
+
+    pub fn set_long_frames(&self, pool: Pool) {
+        self.long_frames.store(Some(Arc::new(pool)));
+    }
+
+    /// The interface's address, and the port's MTU: the interface's own, or `wanted` if that is less.
+    pub fn look(&self, wanted: Option<u16>) -> Option<(MacAddress, u16)> {
+        let own = choose_mtu(&self.name, None, self.listener.mtu_of(&self.name).ok()?).ok()?;
+        let address = self.listener.address_of(&self.name).ok()??;
+        Some((address, wanted.map_or(own, |wanted| wanted.min(own))))
+    }
+
+    /// Refuses an MTU above the interface's, if that is there.
+    pub fn check_mtu(&self, wanted: Option<u16>) -> Result<(), PortError> {
+        match self.listener.mtu_of(&self.name) {
+            Ok(own) => choose_mtu(&self.name, wanted, own).map(drop),
+            Err(_) => Ok(()),
+        }
     }
 
     pub fn stats(&self) -> DriverStats {

@@ -3,6 +3,7 @@
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 
+use arc_swap::ArcSwapOption;
 use dpdk_ffi::{Mbuf, Pool};
 use rustix::io::Errno;
 use rustix::net::{RecvFlags, recv};
@@ -10,7 +11,6 @@ use rustix::net::{RecvFlags, recv};
 use super::Interface;
 use super::ring::Ring;
 use crate::counters::{DropReason, PortCounters};
-use crate::device::count_lost;
 use crate::device::offload::{Offload, Segments, VIRTIO_HEADER_LEN};
 use crate::{BURST, Burst};
 
@@ -40,6 +40,7 @@ struct Cutting {
 /// Where frames go, whether they can be made or not.
 struct Delivery<'a> {
     pool: Pool,
+    long_frames: &'a ArcSwapOption<Pool>,
     frames: &'a mut Burst<Mbuf>,
     counters: &'a PortCounters,
 }
@@ -62,8 +63,13 @@ impl InterfaceReceiver {
 
     /// Fills an empty burst. True if more may be waiting.
     pub fn receive(&mut self, frames: &mut Burst<Mbuf>, counters: &PortCounters) -> bool {
+        if self.cutting.is_none() && !self.ring.has_frame() {
+            return false;
+        }
+        let interface = self.interface.clone();
         let mut delivery = Delivery {
             pool: self.pool,
+            long_frames: &interface.long_frames,
             frames,
             counters,
         };
@@ -152,7 +158,15 @@ impl Delivery<'_> {
     /// Has `fill` write an untagged frame of `len` bytes, then puts the tag back.
     fn make(&mut self, len: usize, tag: Tag, fill: impl FnOnce(&mut [u8]) -> Option<()>) {
         let build = || {
-            let mut mbuf = self.pool.alloc().ok_or(DropReason::NoBuffer)?;
+            let pool = match len <= self.pool.config().frame_room.into() {
+                true => self.pool,
+                false => **self
+                    .long_frames
+                    .load()
+                    .as_ref()
+                    .ok_or(DropReason::Oversize)?,
+            };
+            let mut mbuf = pool.alloc().ok_or(DropReason::NoBuffer)?;
             fill(mbuf.resize(len).ok_or(DropReason::Oversize)?).ok_or(DropReason::Malformed)?;
             if let Some(tag) = tag {
                 restore_tag(&mut mbuf, tag).ok_or(DropReason::Runt)?;
@@ -166,7 +180,7 @@ impl Delivery<'_> {
     }
 
     fn lose(&self, len: usize, reason: DropReason) {
-        count_lost(self.counters, 1, len as u64, reason);
+        self.counters.count_lost(1, len as u64, reason);
     }
 }
 

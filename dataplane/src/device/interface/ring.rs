@@ -67,13 +67,22 @@ impl Ring {
     }
 
     #[inline]
-    pub fn take(&mut self) -> Option<Slot<'_>> {
-        let start = self.memory.as_ptr().wrapping_add(self.next * SLOT_LEN);
+    fn next_slot(&self) -> *mut u8 {
+        self.memory.as_ptr().wrapping_add(self.next * SLOT_LEN)
+    }
+
+    #[inline]
+    pub fn has_frame(&self) -> bool {
         // SAFETY: each slot begins with its aligned status word, which both sides use atomically.
+        let status = unsafe { AtomicU32::from_ptr(self.next_slot().cast()) };
+        status.load(Ordering::Acquire) & libc::TP_STATUS_USER != 0
+    }
+
+    #[inline]
+    pub fn take(&mut self) -> Option<Slot<'_>> {
+        let start = self.has_frame().then(|| self.next_slot())?;
+        // SAFETY: as in `has_frame`.
         let status = unsafe { AtomicU32::from_ptr(start.cast()) };
-        if status.load(Ordering::Acquire) & libc::TP_STATUS_USER == 0 {
-            return None;
-        }
         self.next = (self.next + 1) % self.slots;
         // SAFETY: the slot is ours until its status is reset, and the kernel has put a header, a
         // virtio header and `tp_snaplen` bytes within it.

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering;
 use dpdk_ffi::{Mbuf, free_bulk};
 
 use super::Interface;
-use crate::device::Backoff;
+use crate::device::backoff::Backoff;
 use crate::{Burst, Refusal};
 
 pub(crate) struct InterfaceTransmitter {

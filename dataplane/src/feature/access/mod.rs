@@ -1,13 +1,22 @@
 //! What workers know of an access node: its settings, and which addresses its subscribers may use.
 //!
-//! The control core keeps the bindings, and tells the workers by [`Bridge::bind`](crate::Bridge::bind).
+//! The control core keeps the bindings, and tells the workers by [`Shared::bind`].
+//! `stage` sees every frame: it diverts DHCP to the control core and checks subscribers' IPv4 and
+//! ARP. `policy` is what the slow path asks: who may be learnt, and where floods may go.
 
-pub(crate) mod content;
-pub(crate) mod permits;
+mod binding_set;
+mod bindings;
+mod content;
+mod hooks;
+mod policy;
+mod stage;
+mod worker;
 
 use std::net::Ipv4Addr;
 
 use crate::{PortId, PortSet, Vlan};
+pub use bindings::{BindError, Shared};
+pub(crate) use worker::Worker;
 
 pub const SERVER_PORT: u16 = 67;
 pub const CLIENT_PORT: u16 = 68;

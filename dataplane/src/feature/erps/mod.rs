@@ -5,13 +5,14 @@
 
 mod raps;
 mod shared;
+mod worker;
 
 use strum::FromRepr;
 
 use crate::{MacAddress, PortId, Vlan, VlanSet};
 pub use raps::{ETHER_TYPE_CFM, Raps, Rejection, Request, cfm_frame};
-pub use shared::RollCall;
-pub(crate) use shared::Shared;
+pub use shared::Shared;
+pub(crate) use worker::Worker;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InstanceSettings {

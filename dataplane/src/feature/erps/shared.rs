@@ -2,14 +2,15 @@
 //!
 //! The worker that hears a message flushes, so that no later frame follows a stale entry.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::*};
 use std::time::Duration;
 
-use crossbeam::utils::CachePadded;
-
 use super::{Gate, Gates, InstanceSettings, Raps, Request, gate_at};
+use crate::bridge::{BridgeState, SharedFeature};
+use crate::fdb::TableError;
 use crate::hash::{GOLDEN, mix, spread};
-use crate::{Bridge, Limiter, PortId, Time, Vlan};
+use crate::{Limiter, PortId, Time, Vlan};
 
 /// Copies a second of one message that a port relays. One that goes round a ring with no block
 /// comes far more often, and ends here.
@@ -49,34 +50,39 @@ struct Instance {
     sides: [Side; 2],
 }
 
-pub(crate) struct Shared {
+pub struct Shared {
+    bridge: Arc<BridgeState>,
+    /// They stay the same while the switch runs.
+    pub(super) settings: Arc<Vec<InstanceSettings>>,
     instances: Box<[Instance]>,
-    /// For each worker, the version of the bridge with which it began its latest round.
-    versions: Box<[CachePadded<AtomicU64>]>,
+}
+
+impl SharedFeature for Shared {
+    fn new(bridge: &Arc<BridgeState>) -> Result<Self, TableError> {
+        let settings = bridge.settings().of::<Vec<InstanceSettings>>();
+        Ok(Self {
+            bridge: bridge.clone(),
+            instances: settings.iter().map(|_| Instance::default()).collect(),
+            settings,
+        })
+    }
 }
 
 impl Shared {
-    pub fn new(instances: usize, workers: usize) -> Self {
-        Self {
-            instances: (0..instances).map(|_| Instance::default()).collect(),
-            versions: (0..workers).map(|_| CachePadded::default()).collect(),
-        }
-    }
-
-    /// The worker has finished with every frame that it decided under an earlier version.
-    #[inline]
-    pub fn answer_roll(&self, worker: usize, version: u64) {
-        self.versions[worker].store(version, Release);
-    }
-
     /// False for a message that has come too often.
-    pub fn admits_copy(&self, instance: usize, side: usize, message: &Raps, now: Time) -> bool {
+    pub(super) fn admits_copy(
+        &self,
+        instance: usize,
+        side: usize,
+        message: &Raps,
+        now: Time,
+    ) -> bool {
         let hash = mix(identity(message), GOLDEN).wrapping_mul(GOLDEN);
         let copies = &self.instances[instance].sides[side].copies;
         copies[spread(hash, MESSAGE_KINDS as u64)].allow(now, COPY_RATE)
     }
 
-    pub fn note_arrival(&self, instance: usize, side: usize, message: &Raps, now: Time) {
+    pub(super) fn note_arrival(&self, instance: usize, side: usize, message: &Raps, now: Time) {
         if message.request != Request::Flush {
             // In this order, so that no reader gives an old request the new time.
             let side = &self.instances[instance].sides[side];
@@ -86,100 +92,72 @@ impl Shared {
         }
     }
 
-    pub fn forget_pairs(&self, instance: usize) {
+    pub(super) fn forget_pairs(&self, instance: usize) {
         for side in &self.instances[instance].sides {
             side.pair.store(NO_PAIR, Release);
         }
     }
-}
 
-/// A point in time that every worker is asked to pass. Sleeping ones must be woken.
-#[derive(Clone, Copy, Debug)]
-pub struct RollCall(u64);
-
-impl Bridge {
     /// Whether data of `vlan` may neither enter nor leave by `port` at present.
     pub fn is_blocked(&self, port: PortId, vlan: Vlan) -> bool {
         let gates = |instance| self.gates(instance);
-        !self.mode(port).forwards()
-            || gate_at(&self.settings().erps, gates, port, vlan) == Gate::Blocked
+        !self.bridge.mode(port).forwards()
+            || gate_at(&self.settings, gates, port, vlan) == Gate::Blocked
     }
 
     /// An instance starts with both ports blocked.
     pub fn gates(&self, instance: usize) -> Gates {
-        Gates::unpack(self.erps.instances[instance].gates.load(Acquire))
+        Gates::unpack(self.instances[instance].gates.load(Acquire))
     }
 
     /// Flushes a port that becomes blocked, since the fast path trusts every live entry.
     pub fn set_gates(&self, instance: usize, gates: Gates) {
         // Before the flush: a worker that sees the new generation then sees the block too.
-        let old = self.erps.instances[instance]
-            .gates
-            .swap(gates.pack(), AcqRel);
+        let old = self.instances[instance].gates.swap(gates.pack(), AcqRel);
         if old == gates.pack() {
             return;
         }
         let sides = Gates::unpack(old).sides.into_iter().zip(gates.sides);
-        for ((old, new), port) in sides.zip(&self.settings().erps[instance].ports) {
+        for ((old, new), port) in sides.zip(&self.settings[instance].ports) {
             if new == Gate::Blocked && old != new {
-                self.erps.forget_pairs(instance);
-                self.flush(*port);
+                self.forget_pairs(instance);
+                self.bridge.flush(*port);
             }
         }
-        self.outdate_views();
+        self.bridge.versions.raise();
     }
 
     /// Flushes the instance's ports, in constant time.
-    pub fn flush_ring(&self, instance: usize) {
-        self.flush_ports(instance, &self.settings().erps[instance]);
+    pub fn flush(&self, instance: usize) {
+        let ports = self.settings[instance].ports.iter();
+        ports.for_each(|port| self.bridge.flush(*port));
+        self.instances[instance].flushes.fetch_add(1, AcqRel);
     }
 
     /// When a worker received `message`, unless another request has followed it on that side.
-    pub fn ring_arrival(&self, instance: usize, side: usize, message: &Raps) -> Option<Time> {
-        let side = &self.erps.instances[instance].sides[side];
+    pub fn arrival(&self, instance: usize, side: usize, message: &Raps) -> Option<Time> {
+        let side = &self.instances[instance].sides[side];
         let at = Time::ZERO + Duration::from_nanos(side.latest_at.load(Acquire));
         (side.latest.load(Acquire) == identity(message)).then_some(at)
     }
 
-    pub fn ring_flushes(&self, instance: usize) -> u64 {
-        self.erps.instances[instance].flushes.load(Acquire)
-    }
-
-    /// Only a switch with ring instances has workers that answer.
-    pub fn call_roll(&self) -> RollCall {
-        RollCall(self.outdate_views())
-    }
-
-    /// Whether every worker has begun a round since the call, and so obeys all that came before it.
-    pub fn has_answered(&self, call: RollCall) -> bool {
-        (self.erps.versions.iter()).all(|version| version.load(Acquire) >= call.0)
-    }
-
-    pub fn workers(&self) -> usize {
-        self.erps.versions.len()
-    }
-
-    pub(crate) fn flush_ports(&self, instance: usize, settings: &InstanceSettings) {
-        settings.ports.iter().for_each(|port| self.flush(*port));
-        self.erps.instances[instance].flushes.fetch_add(1, AcqRel);
+    pub fn flushes(&self, instance: usize) -> u64 {
+        self.instances[instance].flushes.load(Acquire)
     }
 
     /// The flush logic of clause 10.1.10, for another node's message.
-    pub(crate) fn flush_for(
-        &self,
-        (instance, settings): (usize, &InstanceSettings),
-        side: usize,
-        message: &Raps,
-    ) {
-        let sides = &self.erps.instances[instance].sides;
+    pub(super) fn flush_for(&self, instance: usize, side: usize, message: &Raps) {
+        let sides = &self.instances[instance].sides;
         let (here, there, pair) = (&sides[side].pair, &sides[1 - side].pair, message.pair());
         match message.request {
-            Request::Flush => self.flush_ports(instance, settings),
+            Request::Flush => self.flush(instance),
             Request::NoRequest if !message.rpl_blocked => here.store(NO_PAIR, Release),
             _ if here.swap(pair, AcqRel) == pair || message.do_not_flush => {}
             // Frames ahead of this copy took the old way, and have taught it to this port again.
-            _ if there.load(Acquire) == pair => self.flush(settings.ports[side]),
-            _ => self.flush_ports(instance, settings),
+            _ if there.load(Acquire) == pair => {
+                self.bridge.flush(self.settings[instance].ports[side])
+            }
+            _ => self.flush(instance),
         }
     }
 }

@@ -2,33 +2,33 @@
 
 use std::sync::Arc;
 
-use super::{Direction, Mirror, Seen, Tap, Taps};
-use crate::counters::{DropReason, Event, PortCounters};
+use super::Mirror;
+use super::tap::{Direction, Seen, Tap, Taps};
+use crate::bridge::{Features, Hooks, Io, Pipeline, Refusal};
+use crate::counters::{DropReason, Event};
 use crate::wire::ethernet::Header;
-use crate::{Bridge, Buffer, Burst, Io, PortId, PortSet, Refusal, Settings, Time};
+use crate::{Buffer, Burst, PortId, PortSet};
 
-pub(crate) struct Observers {
+#[derive(Default)]
+pub(super) struct Observers {
     /// Ports whose received frames somebody watches, and those of them that a trace does.
     pub receiving: PortSet,
     pub traced: PortSet,
-    sending: PortSet,
+    pub sending: PortSet,
     taps: Arc<Taps>,
-    settings: Arc<Settings>,
-    counters: Arc<[PortCounters]>,
-    worker: usize,
+    mirrors: Arc<Vec<Mirror>>,
 }
 
 impl Observers {
-    pub fn new(bridge: &Bridge, settings: Arc<Settings>, worker: usize) -> Self {
+    pub fn new(taps: Arc<Taps>, mirrors: Arc<Vec<Mirror>>) -> Self {
         let [mut receiving, mut traced, mut sending] = [PortSet::EMPTY; 3];
-        let taps = bridge.taps();
         for spec in taps.iter().map(|tap| &tap.spec) {
             (receiving, sending) = (receiving | spec.received, sending | spec.sent);
             if spec.is_trace {
                 traced = traced | spec.received;
             }
         }
-        for mirror in &settings.mirrors {
+        for mirror in mirrors.iter() {
             (receiving, sending) = (receiving | mirror.received, sending | mirror.sent);
         }
         Self {
@@ -36,139 +36,126 @@ impl Observers {
             traced,
             sending,
             taps,
-            settings,
-            counters: bridge.counters().of_worker(worker),
-            worker,
+            mirrors,
         }
     }
 
-    pub fn renew(&mut self, bridge: &Bridge, settings: Arc<Settings>) {
-        *self = Self::new(bridge, settings, self.worker);
-    }
-
     /// The traces, or the captures, that want this frame.
-    pub fn takers<'a>(
+    pub fn takers<'a, F: Features>(
         &'a self,
+        p: &'a Pipeline<F>,
         is_trace: bool,
         seen: Seen,
         frame: &'a [u8],
     ) -> impl Iterator<Item = &'a Arc<Tap>> {
-        let is_mesh = move || {
-            Header::parse(frame).is_some_and(|header| self.settings.mesh.is_control(&header))
+        let is_control = move || {
+            Header::parse(frame).is_some_and(|header| F::Hooks::is_link_control(p, &header))
         };
         self.taps.iter().filter(move |tap| {
             tap.spec.is_trace == is_trace
                 && tap.wants(seen.port, seen.direction, frame)
-                && !(tap.spec.data_only && is_mesh())
+                && !(tap.spec.data_only && is_control())
         })
     }
 
     /// The ports that send copies.
     pub fn mirror_ports(&self) -> PortSet {
-        self.settings.mirrors.iter().map(|each| each.to).collect()
+        self.mirrors.iter().map(|each| each.to).collect()
     }
 
-    pub fn show_received<I: Io>(&self, now: Time, port: PortId, frames: &[I::Buffer], io: &mut I) {
-        self.capture(now, port, Direction::Received, frames);
-        for mirror in self.mirrors(|mirror| mirror.received.contains(port)) {
+    pub fn show_received<F: Features>(
+        &self,
+        p: &Pipeline<F>,
+        port: PortId,
+        frames: &[F::Buffer],
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        self.capture(p, port, Direction::Received, frames);
+        for to in self.mirrors.iter().filter(|it| it.received.has(port)) {
             // The pipeline may yet change these frames.
-            self.mirror(now, mirror.to, frames, Buffer::copy, io);
+            mirror(p, to.to, frames, Buffer::copy, io);
         }
     }
 
     /// [`Io::transmit`], showing the frames that the port takes to those who watch it.
-    #[inline]
-    pub fn transmit<I: Io>(
-        &self,
-        now: Time,
-        port: PortId,
-        frames: &mut Burst<I::Buffer>,
-        io: &mut I,
-    ) -> Result<(), Refusal> {
-        match self.sending.contains(port) {
-            true => self.transmit_watched(now, port, frames, io),
-            false => io.transmit(port, frames),
-        }
-    }
-
     #[cold]
     #[inline(never)]
-    fn transmit_watched<I: Io>(
+    pub fn transmit<F: Features>(
         &self,
-        now: Time,
+        p: &Pipeline<F>,
         port: PortId,
-        frames: &mut Burst<I::Buffer>,
-        io: &mut I,
+        frames: &mut Burst<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Result<(), Refusal> {
         let mut sent: Burst<_> = frames.iter().map(Buffer::share).collect();
         let outcome = io.transmit(port, frames);
         sent.truncate(sent.len() - frames.len());
-        self.capture(now, port, Direction::Sent, &sent);
-        for mirror in self.mirrors(|mirror| mirror.sent.contains(port)) {
-            self.mirror(now, mirror.to, &sent, |frame| Some(frame.share()), io);
+        self.capture(p, port, Direction::Sent, &sent);
+        for to in self.mirrors.iter().filter(|it| it.sent.has(port)) {
+            mirror(p, to.to, &sent, |frame| Some(frame.share()), io);
         }
         outcome
     }
 
-    fn mirrors(&self, wanted: impl Fn(&&Mirror) -> bool) -> impl Iterator<Item = &Mirror> {
-        self.settings.mirrors.iter().filter(wanted)
-    }
-
-    fn capture(&self, time: Time, port: PortId, direction: Direction, frames: &[impl Buffer]) {
+    fn capture<F: Features>(
+        &self,
+        p: &Pipeline<F>,
+        port: PortId,
+        direction: Direction,
+        frames: &[F::Buffer],
+    ) {
         for frame in frames.iter().map(Buffer::bytes) {
             let seen = Seen {
-                time,
+                time: p.at.now,
                 port,
                 direction,
                 length: frame.len(),
             };
-            for tap in self.takers(false, seen, frame) {
-                tap.record(self.worker, seen, frame, None);
+            for tap in self.takers(p, false, seen, frame) {
+                tap.record(p.worker, seen, frame, None);
             }
         }
     }
+}
 
-    /// Copies are counted, from start to end, on the port that is to send them.
-    fn mirror<I: Io>(
-        &self,
-        now: Time,
-        to: PortId,
-        frames: &[I::Buffer],
-        duplicate: fn(&I::Buffer) -> Option<I::Buffer>,
-        io: &mut I,
-    ) {
-        let (counters, mtu) = (
-            &self.counters[to.index()],
-            self.settings.ports[to.index()].mtu,
-        );
-        counters.event(Event::Copied).add(frames.len() as u64);
-        counters.event(Event::Mirrored).add(frames.len() as u64);
-        let copy_of = |frame: &I::Buffer| match Header::parse(frame.bytes()) {
-            None => Err(DropReason::Runt),
-            Some(header) if frame.bytes().len() - header.size() > mtu.into() => {
-                Err(DropReason::Oversize)
-            }
-            Some(_) => duplicate(frame).ok_or(DropReason::NoBuffer),
-        };
-        let mut copies = Burst::new();
-        for frame in frames {
-            match copy_of(frame) {
-                Ok(copy) => copies.push(copy),
-                Err(reason) => counters.dropped(reason).add(1),
-            }
+/// Copies are counted, from start to end, on the port that is to send them.
+fn mirror<F: Features>(
+    p: &Pipeline<F>,
+    to: PortId,
+    frames: &[F::Buffer],
+    duplicate: fn(&F::Buffer) -> Option<F::Buffer>,
+    io: &mut impl Io<Buffer = F::Buffer>,
+) {
+    let (counters, mtu) = (
+        &p.counters[to.index()],
+        p.view.settings.ports[to.index()].mtu,
+    );
+    counters.event(Event::Copied).add(frames.len() as u64);
+    counters.event(Event::Mirrored).add(frames.len() as u64);
+    let copy_of = |frame: &F::Buffer| match Header::parse(frame.bytes()) {
+        None => Err(DropReason::Runt),
+        Some(header) if frame.bytes().len() - header.size() > mtu.into() => {
+            Err(DropReason::Oversize)
         }
-        if copies.is_empty() {
-            return;
+        Some(_) => duplicate(frame).ok_or(DropReason::NoBuffer),
+    };
+    let mut copies = Burst::new();
+    for frame in frames {
+        match copy_of(frame) {
+            Ok(copy) => copies.push(copy),
+            Err(reason) => counters.dropped(reason).add(1),
         }
-        let size = |burst: &[I::Buffer]| -> u64 {
-            burst.iter().map(|frame| frame.bytes().len() as u64).sum()
-        };
-        let (count, bytes) = (copies.len(), size(&copies));
-        // No mirror watches a port that sends copies, so this goes one level deep.
-        let refusal = self.transmit(now, to, &mut copies, io).err();
-        counters.tx_frames.add((count - copies.len()) as u64);
-        counters.tx_bytes.add(bytes - size(&copies));
-        let reason = refusal.unwrap_or(Refusal::Full).reason();
-        counters.dropped(reason).add(copies.len() as u64);
     }
+    if copies.is_empty() {
+        return;
+    }
+    let size =
+        |burst: &[F::Buffer]| -> u64 { burst.iter().map(|frame| frame.bytes().len() as u64).sum() };
+    let (count, bytes) = (copies.len(), size(&copies));
+    // No mirror watches a port that sends copies, so this goes one level deep.
+    let refusal = p.transmit_now(to, &mut copies, io).err();
+    counters.tx_frames.add((count - copies.len()) as u64);
+    counters.tx_bytes.add(bytes - size(&copies));
+    let reason = refusal.unwrap_or(Refusal::Full).reason();
+    counters.dropped(reason).add(copies.len() as u64);
 }

@@ -2,7 +2,7 @@
 //! disagree with what the pipeline did.
 
 use arrayvec::ArrayVec;
-use strum::{IntoEnumIterator, IntoStaticStr};
+use strum::{EnumString, IntoEnumIterator, IntoStaticStr};
 
 use crate::counters::{Counter, DropReason, Event, PortCounters};
 use crate::{Entry, Host, MAX_PORTS, PortId, PortMode};
@@ -23,7 +23,7 @@ pub struct PacketTrace {
 }
 
 /// In the order in which a frame meets them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Stage {
     Port,

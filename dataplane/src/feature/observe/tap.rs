@@ -5,10 +5,14 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use arc_swap::ArcSwap;
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::{Filter, PacketTrace};
-use crate::{Bridge, PortId, PortSet, Time};
+use super::filter::Filter;
+use super::packet_trace::PacketTrace;
+use crate::bridge::{BridgeState, SharedFeature};
+use crate::fdb::TableError;
+use crate::{PortId, PortSet, Time};
 
 pub(crate) const MAX_TAPS: usize = 4;
 /// What a trace keeps of a frame: the Ethernet header and a tag.
@@ -76,11 +80,11 @@ impl Tap {
         ports.contains(port) && self.remaining.load(Relaxed) > 0 && self.spec.filter.matches(frame)
     }
 
-    pub fn record(&self, worker: usize, seen: Seen, frame: &[u8], story: Option<&PacketTrace>) {
+    pub fn record(&self, worker: usize, seen: Seen, frame: &[u8], trace: Option<&PacketTrace>) {
         let kept = &frame[..frame.len().min(self.spec.snap.into())];
         let mut lane = self.lanes[worker].try_lock().ok();
         let has_room = |lane: &&mut LaneIn| !lane.0.is_full() && lane.1.slots() >= kept.len();
-        let Some(LaneIn(frames, bytes, stories)) = lane.as_deref_mut().filter(has_room) else {
+        let Some(LaneIn(frames, bytes, traces)) = lane.as_deref_mut().filter(has_room) else {
             self.lost.fetch_add(1, Relaxed);
             return;
         };
@@ -88,28 +92,55 @@ impl Tap {
         if self.remaining.fetch_update(Relaxed, Relaxed, claim).is_ok() {
             // There is room. What the reader looks for comes last.
             let _ = bytes.push_entire_slice(kept);
-            if let Some(story) = story {
-                let _ = stories.push(story.clone());
+            if let Some(trace) = trace {
+                let _ = traces.push(trace.clone());
             }
             let _ = frames.push(seen);
         }
     }
 }
 
+/// The captures and traces that are running.
+pub struct Shared {
+    bridge: Arc<BridgeState>,
+    pub(super) taps: ArcSwap<Taps>,
+}
+
+impl SharedFeature for Shared {
+    fn new(bridge: &Arc<BridgeState>) -> Result<Self, TableError> {
+        Ok(Self {
+            bridge: bridge.clone(),
+            taps: ArcSwap::default(),
+        })
+    }
+}
+
+impl Shared {
+    /// For any thread. Returns how many there were before.
+    fn change_taps(&self, change: impl Fn(&mut Taps)) -> usize {
+        let before = self.taps.rcu(|taps| {
+            let mut taps = Taps::clone(taps);
+            change(&mut taps);
+            taps
+        });
+        self.bridge.versions.raise();
+        before.len()
+    }
+}
+
 /// A running capture or trace, which ends when this is dropped.
 pub struct TapReader {
-    bridge: Arc<Bridge>,
+    shared: Arc<Shared>,
     tap: Arc<Tap>,
     lanes: Vec<LaneOut>,
 }
 
 impl TapReader {
-    /// Workers follow it from their next burst on.
-    pub fn open(bridge: Arc<Bridge>, mut spec: TapSpec) -> Result<Self, TooManyTaps> {
-        let mut stories = 0;
+    pub(crate) fn start(shared: Arc<Shared>, mut spec: TapSpec) -> Result<Self, TooManyTaps> {
+        let mut traces = 0;
         if spec.is_trace {
             (spec.sent, spec.count) = (PortSet::EMPTY, spec.count.min(MAX_TRACED));
-            stories = spec.count;
+            traces = spec.count;
             spec.snap = TRACED_BYTES as u16;
         }
         let frames = spec.count.min(LANE_FRAMES);
@@ -117,24 +148,24 @@ impl TapReader {
         let lane = |_| {
             let frames = RingBuffer::new(frames as usize);
             let bytes = RingBuffer::new(bytes as usize);
-            let stories = RingBuffer::new(stories as usize);
+            let traces = RingBuffer::new(traces as usize);
             (
-                Mutex::new(LaneIn(frames.0, bytes.0, stories.0)),
-                LaneOut(frames.1, bytes.1, stories.1),
+                Mutex::new(LaneIn(frames.0, bytes.0, traces.0)),
+                LaneOut(frames.1, bytes.1, traces.1),
             )
         };
-        let (ins, lanes) = (0..bridge.counters().workers()).map(lane).unzip();
+        let (ins, lanes) = (0..shared.bridge.counters.workers()).map(lane).unzip();
         let tap = Arc::new(Tap {
             remaining: spec.count.into(),
             lost: 0.into(),
             lanes: ins,
             spec,
         });
-        let before = bridge.change_taps(|taps| {
+        let before = shared.change_taps(|taps| {
             taps.extend((taps.len() < MAX_TAPS).then(|| tap.clone()));
         });
         (before < MAX_TAPS)
-            .then_some(Self { bridge, tap, lanes })
+            .then_some(Self { shared, tap, lanes })
             .ok_or(TooManyTaps)
     }
 
@@ -142,11 +173,11 @@ impl TapReader {
     pub fn take(&mut self) -> Option<(Seen, Vec<u8>, Option<PacketTrace>)> {
         let waiting =
             (self.lanes.iter_mut()).filter_map(|lane| Some((lane.0.peek().ok()?.time, lane)));
-        let (_, LaneOut(frames, bytes, stories)) = waiting.min_by_key(|(time, _)| *time)?;
+        let (_, LaneOut(frames, bytes, traces)) = waiting.min_by_key(|(time, _)| *time)?;
         let seen = frames.pop().ok()?;
         let mut kept = vec![0; seen.length.min(self.tap.spec.snap.into())];
         bytes.pop_entire_slice(&mut kept).ok()?;
-        Some((seen, kept, stories.pop().ok()))
+        Some((seen, kept, traces.pop().ok()))
     }
 
     /// Frames that matched and found no room.
@@ -157,6 +188,6 @@ impl TapReader {
 
 impl Drop for TapReader {
     fn drop(&mut self) {
-        (self.bridge).change_taps(|taps| taps.retain(|tap| !Arc::ptr_eq(tap, &self.tap)));
+        (self.shared).change_taps(|taps| taps.retain(|tap| !Arc::ptr_eq(tap, &self.tap)));
     }
 }

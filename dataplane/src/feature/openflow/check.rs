@@ -1,11 +1,12 @@
 //! Refuses actions and instructions that a worker could not run.
 
 use super::{Action, Field, FlowError, Instructions, MAX_ACTIONS, Match, Output, TABLES};
+use crate::PortSet;
 use crate::wire::ethernet::{ETHER_TYPE_SERVICE_TAG, ETHER_TYPE_VLAN};
 
 /// What actions may name.
 pub(super) struct Targets<'a> {
-    pub ports: usize,
+    pub ports: PortSet,
     pub has_group: &'a dyn Fn(u32) -> bool,
     /// Only a Packet-Out may go to the first table.
     pub table: bool,
@@ -24,9 +25,7 @@ impl Targets<'_> {
 
     fn fault(&self, action: Action) -> Option<FlowError> {
         Some(match action {
-            Action::Output(Output::Port(port)) if port.index() >= self.ports => {
-                FlowError::BadOutPort
-            }
+            Action::Output(Output::Port(port)) if !self.ports.has(port) => FlowError::BadOutPort,
             Action::Output(Output::Table) if !self.table => FlowError::BadOutPort,
             Action::Group(id) if !(self.has_group)(id) => FlowError::BadOutGroup,
             Action::PushVlan(ETHER_TYPE_VLAN | ETHER_TYPE_SERVICE_TAG) => return None,

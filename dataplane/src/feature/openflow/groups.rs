@@ -7,7 +7,7 @@ use crossbeam::utils::CachePadded;
 
 use super::action::ActionSet;
 use super::check::Targets;
-use super::shared::Tally;
+use super::tally::Tally;
 use super::{Action, Bucket, Counts, FlowError, Group, GroupKind, GroupStats};
 use super::{MAX_BUCKETS, MAX_CHAIN, MAX_GROUPS};
 use crate::{PortSet, Time};
@@ -90,17 +90,18 @@ pub(super) struct Groups {
     linked_from: BTreeSet<(u32, u32)>,
     pub rules: GroupRules,
     workers: usize,
-    ports: usize,
+    /// Those that a new group may name.
+    pub ports: PortSet,
 }
 
 impl Groups {
-    pub fn new(workers: usize, ports: usize) -> Self {
+    pub fn new(workers: usize) -> Self {
         Self {
             entries: BTreeMap::new(),
             linked_from: BTreeSet::new(),
             rules: GroupRules::new(),
             workers,
-            ports,
+            ports: PortSet::EMPTY,
         }
     }
 
@@ -134,7 +135,7 @@ impl Groups {
         }
         match id {
             Some(id) => self.remove(id),
-            None => *self = Self::new(self.workers, self.ports),
+            None => *self = Self::new(self.workers),
         }
         Ok(())
     }
@@ -190,9 +191,7 @@ impl Groups {
             targets.check_actions(&bucket.actions)?;
             let is_blind = bucket.watch_port.is_none() && bucket.watch_group.is_none();
             if is_blind && group.kind == GroupKind::FastFailover
-                || bucket
-                    .watch_port
-                    .is_some_and(|port| port.index() >= self.ports)
+                || bucket.watch_port.is_some_and(|port| !self.ports.has(port))
                 || bucket.watch_group.is_some_and(|other| !has_group(other))
             {
                 return Err(FlowError::BadWatch);

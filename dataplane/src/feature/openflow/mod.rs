@@ -1,7 +1,7 @@
 //! OpenFlow's tables. One thread owns [`FlowTables`]; workers read snapshots of it.
 //!
 //! `tables` keeps flows in a `store` and publishes a `classifier` for each table through `shared`.
-//! The pipeline's flow stage reads frames with `extract` and changes them with `rewrite`.
+//! In a worker, `stage` reads frames with `extract` and changes them with `rewrite`.
 
 mod action;
 mod check;
@@ -14,15 +14,17 @@ mod matching;
 mod records;
 mod rewrite;
 mod shared;
+mod stage;
 mod store;
 mod tables;
+mod tally;
 #[cfg(test)]
 pub(crate) mod tests;
 
 pub(crate) use action::ActionSet;
 pub(crate) use classifier::Rule;
 pub(crate) use extract::Headers;
-pub(crate) use shared::{Shared, Snapshot, Tallies};
+pub(crate) use shared::{SharedTables, Snapshot, Tallies};
 
 pub use action::{Action, Bucket, Group, GroupKind, Ingress, Instructions, Output};
 pub use error::FlowError;
@@ -32,6 +34,8 @@ pub use records::{
     Counts, Flow, FlowStats, GroupStats, PacketIn, PacketInReason, PacketOut, PortConfig,
     RemovalReason, Removed, Selector, TableStats,
 };
+pub use shared::Shared;
+pub(crate) use stage::Worker;
 pub use tables::FlowTables;
 
 /// Tables are numbered from 0.

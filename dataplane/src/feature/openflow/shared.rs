@@ -1,19 +1,22 @@
 //! What the tables' owner and the workers share: the snapshot, counters, and frames on their way.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
+use std::sync::atomic::{AtomicBool, Ordering::*};
 
-use arc_swap::ArcSwap;
-use crossbeam::queue::ArrayQueue;
+use arc_swap::{ArcSwap, ArcSwapOption};
 use crossbeam::utils::CachePadded;
 
 use super::classifier::Classifier;
 use super::groups::GroupRules;
-use super::{Counts, MAX_FLOWS, PacketIn, PacketOut, TABLES};
+use super::tally::Tally;
+use super::{MAX_FLOWS, PacketIn, PacketOut, TABLES};
+use crate::bridge::{BridgeState, SharedFeature};
 use crate::counters::Counter;
+use crate::fdb::TableError;
+use crate::queue::{Queue, WorkerQueues};
 use crate::{Limiter, PortSet, Time};
 
-/// Packet-Ins that wait for the agent, and Packet-Outs that wait for a worker.
+/// Packet-Ins of one worker that wait for the agent, and Packet-Outs that wait for a worker.
 pub(super) const QUEUE: usize = 512;
 /// The longest frame in either.
 pub(super) const MAX_FRAME: usize = 16_384;
@@ -53,34 +56,6 @@ impl Snapshot {
     }
 }
 
-/// One worker's count of frames for a flow, a group or a bucket.
-#[derive(Default)]
-pub(crate) struct Tally {
-    packets: Counter,
-    bytes: Counter,
-    last_nanos: AtomicU64,
-}
-
-impl Tally {
-    #[inline(always)]
-    pub fn add(&self, len: usize, now: Time) {
-        self.packets.add(1);
-        self.bytes.add(len as u64);
-        self.last_nanos.store(now.as_nanos(), Relaxed);
-    }
-
-    pub fn sum<'a>(tallies: impl Iterator<Item = &'a Self>) -> Counts {
-        tallies.fold(Counts::default(), |sum, tally| Counts {
-            packets: sum.packets + tally.packets.get(),
-            bytes: sum.bytes + tally.bytes.get(),
-        })
-    }
-
-    pub fn last_used(&self) -> Time {
-        Time::from_nanos(self.last_nanos.load(Relaxed))
-    }
-}
-
 /// The counters that one worker alone adds to.
 pub(crate) struct Tallies {
     /// By rule id.
@@ -90,38 +65,69 @@ pub(crate) struct Tallies {
     pub matches: [Counter; TABLES as usize],
 }
 
-pub(crate) struct Shared {
+/// Where workers find the tables, once the switch has any.
+pub struct Shared {
+    pub(super) bridge: Arc<BridgeState>,
+    pub(super) tables: ArcSwapOption<SharedTables>,
+}
+
+impl SharedFeature for Shared {
+    fn new(bridge: &Arc<BridgeState>) -> Result<Self, TableError> {
+        Ok(Self {
+            bridge: bridge.clone(),
+            tables: ArcSwapOption::empty(),
+        })
+    }
+}
+
+impl Shared {
+    /// Has the workers take a new look at the tables.
+    pub(super) fn publish(&self, tables: &Arc<SharedTables>) {
+        self.tables.store(Some(tables.clone()));
+        self.bridge.versions.raise();
+    }
+
+    pub(super) fn ports(&self) -> PortSet {
+        self.bridge.settings().occupied
+    }
+}
+
+pub(crate) struct SharedTables {
     /// A worker holds it for one burst at a time.
     pub snapshot: ArcSwap<Snapshot>,
     pub workers: Box<[CachePadded<Tallies>]>,
-    pub packet_outs: ArrayQueue<PacketOut>,
+    pub packet_outs: Queue<PacketOut>,
     /// Packet-Outs that have run, going back so that no worker frees memory.
-    pub spent: ArrayQueue<PacketOut>,
-    packet_ins: ArrayQueue<PacketIn>,
-    /// Room for the frames of Packet-Ins, so that no worker allocates.
-    spare: ArrayQueue<Vec<u8>>,
+    pub spent: Queue<PacketOut>,
+    /// Each with the worker that made it.
+    packet_ins: WorkerQueues<(usize, PacketIn)>,
+    /// By worker: room for the frames of Packet-Ins, so that no worker allocates.
+    spare: Box<[Queue<Vec<u8>>]>,
     limiter: Limiter,
     rate: u32,
     /// Whether the owner has been told of the Packet-Ins that wait.
     is_announced: AtomicBool,
 }
 
-impl Shared {
+impl SharedTables {
     pub fn new(workers: usize, packet_in_rate: u32) -> Self {
         let tallies = |_| Tallies {
             flows: (0..FLOW_IDS).map(|_| Tally::default()).collect(),
             lookups: std::array::from_fn(|_| Counter::default()),
             matches: std::array::from_fn(|_| Counter::default()),
         };
-        let spare = ArrayQueue::new(QUEUE);
-        while spare.push(Vec::with_capacity(MAX_FRAME)).is_ok() {}
+        let spare = |_| {
+            let queue = Queue::new(QUEUE);
+            while queue.push(Vec::with_capacity(MAX_FRAME)) {}
+            queue
+        };
         Self {
             snapshot: ArcSwap::from_pointee(Snapshot::empty()),
             workers: (0..workers).map(tallies).map(CachePadded::new).collect(),
-            packet_outs: ArrayQueue::new(QUEUE),
-            spent: ArrayQueue::new(QUEUE),
-            packet_ins: ArrayQueue::new(QUEUE),
-            spare,
+            packet_outs: Queue::new(QUEUE),
+            spent: Queue::new(QUEUE),
+            packet_ins: WorkerQueues::new(workers, QUEUE),
+            spare: (0..workers).map(spare).collect(),
             limiter: Limiter::default(),
             rate: packet_in_rate,
             is_announced: AtomicBool::new(false),
@@ -139,21 +145,20 @@ impl Shared {
     /// False above the rate, or with no room.
     pub fn offer_packet_in(
         &self,
-        now: Time,
+        (worker, now): (usize, Time),
         packet: PacketIn,
         frame: &[u8],
         announce: impl FnOnce() -> bool,
     ) -> bool {
         let allowed = frame.len() <= MAX_FRAME && self.limiter.allow(now, self.rate);
-        let room = allowed.then(|| self.spare.pop()).flatten();
+        let room = allowed.then(|| self.spare[worker].pop()).flatten();
         let is_queued = room.is_some_and(|mut copy| {
             copy.extend_from_slice(frame);
-            self.packet_ins
-                .push(PacketIn {
-                    frame: copy,
-                    ..packet
-                })
-                .is_ok()
+            let packet = PacketIn {
+                frame: copy,
+                ..packet
+            };
+            self.packet_ins.push(worker, (worker, packet))
         });
         if allowed && !self.is_announced.swap(true, AcqRel) && !announce() {
             self.is_announced.store(false, Release);
@@ -162,7 +167,7 @@ impl Shared {
     }
 
     pub fn take_packet_in(&self) -> Option<PacketIn> {
-        let mut packet = self.packet_ins.pop().or_else(|| {
+        let (worker, mut packet) = self.packet_ins.pop().or_else(|| {
             // One that was queued just now has not been announced.
             self.is_announced.swap(false, AcqRel);
             self.packet_ins.pop()
@@ -170,7 +175,7 @@ impl Shared {
         let mut room = std::mem::take(&mut packet.frame);
         packet.frame = room.clone();
         room.clear();
-        let _ = self.spare.push(room);
+        self.spare[worker].push(room);
         Some(packet)
     }
 }

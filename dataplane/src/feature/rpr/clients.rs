@@ -255,7 +255,7 @@ impl Clients {
     }
 
     pub fn sweep(&self, slice: usize, map: &RingMap, rules: &Rules) {
-        let keep = |record| rules.live(Some(record), map).and(Some(record));
+        let keep = |_, record| rules.live(Some(record), map).and(Some(record));
         self.0.revise(self.buckets(slice), keep, |_, _| ());
     }
 

@@ -5,6 +5,7 @@
 //! each client is behind, and hold their own frames back to the rates that fairness allows.
 
 mod clients;
+mod hooks;
 mod map;
 mod shaper;
 mod wire;
@@ -17,13 +18,14 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use serde::{Deserialize, Serialize};
 
+use crate::bridge::{BridgeState, SharedFeature};
 use crate::{Host, PortId, TableError, Time};
 pub use clients::{Client, MAX_FNT_COUNT};
 use clients::{Clients, Rules};
+pub(crate) use hooks::Worker;
 pub use map::{MAX_STATIONS, RingMap};
 pub use shaper::{Choke, Load, MAX_CHOKES, Shaper};
 pub use wire::{ETHER_TYPE, HEADER_LEN, Header, Kind, MAX_LESSONS, MTU_OVERHEAD, Ringlet};
-pub(crate) use worker::{Context, RingWorker, is_control};
 
 /// The most frames that one worker keeps waiting for one ring.
 pub(crate) const MAX_WAITING: usize = 2 * (MAX_CHOKES + 1) * shaper::QUEUE_FRAMES;
@@ -78,6 +80,27 @@ impl RingSettings {
     /// Always short enough for other stations to hear of a client before they forget it.
     pub fn fnt_interval(&self, ageing: Duration) -> Duration {
         self.fnt_interval.unwrap_or(ageing / 4).min(ageing / 2)
+    }
+}
+
+/// The switch's rings, in the order of their settings.
+pub struct Shared(Box<[Arc<Ring>]>);
+
+impl Shared {
+    pub fn rings(&self) -> &[Arc<Ring>] {
+        &self.0
+    }
+}
+
+impl SharedFeature for Shared {
+    fn new(bridge: &Arc<BridgeState>) -> Result<Self, TableError> {
+        let settings = bridge.settings().of::<Vec<RingSettings>>();
+        let ring = |settings: &RingSettings| Ring::new(settings.clone(), bridge.seed).map(Arc::new);
+        settings
+            .iter()
+            .map(ring)
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 }
 

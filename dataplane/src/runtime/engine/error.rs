@@ -1,9 +1,10 @@
-//! Why an engine cannot start. Each message gives the cause, then the remedy.
+//! Why an engine cannot start, or change its ports. Each message gives the cause, then the remedy.
 
 use std::io;
 
-use super::{BUFFERS_RANGE, MAX_WORKERS, PortError};
+use super::config::{BUFFERS_RANGE, MAX_WORKERS};
 use crate::MAX_PORTS;
+use crate::device::PortError;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -46,6 +47,14 @@ pub enum EngineError {
          largest mtu"
     )]
     Pool {
+        needed_mb: u64,
+        error: dpdk_ffi::Error,
+    },
+    #[error(
+        "the memory that was set aside at the start has no room for {needed_mb} MB more of buffers \
+         ({error}); put the port in the file and restart the switch, or run it on hugepages"
+    )]
+    NoSpareMemory {
         needed_mb: u64,
         error: dpdk_ffi::Error,
     },

@@ -1,14 +1,17 @@
 //! What any thread may ask of a running engine.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use dpdk_ffi::Pool;
+use dpdk_ffi::{Link, Pool};
 
-use super::memory::Memory;
-use super::{DriverStats, Link, PortInfo};
+use super::config::PortPlan;
+use super::error::EngineError;
+use super::ports::Ports;
+use super::staging::StagedPorts;
 use crate::PortId;
+use crate::device::{DriverStats, PortInfo};
 use crate::runtime::worker::{Hub, WorkerState};
 
 /// The ports stay open until the last handle is dropped.
@@ -19,8 +22,9 @@ pub struct EngineHandle {
 }
 
 struct Facts {
-    ports: Vec<PortInfo>,
-    memory: Memory,
+    ports: Mutex<Ports>,
+    at_start: Vec<PortInfo>,
+    uses_hugepages: bool,
     unsent: AtomicU64,
 }
 
@@ -42,18 +46,21 @@ pub struct WorkerLoad {
 }
 
 impl EngineHandle {
-    pub(super) fn new(hub: Arc<Hub>, ports: Vec<PortInfo>, memory: Memory) -> Self {
-        let facts = Arc::new(Facts {
-            ports,
-            memory,
-            unsent: AtomicU64::new(0),
-        });
-        Self { hub, facts }
+    pub(super) fn new(ports: Ports, at_start: Vec<PortInfo>) -> Self {
+        Self {
+            hub: ports.hub.clone(),
+            facts: Arc::new(Facts {
+                uses_hugepages: ports.memory.uses_hugepages,
+                ports: ports.into(),
+                at_start,
+                unsent: AtomicU64::new(0),
+            }),
+        }
     }
 
     /// Ends the control core's current or next [`wait`](super::Engine::wait).
     pub fn wake(&self) {
-        self.hub.control.ring();
+        self.hub.control.wake();
     }
 
     /// Has every worker look for work that other threads have left for it.
@@ -61,32 +68,49 @@ impl EngineHandle {
         self.hub.wake_workers();
     }
 
+    /// The devices that the switch started with. [`Self::port`] tells of the present.
     pub fn ports(&self) -> &[PortInfo] {
-        &self.facts.ports
+        &self.facts.at_start
+    }
+
+    /// `None` while the slot is vacant, or its port waits for its device.
+    pub fn port(&self, port: PortId) -> Option<Arc<PortInfo>> {
+        self.hub.slots[port].info.load_full()
+    }
+
+    /// Opens the devices that are new among `ports`, which is all that the switch is to have, and
+    /// grows the pools for them and for `held` as in [`EngineConfig`](super::EngineConfig). A device
+    /// whose options change is closed and opened again. It blocks, so it is not for the control core.
+    pub fn stage_ports(
+        &self,
+        ports: Vec<PortPlan>,
+        held: usize,
+    ) -> Result<StagedPorts<'_>, EngineError> {
+        // An error quotes what DPDK said, which need not be logged as well.
+        dpdk_ffi::quietly(|| StagedPorts::new(self.lock_ports(), ports, held))
     }
 
     pub fn link(&self, port: PortId) -> Link {
-        self.hub
-            .ports
-            .get(port.index())
-            .map_or(Link::Down, |port| port.link())
+        self.hub.slots[port].link()
+    }
+
+    /// Rises whenever the link goes down, so that a bounce between two looks is not missed.
+    pub fn link_losses(&self, port: PortId) -> u32 {
+        self.hub.slots[port].link_losses()
     }
 
     pub fn driver_stats(&self, port: PortId) -> DriverStats {
-        self.hub
-            .ports
-            .get(port.index())
-            .map(|port| port.stats())
-            .unwrap_or_default()
+        self.hub.slots[port].stats()
     }
 
+    /// The smallest buffers first.
     pub fn pools(&self) -> Vec<PoolUse> {
         let usage = |pool: &Pool| PoolUse {
             node: pool.config().node,
-            size: pool.config().buffers,
+            size: pool.size(),
             in_use: pool.in_use(),
         };
-        self.facts.memory.pools.iter().map(usage).collect()
+        self.hub.pools.load().iter().map(usage).collect()
     }
 
     pub fn workers(&self) -> Vec<WorkerLoad> {
@@ -99,7 +123,7 @@ impl EngineHandle {
     }
 
     pub fn uses_hugepages(&self) -> bool {
-        self.facts.memory.uses_hugepages
+        self.facts.uses_hugepages
     }
 
     /// How many of the control core's frames found no buffer, or no room in a worker's queue.
@@ -111,11 +135,10 @@ impl EngineHandle {
         self.facts.unsent.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn buffer_for(&self, frame: &[u8]) -> Option<dpdk_ffi::Mbuf> {
+    pub(super) fn lock_ports(&self) -> MutexGuard<'_, Ports> {
         self.facts
-            .memory
-            .pools
-            .iter()
-            .find_map(|pool| pool.copy_of(frame))
+            .ports
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -1,10 +1,11 @@
-//! What the machine has to offer: cores and memory.
+//! What the machine has to offer: cores, memory and descriptors.
 
 use std::fs;
 use std::path::Path;
 use std::thread;
 
 use core_affinity::CoreId;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::thread::{Pid, sched_getaffinity, sched_setaffinity};
 
 /// The cores that the calling thread may use, as in "0,1,2".
@@ -88,6 +89,19 @@ pub(super) fn available_memory() -> Option<u64> {
         .ancestors()
         .filter_map(|group| number_in(&group.join("memory.max")));
     limits.chain([kilobytes << 10]).min()
+}
+
+/// Each interface takes a descriptor for every worker, and the usual soft limit is 1,024.
+pub(super) fn allow_all_descriptors() {
+    let limit = getrlimit(Resource::Nofile);
+    // Too few show later, with their remedy.
+    let _ = setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: limit.maximum,
+            ..limit
+        },
+    );
 }
 
 fn number_in(file: &Path) -> Option<u64> {

@@ -1,38 +1,111 @@
-//! Sizes the buffer pools, and starts DPDK with the memory that they need.
+//! Starts DPDK with the memory that the pools need, and grows them as ports are added.
 
-use std::ops::RangeInclusive;
+use std::path::Path;
 
 use dpdk_ffi::{Eal, Pool, PoolConfig};
 
-use super::{EngineConfig, EngineError, Hugepages, host};
-use crate::device::{PlannedDriver, frame_room};
-use crate::runtime::worker::{HANDOFF_FRAMES, OUTBOUND_QUEUE, max_punted};
-use crate::{BURST, PortSettings};
+use super::config::{EngineConfig, Hugepages};
+use super::error::EngineError;
+use super::host;
+use super::sizing::Demand;
+use crate::device::BufferClass;
 
-/// The sizes that a pool can be given.
-pub const BUFFERS_RANGE: RangeInclusive<u32> = 256..=1 << 24;
+/// How many buffers a pool can gain. Past that, new ports get a pool of their own.
+const GROWTH: u32 = 65_536;
+/// Pools grow by this many buffers at least, since DPDK has room for only so many pieces.
+const GROWTH_STEP: u32 = 512;
+/// Ordinary memory for ports that are added later. It costs next to nothing until it is used.
+const SPARE_MEMORY: u64 = 512 << 20;
+/// The same beside a NIC, for which all of it is locked in and mapped page by page.
+const SPARE_BESIDE_NICS: u64 = 64 << 20;
+/// Allowing a device that no machine has keeps DPDK off the others, yet lets NICs be added later.
+const NO_DEVICE: &str = "ffff:ff:1f.7";
 
-const CACHE: u32 = 256;
-/// For DPDK's own structures, and for each device's rings.
-const EAL_MEMORY: u64 = 16 << 20;
-const DEVICE_MEMORY: u64 = 4 << 20;
+struct Owned {
+    pool: Pool,
+    class: BufferClass,
+    /// The most buffers that it can grow to.
+    most: u32,
+}
 
-/// The running EAL and its pools, one for each NUMA node that has ports.
+/// The running EAL and its pools: one for each class of buffer on each NUMA node that has ports.
 pub(super) struct Memory {
     pub eal: Eal,
     pub uses_hugepages: bool,
-    pub pools: Vec<Pool>,
-    shape: PoolConfig,
+    pub demand: Demand,
+    pools: Vec<Owned>,
 }
 
 impl Memory {
-    pub fn start(
-        config: &EngineConfig,
-        drivers: &[&PlannedDriver<'_>],
-        mtu: u16,
-    ) -> Result<Self, EngineError> {
-        let shape = pool_shape(config, drivers, mtu);
-        let kept: u32 = drivers.iter().map(|driver| driver.buffers_kept()).sum();
+    pub fn start(config: &EngineConfig, demand: Demand, pci: &[&str]) -> Result<Self, EngineError> {
+        let needed_mb = demand.megabytes();
+        let uses_hugepages =
+            choose_hugepages(config.hugepages, needed_mb, host::free_hugepages() >> 20)?;
+        if !uses_hugepages {
+            check_available(needed_mb)?;
+        }
+        let spare = if pci.is_empty() {
+            SPARE_MEMORY
+        } else {
+            SPARE_BESIDE_NICS
+        };
+        let ordinary_mb = (!uses_hugepages).then_some(needed_mb + (spare >> 20));
+        let options = eal_options(&config.eal_args, pci, ordinary_mb);
+        tracing::debug!(?options, needed_mb, "starting DPDK");
+        let eal = Eal::init(options).map_err(EngineError::Eal)?;
+        Ok(Self {
+            eal,
+            uses_hugepages,
+            demand,
+            pools: Vec::new(),
+        })
+    }
+
+    /// The smallest buffers first, and of one size the newest pool.
+    pub fn pools(&self) -> Vec<Pool> {
+        let mut pools = Vec::from_iter(self.pools.iter().rev());
+        pools.sort_by_key(|owned| owned.class);
+        pools.into_iter().map(|owned| owned.pool).collect()
+    }
+
+    /// Grows the pools that are in use, as far as they can. They never shrink.
+    pub fn meet_demand(&mut self) -> Result<(), EngineError> {
+        let classes = self.demand.classes();
+        for owned in self
+            .pools
+            .iter()
+            .filter(|owned| classes.contains(&owned.class))
+        {
+            let wanted = self.demand.pool(owned.class).buffers;
+            if owned.pool.size() < wanted.min(owned.most) {
+                let size = wanted.next_multiple_of(GROWTH_STEP).min(owned.most);
+                let added = PoolConfig {
+                    buffers: size - owned.pool.size(),
+                    ..owned.pool.config()
+                };
+                self.take(added, || owned.pool.grow_to(size))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A pool that meets the demand: on that node, or on any if the node has no memory to spare.
+    pub fn pool(&mut self, class: BufferClass, node: Option<u32>) -> Result<Pool, EngineError> {
+        let node = node.filter(|_| self.uses_hugepages);
+        let mut shape = PoolConfig {
+            node,
+            ..self.demand.pool(class)
+        };
+        let is_alike = |owned: &&Owned| {
+            owned.class == class && (node.is_none() || owned.pool.config().node == node)
+        };
+        match self.pools.iter().rev().find(is_alike) {
+            Some(owned) if owned.pool.size() >= shape.buffers => return Ok(owned.pool),
+            // So that a row of additions leaves few pools behind.
+            Some(_) if class.is_one_piece => shape.buffers += shape.buffers / 2,
+            _ => {}
+        }
+        let kept = self.demand.kept(class);
         if shape.buffers <= kept {
             tracing::warn!(
                 "the devices' rings may keep {kept} buffers, and traffic stops for good if they \
@@ -40,69 +113,45 @@ impl Memory {
                 shape.buffers
             );
         }
-        let needed_mb = needed_mb(shape, drivers.len());
-        let uses_hugepages =
-            choose_hugepages(config.hugepages, needed_mb, host::free_hugepages() >> 20)?;
-        let free_mb = host::available_memory().unwrap_or(u64::MAX) >> 20;
-        if !uses_hugepages && free_mb < needed_mb {
-            return Err(EngineError::Memory { needed_mb, free_mb });
-        }
-        let pci: Vec<&str> = drivers
-            .iter()
-            .filter_map(|driver| driver.pci.as_deref())
-            .collect();
-        let options = eal_options(
-            &config.eal_args,
-            &pci,
-            (!uses_hugepages).then_some(needed_mb),
-        );
-        tracing::debug!(?options, buffers = shape.buffers, "starting DPDK");
-        let eal = Eal::init(options).map_err(EngineError::Eal)?;
-        Ok(Self {
-            eal,
-            uses_hugepages,
-            pools: Vec::new(),
-            shape,
-        })
-    }
-
-    /// The pool on that node, or on any if the node has no memory to spare.
-    pub fn pool(&mut self, node: Option<u32>) -> Result<Pool, EngineError> {
-        let node = node.filter(|_| self.uses_hugepages);
-        let suits = |pool: &&Pool| node.is_none() || pool.config().node == node;
-        if let Some(pool) = self.pools.iter().find(suits) {
-            return Ok(*pool);
-        }
-        match (Pool::new(self.eal, PoolConfig { node, ..self.shape }), node) {
+        let can_grow = !class.is_one_piece && self.demand.fixed_size.is_none();
+        let most = shape.buffers + u32::from(can_grow) * GROWTH;
+        match (
+            self.take(shape, || Pool::growable(self.eal, shape, most)),
+            node,
+        ) {
             (Ok(pool), _) => {
-                self.pools.push(pool);
+                self.pools.push(Owned { pool, class, most });
                 Ok(pool)
             }
             (Err(_), Some(node)) => {
                 tracing::warn!("NUMA node {node} is short of hugepages; its ports will be slower");
-                self.pool(None)
+                self.pool(class, None)
             }
-            (Err(error), None) => Err(EngineError::Pool {
-                needed_mb: self.shape.memory() >> 20,
-                error,
-            }),
+            (Err(error), None) => Err(error),
         }
+    }
+
+    /// Has `allocate` take the memory for these buffers.
+    fn take<T>(
+        &self,
+        buffers: PoolConfig,
+        allocate: impl FnOnce() -> Result<T, dpdk_ffi::Error>,
+    ) -> Result<T, EngineError> {
+        let needed_mb = buffers.memory() >> 20;
+        if !self.uses_hugepages {
+            check_available(needed_mb)?;
+        }
+        allocate().map_err(|error| match self.uses_hugepages || self.pools.is_empty() {
+            true => EngineError::Pool { needed_mb, error },
+            false => EngineError::NoSpareMemory { needed_mb, error },
+        })
     }
 }
 
-impl EngineConfig {
-    /// The memory that DPDK needs for one pool. An interface without an `mtu` is taken to have 1500.
-    pub fn memory_mb(&self) -> u64 {
-        let plan = |spec| PlannedDriver::unchecked(spec, self.worker_count());
-        let drivers: Vec<_> = self.ports.iter().filter_map(plan).collect();
-        let usual = PortSettings::default().mtu;
-        let mtu = self
-            .ports
-            .iter()
-            .map(|port| port.mtu.unwrap_or(usual))
-            .max();
-        let shape = pool_shape(self, &Vec::from_iter(&drivers), mtu.unwrap_or(usual));
-        needed_mb(shape, drivers.len())
+fn check_available(needed_mb: u64) -> Result<(), EngineError> {
+    match host::available_memory().unwrap_or(u64::MAX) >> 20 {
+        free_mb if free_mb < needed_mb => Err(EngineError::Memory { needed_mb, free_mb }),
+        _ => Ok(()),
     }
 }
 
@@ -116,31 +165,6 @@ impl Hugepages {
             Self::Require => needed_mb,
             Self::Off => u64::MAX,
         }
-    }
-}
-
-fn needed_mb(shape: PoolConfig, devices: usize) -> u64 {
-    (shape.memory() + EAL_MEMORY + DEVICE_MEMORY * devices as u64).div_ceil(1 << 20)
-}
-
-fn pool_shape(config: &EngineConfig, drivers: &[&PlannedDriver<'_>], mtu: u16) -> PoolConfig {
-    let workers = config.worker_count();
-    let cached = CACHE as usize * 3 / 2;
-    let each_worker = config.held + (config.ports.len() + 1) * BURST + cached;
-    let handed_off = (workers - 1) * drivers.len() * (HANDOFF_FRAMES + BURST);
-    let in_devices: usize = drivers.iter().map(|driver| driver.buffers() as usize).sum();
-    // The control core started DPDK, which gave it a cache too.
-    let for_control = max_punted(config.ports.len()) + workers * OUTBOUND_QUEUE + cached;
-    let enough = workers * each_worker + handed_off + in_devices + for_control;
-    let buffers = config
-        .buffers
-        .unwrap_or(enough.min(*BUFFERS_RANGE.end() as usize) as u32);
-    PoolConfig {
-        buffers,
-        frame_room: frame_room(drivers, mtu),
-        // Caches must not swallow a small pool.
-        cache: CACHE.min(buffers / (8 * workers as u32)),
-        node: None,
     }
 }
 
@@ -179,7 +203,11 @@ fn eal_options(extra: &[String], pci: &[&str], ordinary_mb: Option<u64>) -> Vec<
     }
     options.extend(pci.iter().map(|device| format!("--allow={device}")));
     if pci.is_empty() && !is_given(&["-a", "--allow"]) {
-        options.push("--no-pci".into());
+        let has_bus = Path::new("/sys/bus/pci/devices").is_dir();
+        options.push(match has_bus && !is_given(&["-b", "--block"]) {
+            true => format!("--allow={NO_DEVICE}"),
+            false => "--no-pci".into(),
+        });
         if !is_given(&["--iova-mode"]) {
             options.push("--iova-mode=va".into());
         }
@@ -208,7 +236,7 @@ mod tests {
     fn dpdk_sees_only_the_nics_that_are_ports() {
         let has =
             |pci: &[&str], option: &str| eal_options(&[], pci, None).iter().any(|it| it == option);
-        assert!(has(&[], "--no-pci"));
+        assert!(has(&[], "--no-pci") || has(&[], &format!("--allow={NO_DEVICE}")));
         assert!(has(&["0000:3b:00.0"], "--allow=0000:3b:00.0"));
         assert!(!has(&["0000:3b:00.0"], "--no-pci"));
     }

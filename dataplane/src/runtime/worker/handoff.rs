@@ -13,9 +13,9 @@ pub(crate) const HANDOFF_FRAMES: usize = 8 * BURST;
 /// A port that takes nothing for this long is out of order, and must not send old frames later.
 const PATIENCE: Duration = Duration::from_millis(100);
 
-pub(super) struct HandoffProducer<B>(Producer<B>);
+pub(crate) struct HandoffProducer<B>(Producer<B>);
 
-pub(super) struct HandoffConsumer<B> {
+pub(crate) struct HandoffConsumer<B> {
     ring: Consumer<B>,
     /// Taken from the ring, and not yet accepted by the port.
     pending: Burst<B>,
@@ -36,7 +36,7 @@ pub(super) fn handoff<B>() -> (HandoffProducer<B>, HandoffConsumer<B>) {
 
 impl<B> HandoffProducer<B> {
     /// Takes as many frames as there is room for, from the front.
-    pub fn give(&mut self, frames: &mut Burst<B>) -> Result<(), Refusal> {
+    pub fn push(&mut self, frames: &mut Burst<B>) -> Result<(), Refusal> {
         let count = frames.len().min(self.0.slots());
         if let Ok(room) = self.0.write_chunk_uninit(count) {
             room.fill_from_iter(frames.drain(..count));
@@ -86,26 +86,26 @@ mod tests {
     use super::*;
 
     fn filled() -> (HandoffProducer<usize>, HandoffConsumer<usize>) {
-        let (mut giver, taker) = handoff();
+        let (mut producer, consumer) = handoff();
         for first in (0..HANDOFF_FRAMES).step_by(BURST) {
-            assert_eq!(giver.give(&mut (first..first + BURST).collect()), Ok(()));
+            assert_eq!(producer.push(&mut (first..first + BURST).collect()), Ok(()));
         }
-        (giver, taker)
+        (producer, consumer)
     }
 
     #[test]
-    fn a_slow_port_gets_every_frame_in_order_and_the_giver_keeps_the_excess() {
-        let (mut giver, mut taker) = filled();
+    fn a_slow_port_gets_every_frame_in_order_and_the_producer_keeps_the_excess() {
+        let (mut producer, mut consumer) = filled();
         let mut excess: Burst<_> = (0..3).collect();
         assert_eq!(
-            (giver.give(&mut excess), excess.len()),
+            (producer.push(&mut excess), excess.len()),
             (Err(Refusal::Full), 3)
         );
 
         let (mut sent, mut now) = (Vec::new(), Time::ZERO);
-        while !taker.is_empty() {
+        while !consumer.is_empty() {
             now = now + PATIENCE;
-            let given_up = taker.relay(now, |frames| {
+            let given_up = consumer.relay(now, |frames| {
                 sent.extend(frames.drain(..frames.len().min(5)));
                 frames.is_empty().then_some(()).ok_or(Refusal::Full)
             });
@@ -116,19 +116,19 @@ mod tests {
 
     #[test]
     fn nothing_waits_out_an_outage() {
-        let (_giver, mut taker) = filled();
+        let (_producer, mut consumer) = filled();
         assert_eq!(
-            taker.relay(Time::ZERO, |_| Err(Refusal::LinkDown)),
+            consumer.relay(Time::ZERO, |_| Err(Refusal::LinkDown)),
             HANDOFF_FRAMES
         );
-        assert!(taker.is_empty());
+        assert!(consumer.is_empty());
 
-        let (_giver, mut taker) = filled();
-        assert_eq!(taker.relay(Time::ZERO, |_| Err(Refusal::Full)), 0);
+        let (_producer, mut consumer) = filled();
+        assert_eq!(consumer.relay(Time::ZERO, |_| Err(Refusal::Full)), 0);
         assert_eq!(
-            taker.relay(Time::ZERO + PATIENCE, |_| Err(Refusal::Full)),
+            consumer.relay(Time::ZERO + PATIENCE, |_| Err(Refusal::Full)),
             HANDOFF_FRAMES
         );
-        assert!(taker.is_empty());
+        assert!(consumer.is_empty());
     }
 }

@@ -4,24 +4,16 @@ use std::sync::Arc;
 
 use dpdk_ffi::{Link, Mbuf};
 
-use super::Hub;
-use super::handoff::HandoffProducer;
-use crate::device::Transmitter;
+use super::hub::Hub;
+use super::wiring::Outlet;
+use crate::port_id::PerPort;
 use crate::{Burst, Io, PortId, Refusal, Report};
-
-pub(super) enum Outlet {
-    Own(Transmitter),
-    Through {
-        worker: usize,
-        giver: HandoffProducer<Mbuf>,
-    },
-}
 
 pub(super) struct Outlets {
     pub hub: Arc<Hub>,
-    /// By port index.
-    pub ports: Vec<Outlet>,
-    /// Whether the control core has been given something since it was last rung.
+    pub worker: usize,
+    pub ports: PerPort<Option<Outlet>>,
+    /// Whether the control core has been given something since it was last woken.
     pub has_news: bool,
 }
 
@@ -30,20 +22,21 @@ impl Io for Outlets {
 
     #[inline]
     fn transmit(&mut self, port: PortId, frames: &mut Burst<Mbuf>) -> Result<(), Refusal> {
-        let state = &self.hub.ports[port.index()];
+        let slot = &self.hub.slots[port];
         // A NIC would keep these in its ring, and send them when the link returns.
-        if state.link() == Link::Down {
+        if slot.link() == Link::Down {
             return Err(Refusal::LinkDown);
         }
-        let outcome = match &mut self.ports[port.index()] {
-            Outlet::Own(transmitter) => transmitter.transmit(frames),
-            Outlet::Through { worker, giver } => {
-                let outcome = giver.give(frames);
-                self.hub.workers[*worker].bell.ring();
+        let outcome = match &mut self.ports[port] {
+            None => return Err(Refusal::LinkDown),
+            Some(Outlet::Own(transmitter)) => transmitter.transmit(frames),
+            Some(Outlet::Through { worker, producer }) => {
+                let outcome = producer.push(frames);
+                self.hub.workers[*worker].waker.wake();
                 outcome
             }
         };
-        if outcome == Err(Refusal::LinkDown) && state.mark_down() {
+        if outcome == Err(Refusal::LinkDown) && slot.set_link(Link::Down) {
             self.hub.announce_link_change();
         }
         outcome
@@ -51,16 +44,16 @@ impl Io for Outlets {
 
     fn punt(&mut self, port: PortId, frame: Mbuf) -> bool {
         self.has_news = true;
-        self.hub.punted.push(port, frame)
+        self.hub.punted.push(self.worker, port, frame)
     }
 
     fn divert(&mut self, port: PortId, frame: Mbuf) -> bool {
         self.has_news = true;
-        self.hub.diverted[port.index()].push(frame).is_ok()
+        self.hub.diverted.push(self.worker, port, frame)
     }
 
     fn report(&mut self, report: Report) -> bool {
         self.has_news = true;
-        self.hub.reports.push(report).is_ok()
+        self.hub.reports.push(self.worker, report)
     }
 }

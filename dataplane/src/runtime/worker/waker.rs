@@ -8,15 +8,15 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
 
-/// The most descriptors that a sleeper watches besides its bell.
-pub(crate) const MAX_WATCHED: usize = 127;
+/// The most descriptors that a sleeper watches besides its waker.
+pub(crate) const MAX_WATCHED: usize = 255;
 
 const AWAKE: u8 = 0;
 const ASLEEP: u8 = 1;
-const RUNG: u8 = 2;
+const WOKEN: u8 = 2;
 
-/// Any thread rings, and one sleeps. A ring is never lost: it ends this sleep or the next, after
-/// which the sleeper sees all that the ringer did before.
+/// Any thread wakes, and one sleeps. A call is never lost: it ends this sleep or the next, after
+/// which the sleeper sees all that the caller did before.
 #[repr(align(64))]
 pub(crate) struct Waker {
     state: AtomicU8,
@@ -33,16 +33,16 @@ impl Waker {
     }
 
     #[inline]
-    pub fn ring(&self) {
-        if self.state.swap(RUNG, AcqRel) == ASLEEP {
+    pub fn wake(&self) {
+        if self.state.swap(WOKEN, AcqRel) == ASLEEP {
             // It fails only if the count is full, and then the sleeper wakes anyway.
             let _ = rustix::io::write(&self.event, &1u64.to_ne_bytes());
         }
     }
 
-    /// Returns when the bell rings, one of `watched` is readable or the time is up, if not before.
+    /// Returns when it is woken, one of `watched` is readable or the time is up, if not before.
     pub fn sleep<'a>(&'a self, timeout: Duration, watched: impl Iterator<Item = BorrowedFd<'a>>) {
-        if self.state.swap(ASLEEP, AcqRel) != RUNG {
+        if self.state.swap(ASLEEP, AcqRel) != WOKEN {
             let mut polled = ArrayVec::<_, { MAX_WATCHED + 1 }>::new();
             polled.push(PollFd::new(&self.event, PollFlags::IN));
             let watched = watched.take(MAX_WATCHED);
@@ -73,19 +73,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_ring_is_lost_in_a_rally() {
+    fn no_call_is_lost_in_a_rally() {
         const PATIENCE: Duration = Duration::from_secs(60);
-        let bells = [Waker::new().unwrap(), Waker::new().unwrap()];
+        let wakers = [Waker::new().unwrap(), Waker::new().unwrap()];
         let ball = AtomicU32::new(0);
         let play = |side: usize| {
             for stroke in (side as u32..2000).step_by(2) {
                 while ball.load(Relaxed) != stroke {
                     let since = Instant::now();
-                    bells[side].sleep(PATIENCE, iter::empty());
+                    wakers[side].sleep(PATIENCE, iter::empty());
                     assert!(since.elapsed() < PATIENCE, "slept through stroke {stroke}");
                 }
                 ball.store(stroke + 1, Relaxed);
-                bells[1 - side].ring();
+                wakers[1 - side].wake();
             }
         };
         thread::scope(|scope| {

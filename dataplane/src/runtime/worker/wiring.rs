@@ -1,87 +1,58 @@
-//! Deals the ports' queues out to the workers.
+//! Deals a device's queues out to the workers.
 //!
-//! Receive queues go round the workers in turn. A port's transmit queues start at the worker that
-//! has its first receive queue, and workers left without one hand their frames to those with one.
+//! Its receive queues go round the workers in turn, from the one that has the fewest. Its transmit
+//! queues start there too, and workers left without one hand their frames to those with one.
 
 use dpdk_ffi::Mbuf;
-use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::handoff::{HandoffConsumer, handoff};
-use super::outlets::Outlet;
-use crate::PortId;
-use crate::device::{Queues, Receiver};
+use super::handoff::{HandoffConsumer, HandoffProducer, handoff};
+use crate::device::{Queues, Receiver, Transmitter};
+use crate::{PortId, PortSet};
 
-/// The most frames of the control core's that wait for one worker.
-pub(crate) const OUTBOUND_QUEUE: usize = 1024;
-
-/// What a worker does with a frame of the control core's.
-#[derive(Clone, Copy)]
-pub(crate) enum Order {
-    /// Sends it by this port.
-    Send(PortId),
-    /// Bridges it as if it had come by this port.
-    Inject(PortId),
+pub(crate) enum Outlet {
+    Own(Transmitter),
+    Through {
+        worker: usize,
+        producer: HandoffProducer<Mbuf>,
+    },
 }
 
-/// All that one worker alone may touch.
-pub(crate) struct Share {
-    pub(super) receivers: Vec<(PortId, Receiver)>,
-    pub(super) outlets: Vec<Outlet>,
-    pub(super) takers: Vec<(PortId, HandoffConsumer<Mbuf>)>,
-    pub(super) outbound: Consumer<(Order, Mbuf)>,
+/// One worker's share of one device.
+pub(crate) struct Wiring {
+    pub port: PortId,
+    pub receivers: Vec<Receiver>,
+    pub(super) outlet: Option<Outlet>,
+    pub(super) consumers: Vec<HandoffConsumer<Mbuf>>,
 }
 
-/// The control core's way out.
-pub(crate) struct Outbound {
-    /// By worker.
-    queues: Vec<Producer<(Order, Mbuf)>>,
-    /// By port: a worker with a transmit queue of its own there.
-    senders: Vec<usize>,
+/// A change to what one worker polls.
+pub(crate) struct Rewiring {
+    pub remove: PortSet,
+    pub add: Vec<Wiring>,
 }
 
-impl Outbound {
-    /// The worker that must now be woken, or `None` if its queue is full.
-    pub fn push(&mut self, order: Order, frame: Mbuf) -> Option<usize> {
-        let (Order::Send(port) | Order::Inject(port)) = order;
-        let worker = *self.senders.get(port.index())?;
-        self.queues[worker]
-            .push((order, frame))
-            .ok()
-            .map(|()| worker)
-    }
-}
-
-pub(crate) fn deal(ports: Vec<Queues>, workers: usize) -> (Vec<Share>, Outbound) {
-    let share = |_| {
-        let (producer, outbound) = RingBuffer::new(OUTBOUND_QUEUE);
-        let share = Share {
-            receivers: Vec::new(),
-            outlets: Vec::new(),
-            takers: Vec::new(),
-            outbound,
-        };
-        (share, producer)
+/// A share for each of so many workers. The `first` has a transmit queue of its own.
+pub(crate) fn deal(port: PortId, queues: Queues, first: usize, workers: usize) -> Vec<Wiring> {
+    let share = |_| Wiring {
+        port,
+        receivers: Vec::new(),
+        outlet: None,
+        consumers: Vec::new(),
     };
-    let (mut shares, queues): (Vec<_>, Vec<_>) = (0..workers).map(share).unzip();
-    let mut senders = Vec::new();
-    let mut first = 0;
-    for (port, queues) in PortId::all(ports.len()).zip(ports) {
-        let nth = move |turn: usize| (first + turn) % workers;
-        senders.push(first);
-        first = nth(queues.receivers.len());
-        for (turn, receiver) in queues.receivers.into_iter().enumerate() {
-            shares[nth(turn)].receivers.push((port, receiver));
-        }
-        let owners = queues.transmitters.len();
-        let mut transmitters = queues.transmitters.into_iter();
-        for turn in 0..workers {
-            let outlet = transmitters.next().map(Outlet::Own).unwrap_or_else(|| {
-                let (worker, (giver, taker)) = (nth(turn % owners), handoff());
-                shares[worker].takers.push((port, taker));
-                Outlet::Through { worker, giver }
-            });
-            shares[nth(turn)].outlets.push(outlet);
-        }
+    let mut shares: Vec<_> = (0..workers).map(share).collect();
+    let nth = |turn: usize| (first + turn) % workers;
+    for (turn, receiver) in queues.receivers.into_iter().enumerate() {
+        shares[nth(turn)].receivers.push(receiver);
     }
-    (shares, Outbound { queues, senders })
+    let owners = queues.transmitters.len();
+    let mut transmitters = queues.transmitters.into_iter();
+    for turn in 0..workers {
+        let outlet = transmitters.next().map(Outlet::Own).unwrap_or_else(|| {
+            let (worker, (producer, consumer)) = (nth(turn % owners), handoff());
+            shares[worker].consumers.push(consumer);
+            Outlet::Through { worker, producer }
+        });
+        shares[nth(turn)].outlet = Some(outlet);
+    }
+    shares
 }

@@ -11,10 +11,12 @@ use std::sync::Arc;
 
 use super::check::Targets;
 use super::groups::Groups;
-use super::shared::{FLOW_IDS, Shared, Snapshot, Tally};
+use super::shared::Shared;
+use super::shared::{FLOW_IDS, SharedTables, Snapshot};
 use super::store::{Entry, Identity, Store};
+use super::tally::Tally;
 use super::*;
-use crate::{Bridge, Time};
+use crate::Time;
 use index::{Index, Mark};
 
 /// Flows whose timeouts one call looks at. The rest stay due.
@@ -24,8 +26,8 @@ const EXPIRY_BATCH: usize = 1024;
 type Place = (u8, Identity);
 
 pub struct FlowTables {
-    bridge: Arc<Bridge>,
-    shared: Arc<Shared>,
+    switch: Arc<Shared>,
+    shared: Arc<SharedTables>,
     stores: Vec<Store>,
     index: Index,
     groups: Groups,
@@ -43,15 +45,14 @@ pub struct FlowTables {
 }
 
 impl FlowTables {
-    /// Empty tables for the bridge's workers, which may send `packet_in_rate` Packet-Ins a second.
-    pub fn new(bridge: Arc<Bridge>, packet_in_rate: u32) -> Self {
-        let workers = bridge.counters().workers();
-        let shared = Arc::new(Shared::new(workers, packet_in_rate));
-        bridge.set_flows(shared.clone());
+    pub(crate) fn attach(switch: Arc<Shared>, packet_in_rate: u32) -> Self {
+        let workers = switch.bridge.counters.workers();
+        let shared = Arc::new(SharedTables::new(workers, packet_in_rate));
+        switch.publish(&shared);
         Self {
             shared,
             stores: (0..TABLES).map(|_| Store::default()).collect(),
-            groups: Groups::new(workers, bridge.settings().ports.len()),
+            groups: Groups::new(workers),
             index: Index::default(),
             timers: BTreeMap::new(),
             free_ids: (0..FLOW_IDS as u32).collect(),
@@ -61,7 +62,7 @@ impl FlowTables {
             retired: Vec::new(),
             packet_outs: 0,
             must_wake_workers: false,
-            bridge,
+            switch,
         }
     }
 
@@ -107,7 +108,7 @@ impl FlowTables {
         entry.due = entry.expiry(now).map(|(due, _)| due);
         self.timers.extend(entry.due.map(|due| ((due, id), place)));
         self.index.insert(&entry);
-        self.stores[usize::from(place.0)].insert(entry, self.bridge.seed);
+        self.stores[usize::from(place.0)].insert(entry, self.switch.bridge.seed);
         self.is_changed = true;
         Ok(())
     }
@@ -133,7 +134,7 @@ impl FlowTables {
                     entry.base = Tally::sum(self.shared.tallies(entry.id));
                 }
             }
-            store.compile(identity.0, self.bridge.seed);
+            store.compile(identity.0, self.switch.bridge.seed);
             self.is_changed = true;
         }
         Ok(())
@@ -234,7 +235,7 @@ impl FlowTables {
         check: impl FnOnce(Targets) -> Result<(), FlowError>,
     ) -> Result<(), FlowError> {
         check(Targets {
-            ports: self.bridge.settings().ports.len(),
+            ports: self.switch.ports(),
             has_group: &|id| self.groups.contains(id),
             table,
         })
@@ -244,6 +245,7 @@ impl FlowTables {
         &mut self,
         change: impl FnOnce(&mut Groups) -> Result<(), FlowError>,
     ) -> Result<(), FlowError> {
+        self.groups.ports = self.switch.ports();
         change(&mut self.groups)?;
         (self.is_changed, self.are_groups_changed) = (true, true);
         Ok(())
@@ -280,7 +282,7 @@ impl FlowTables {
         (table, identity): Place,
         reason: RemovalReason,
     ) -> Option<Removed> {
-        let entry = self.stores[usize::from(table)].remove(&identity, self.bridge.seed)?;
+        let entry = self.stores[usize::from(table)].remove(&identity, self.switch.bridge.seed)?;
         entry
             .due
             .and_then(|due| self.timers.remove(&(due, entry.id)));

@@ -58,7 +58,7 @@ impl FlowTables {
             let in_views = (new.needs_stage(), new.no_forward);
             let old = self.shared.snapshot.swap(Arc::new(new));
             if in_views != (old.needs_stage(), old.no_forward) {
-                self.bridge.set_flows(self.shared.clone());
+                self.switch.publish(&self.shared);
             }
             self.retired.push(old);
         }
@@ -77,8 +77,8 @@ impl FlowTables {
 
     /// Commits, and queues the frame for a worker.
     pub fn packet_out(&mut self, packet: PacketOut) -> Result<(), FlowError> {
-        let ports = self.bridge.settings().ports.len();
-        if matches!(packet.ingress, Ingress::Port(port) if port.index() >= ports) {
+        let ports = self.switch.ports();
+        if matches!(packet.ingress, Ingress::Port(port) if !ports.has(port)) {
             return Err(FlowError::BadPort);
         }
         self.check(true, |targets| targets.check_actions(&packet.actions))?;
@@ -86,7 +86,7 @@ impl FlowTables {
             return Err(FlowError::BadPacket);
         }
         self.commit();
-        if self.packet_outs >= QUEUE || self.shared.packet_outs.push(packet).is_err() {
+        if self.packet_outs >= QUEUE || !self.shared.packet_outs.push(packet) {
             return Err(FlowError::Busy);
         }
         self.packet_outs += 1;

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::*;
 use crate::{Bridge, BridgeSize, MacAddress, PortId, PortSettings, Settings, Time};
 
-fn empty_tables() -> (FlowTables, Arc<Shared>) {
+fn empty_tables() -> (FlowTables, Arc<SharedTables>) {
     let settings = Settings::new(MacAddress([2; 6]), vec![PortSettings::default(); 4]);
     let size = BridgeSize {
         capacity: 16,
@@ -20,7 +20,7 @@ fn empty_tables() -> (FlowTables, Arc<Shared>) {
     };
     let bridge = Arc::new(Bridge::new(settings, size).unwrap());
     let tables = FlowTables::new(bridge.clone(), 1000);
-    (tables, bridge.flows.load_full().unwrap())
+    (tables, bridge.features.openflow.tables.load_full().unwrap())
 }
 
 pub fn exactly(fields: &[(Field, u128)]) -> Match {

@@ -161,7 +161,7 @@ impl Trial {
         );
     }
 
-    fn compare(&mut self, shared: &Shared) {
+    fn compare(&mut self, shared: &SharedTables) {
         let mut flows = self.tables.flows(self.now, &Selector::default()).unwrap();
         flows.sort_by_key(|stats| stats.flow.cookie);
         assert!(

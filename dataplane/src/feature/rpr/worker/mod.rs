@@ -10,20 +10,19 @@ use std::sync::atomic::Ordering::Acquire;
 use super::clients::Rules;
 use super::shaper::Queues;
 use super::{HEADER_LEN, Header, Kind, Ring, RingMap, Ringlet};
+use crate::bridge::{BridgeSettings, BridgeState};
 use crate::counters::{DropReason, Event, PortCounters};
 use crate::fdb::Moment;
-use crate::feature::observe::Observers;
 use crate::wire::ethernet;
-use crate::{Bridge, Buffer, Burst, Host, Io, PortId, Refusal, Settings};
+use crate::{Buffer, Burst, Host, Io, PortId, Refusal};
 
 /// What the pipeline lends for one call.
 pub(crate) struct Context<'a, I> {
-    pub bridge: &'a Bridge,
-    pub settings: &'a Settings,
+    pub bridge: &'a BridgeState,
+    pub settings: &'a BridgeSettings,
     pub counters: &'a [PortCounters],
     pub at: &'a Moment,
-    pub observers: &'a Observers,
-    pub io: &'a mut I,
+    pub io: I,
 }
 
 impl<I: Io> Context<'_, I> {
@@ -55,7 +54,7 @@ impl<I: Io> Context<'_, I> {
         bytes: usize,
     ) -> Result<(), Refusal> {
         let offered = frames.len();
-        let outcome = self.observers.transmit(self.at.now, port, frames, self.io);
+        let outcome = self.io.transmit(port, frames);
         let counters = &self.counters[port.index()];
         counters.tx_frames.add((offered - frames.len()) as u64);
         counters.tx_bytes.add((bytes - size(frames)) as u64);
@@ -166,7 +165,7 @@ impl<B: Buffer> RingWorker<B> {
 
     /// `None` for a frame that the bridge would not take from the ring.
     #[inline]
-    fn ends(&self, client_frame: &[u8], settings: &Settings) -> Option<Ends> {
+    fn ends(&self, client_frame: &[u8], settings: &BridgeSettings) -> Option<Ends> {
         let port = &settings.ports[self.port().index()];
         let header = ethernet::Header::parse(client_frame)?;
         let vlan = header.vlan(port.untagged)?;

@@ -217,8 +217,8 @@ impl<B: Buffer> RingWorker<B> {
     /// Whether the bridge knows the frame's destination to be on this side of the ring.
     #[inline]
     fn is_behind_us<I>(&self, Ends { destination, .. }: Ends, cx: &Context<I>) -> bool {
-        let record = cx.bridge.table.get(destination);
-        record.is_some_and(|it| it.port() != self.port() && cx.bridge.is_route(it, cx.at))
+        let route = cx.bridge.route(destination, cx.at);
+        route.is_some_and(|it| it.port() != self.port())
             || destination.address() == cx.settings.address
     }
 }

@@ -1,0 +1,235 @@
+//! Gathers frames into a burst for each port, transmits them, and deals with those refused.
+
+use std::collections::VecDeque;
+
+use super::Pipeline;
+use super::accepted::Accepted;
+use super::hooks::{Features, Hooks};
+use crate::bridge::io::{Io, Refusal};
+use crate::counters::DropReason;
+use crate::wire::ethernet::{self, ETHER_TYPE_VLAN, Header};
+use crate::{BURST, Buffer, Burst, PortId, PortSet, Report};
+
+pub(super) struct Outbox<B> {
+    /// By slot.
+    bursts: Vec<Burst<B>>,
+    /// Ports whose burst is not empty.
+    waiting: PortSet,
+    /// Unicast that a port to another switch refused because its link had just died.
+    stranded: VecDeque<Accepted<B>>,
+}
+
+impl<B> Outbox<B> {
+    pub fn new(max_held: usize) -> Self {
+        Self {
+            bursts: Vec::new(),
+            waiting: PortSet::EMPTY,
+            stranded: VecDeque::with_capacity(BURST + max_held),
+        }
+    }
+
+    pub fn grow(&mut self, slots: usize) {
+        self.bursts.resize_with(slots, Burst::new);
+    }
+}
+
+impl<F: Features> Pipeline<F> {
+    /// Sends a frame by one port, tagged as that port wants it.
+    pub fn send(
+        &mut self,
+        port: PortId,
+        mut data: Accepted<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if self.view.policy.isolated.has(port) && self.is_from_isolated(&data) {
+            return self.discard(data.ingress, data.frame, DropReason::Isolated);
+        }
+        if self.blocks(port, data.vlan) {
+            return self.discard(port, data.frame, DropReason::PortBlocked);
+        }
+        if data.payload_len() > self.view.port(port).mtu.into() {
+            return self.discard(port, data.frame, DropReason::Oversize);
+        }
+        let wanted = (!self.untagged_ports(&data).contains(port)).then_some(data.vlan);
+        match ethernet::retag(&mut data.frame, data.header.tag.is_some(), wanted) {
+            true => self.enqueue(port, data.frame, io),
+            false => self.discard(port, data.frame, DropReason::NoBuffer),
+        }
+    }
+
+    /// An isolated host's frame may have come back by another port.
+    pub fn is_from_isolated(&self, data: &Accepted<F::Buffer>) -> bool {
+        let isolated = &self.view.policy.isolated;
+        let came_back = || (self.route_port(data.source())).is_some_and(|port| isolated.has(port));
+        isolated.has(data.ingress) || !isolated.is_empty() && came_back()
+    }
+
+    /// Where the frame leaves without a tag. On a trunk that would let an inner tag pick a VLAN.
+    pub fn untagged_ports(&mut self, data: &Accepted<F::Buffer>) -> PortSet {
+        let ports = self.members(data.vlan).untagged;
+        if data.header.ether_type == ETHER_TYPE_VLAN {
+            ports - self.view.trunks
+        } else {
+            ports
+        }
+    }
+
+    #[inline(always)]
+    pub fn enqueue(
+        &mut self,
+        port: PortId,
+        frame: F::Buffer,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if self.outbox.bursts[port.index()].is_full() {
+            self.transmit(port, io);
+        }
+        self.outbox.bursts[port.index()].push(frame);
+        self.outbox.waiting.insert(port);
+    }
+
+    #[inline]
+    pub(super) fn enqueue_burst(
+        &mut self,
+        port: PortId,
+        frames: &mut Burst<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if !self.outbox.bursts[port.index()].is_empty() {
+            self.transmit(port, io);
+        }
+        self.outbox.bursts[port.index()] = frames.take();
+        self.outbox.waiting.insert(port);
+    }
+
+    /// Transmits everything. Each extra round means that another link has died.
+    #[inline]
+    pub fn flush(&mut self, io: &mut impl Io<Buffer = F::Buffer>) {
+        while !self.outbox.waiting.is_empty() {
+            for port in std::mem::take(&mut self.outbox.waiting).iter() {
+                self.transmit(port, io);
+            }
+            while let Some(data) = self.outbox.stranded.pop_front() {
+                if let Some(data) = F::Hooks::on_stranded(self, data, io) {
+                    self.discard(data.ingress, data.frame, DropReason::LinkDown);
+                }
+            }
+        }
+    }
+
+    /// Sends what must leave ahead of a control frame for `port`.
+    pub fn make_way(&mut self, port: PortId, io: &mut impl Io<Buffer = F::Buffer>) {
+        if !self.outbox.bursts[port.index()].is_empty() {
+            self.transmit(port, io);
+        }
+        self.retry_control(self.priority.ports, io);
+    }
+
+    /// Sends a control frame, behind the data that has been gathered for the port.
+    pub fn send_control(
+        &mut self,
+        port: PortId,
+        frame: F::Buffer,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        self.make_way(port, io);
+        if self.has_waiting_control(port) {
+            return self.wait_for_room(port, frame);
+        }
+        self.outbox.bursts[port.index()].push(frame);
+        match self.offer(port, io) {
+            Ok(()) => {}
+            Err(Refusal::Full) => {
+                if let Some(frame) = self.outbox.bursts[port.index()].pop() {
+                    self.wait_for_room(port, frame);
+                }
+            }
+            Err(refusal) => self.refused(port, refusal, false, io),
+        }
+    }
+
+    pub fn take_gathered(&mut self, port: PortId) -> Burst<F::Buffer> {
+        self.outbox.bursts[port.index()].take()
+    }
+
+    /// [`Io::transmit`], by way of the features that watch it. It counts nothing.
+    #[inline(always)]
+    pub fn transmit_now(
+        &self,
+        port: PortId,
+        frames: &mut Burst<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Result<(), Refusal> {
+        F::Hooks::transmit(self, port, frames, io).unwrap_or_else(|| io.transmit(port, frames))
+    }
+
+    #[inline(never)]
+    fn transmit(&mut self, port: PortId, io: &mut impl Io<Buffer = F::Buffer>) {
+        if self.has_waiting_control(port) {
+            self.retry_control(PortSet::only(port), io);
+        }
+        if !F::Hooks::egress(self, port, io)
+            && let Err(refusal) = self.offer(port, io)
+        {
+            self.refused(port, refusal, true, io);
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, port: PortId, io: &mut impl Io<Buffer = F::Buffer>) -> Result<(), Refusal> {
+        let size = |burst: &Burst<F::Buffer>| {
+            (
+                burst.len(),
+                burst.iter().map(|frame| frame.bytes().len()).sum::<usize>(),
+            )
+        };
+        // Taken out and put back, as the features may look at the rest of the pipeline.
+        let mut bursts = std::mem::take(&mut self.outbox.bursts);
+        let offered = size(&bursts[port.index()]);
+        let result = self.transmit_now(port, &mut bursts[port.index()], io);
+        self.outbox.bursts = bursts;
+        let burst = &self.outbox.bursts[port.index()];
+        let left = size(burst);
+        let counters = &self.counters[port.index()];
+        counters.tx_frames.add((offered.0 - left.0) as u64);
+        // A port may have padded a frame that it then refused.
+        counters
+            .tx_bytes
+            .add(offered.1.saturating_sub(left.1) as u64);
+        if burst.is_empty() {
+            Ok(())
+        } else {
+            result.and(Err(Refusal::Full))
+        }
+    }
+
+    #[cold]
+    fn refused(
+        &mut self,
+        port: PortId,
+        why: Refusal,
+        is_data: bool,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if why == Refusal::LinkDown && self.bridge.fail(port) {
+            // If there is no room, the control core takes the fault at its next turn.
+            io.report(Report::LinkDown { port });
+        }
+        // The view stays as it is until the burst is done, and so still knows a core port.
+        let view = self.view.port(port);
+        let can_return =
+            why == Refusal::LinkDown && is_data && self.view.policy.inter_switch.has(port);
+        for frame in self.outbox.bursts[port.index()].take() {
+            let unicast = Header::parse(frame.bytes()).filter(|header| {
+                can_return && !header.destination.is_group() && !header.source.is_group()
+            });
+            match unicast.and_then(|header| Some((header, header.vlan(view.untagged)?))) {
+                Some((header, vlan)) => {
+                    let data = Accepted::new(frame, header, vlan, port);
+                    self.outbox.stranded.push_back(data);
+                }
+                None => self.discard(port, frame, why.reason()),
+            }
+        }
+    }
+}

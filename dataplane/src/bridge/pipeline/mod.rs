@@ -1,0 +1,259 @@
+//! The burst pipeline: one worker's decisions about frames, with no I/O and no clock of its own.
+//!
+//! `fast` forwards unicast between known hosts and hands the rest, in order, to `classify`. From
+//! there a frame goes to `flood` or `unicast`. All ways end in `egress`. Features take part at the
+//! `hooks`, and act through the methods that are public here.
+
+mod accepted;
+mod chain;
+mod classify;
+mod egress;
+mod fast;
+mod flood;
+mod hooks;
+mod learn;
+mod lookups;
+mod priority;
+mod stall;
+mod unicast;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::io::Io;
+use super::state::BridgeState;
+use super::view::{Members, View};
+use crate::counters::{DropReason, Event, PortCounters};
+use crate::fdb::{Moment, prefetch};
+use crate::wire::ethernet::Header;
+use crate::{Buffer, Burst, Host, Limiter, PortId, Time, Vlan};
+pub(crate) use accepted::Accepted;
+use egress::Outbox;
+pub(crate) use hooks::{Features, Has, Hooks, Miss};
+use lookups::Lookups;
+use priority::Priority;
+pub(crate) use priority::max_waiting_control;
+use stall::Stalls;
+
+/// `B` is always the features' buffer. It is named so that the type needs no bounds.
+pub(crate) struct Pipeline<F, B = <F as Features>::Buffer> {
+    pub bridge: Arc<BridgeState>,
+    pub worker: usize,
+    pub counters: Arc<[PortCounters]>,
+    pub view: View,
+    pub at: Moment,
+    pub features: F,
+    /// The name of the last feature that a burst was given to, for traces.
+    pub stage: &'static str,
+    lookups: Box<Lookups>,
+    outbox: Outbox<B>,
+    priority: Priority<B>,
+    stalls: Stalls,
+    moves: Limiter,
+}
+
+impl<F: Features> Pipeline<F> {
+    /// The pipeline and its features keep at most `max_held` buffers between calls.
+    pub fn new(bridge: Arc<BridgeState>, worker: usize, features: F, max_held: usize) -> Self {
+        let mut pipeline = Self {
+            counters: bridge.counters.of_worker(worker),
+            view: View::new(&bridge),
+            at: bridge.moment(Time::ZERO),
+            features,
+            stage: "",
+            lookups: Lookups::new(),
+            outbox: Outbox::new(max_held),
+            priority: Priority::new(),
+            stalls: Stalls::default(),
+            moves: Limiter::default(),
+            worker,
+            bridge,
+        };
+        pipeline.renew_view();
+        pipeline
+    }
+
+    #[inline]
+    pub fn tick(&mut self, now: Time, io: &mut impl Io<Buffer = F::Buffer>) -> Time {
+        self.catch_up(now);
+        let retry = self.retry_control(self.priority.ports, io);
+        self.bridge.versions.pass(self.worker, self.view.version);
+        // Short enough that sleeping is never taken for a stall.
+        let longest = match self.view.policy.inter_switch.is_empty() {
+            true => Duration::from_secs(1),
+            false => self.view.settings.guard / 4,
+        };
+        let due = [retry, F::Hooks::tick(self, io)];
+        due.into_iter().flatten().fold(now + longest, Time::min)
+    }
+
+    #[inline]
+    pub fn receive(
+        &mut self,
+        now: Time,
+        port: PortId,
+        frames: &mut Burst<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if frames.is_empty() {
+            return self.stalls.drained(port);
+        }
+        self.catch_up(now);
+        let count = frames.len();
+        // A NIC leaves the headers in a far cache, or in memory.
+        let bytes: usize = frames
+            .iter()
+            .map(Buffer::bytes)
+            .inspect(|frame| prefetch(frame.as_ptr()))
+            .map(<[u8]>::len)
+            .sum();
+        self.counters[port.index()].rx_frames.add(count as u64);
+        self.counters[port.index()].rx_bytes.add(bytes as u64);
+        F::Hooks::inspect(self, port, frames, io);
+        self.decide(port, frames, io);
+        self.stalls.received(port, count);
+    }
+
+    /// Takes received frames through the features and the bridge, and transmits them.
+    #[inline]
+    pub fn decide(
+        &mut self,
+        mut port: PortId,
+        frames: &mut Burst<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if self.view.shut.has(port) {
+            return self.discard_all(port, frames, DropReason::PortBlocked);
+        }
+        F::Hooks::receive(self, &mut port, frames, io);
+        if !frames.is_empty() {
+            F::Hooks::before_bridging(self, port, frames);
+            self.forward_burst(port, frames, io);
+        }
+        self.flush(io);
+    }
+
+    pub fn originate(
+        &mut self,
+        port: PortId,
+        frame: F::Buffer,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        // The control core may have added the port, or changed a block, for this very frame.
+        self.catch_up(self.at.now);
+        self.count(port, Event::Originated);
+        if let Some(frame) = F::Hooks::originate(self, port, frame, io) {
+            self.send_control(port, frame, io);
+        }
+    }
+
+    pub fn inject(&mut self, port: PortId, frame: F::Buffer, io: &mut impl Io<Buffer = F::Buffer>) {
+        // The control core may have changed a port or a route for this very frame.
+        self.catch_up(self.at.now);
+        self.count(port, Event::Originated);
+        if let Some(frame) = F::Hooks::inject(self, port, frame, io) {
+            self.classify(port, frame, io);
+        }
+        self.flush(io);
+    }
+
+    #[inline]
+    pub fn catch_up(&mut self, now: Time) {
+        if now - self.at.now > self.view.settings.guard / 2 {
+            self.stalls.stalled(self.view.policy.inter_switch);
+        }
+        self.at.advance(now);
+        if self.view.version != self.bridge.versions.newest() {
+            self.renew_view();
+        }
+    }
+
+    #[cold]
+    pub fn renew_view(&mut self) {
+        // Generations read after a change must not be used with the VLANs from before it.
+        self.view.copy(&self.bridge);
+        while !Arc::ptr_eq(&self.view.settings, &self.bridge.settings()) {
+            self.view.copy(&self.bridge);
+        }
+        self.at = self.view.settings.moment(self.at.now);
+        F::Hooks::renew(self);
+        self.view.derive();
+        self.outbox.grow(self.view.ports.len());
+        self.priority.grow(self.view.ports.len());
+    }
+
+    /// Whether frames now queued on the port may have waited out a stall of this worker.
+    #[inline]
+    pub fn is_stale(&self, port: PortId) -> bool {
+        self.stalls.is_stale(port)
+    }
+
+    #[inline]
+    pub fn members(&mut self, vlan: Vlan) -> Members {
+        match self.view.known_members(vlan) {
+            Some(members) => *members,
+            None => self.find_members(vlan),
+        }
+    }
+
+    #[cold]
+    fn find_members(&mut self, vlan: Vlan) -> Members {
+        let gated = self.view.policy.gated.iter();
+        let blocked = gated.filter(|port| self.blocks(*port, vlan)).collect();
+        self.view.find_members(vlan, blocked)
+    }
+
+    /// Whether a feature keeps data of `vlan` from entering or leaving by `port`.
+    #[inline]
+    pub fn blocks(&self, port: PortId, vlan: Vlan) -> bool {
+        self.view.policy.gated.has(port) && F::Hooks::blocks(self, port, vlan)
+    }
+
+    /// The same, for a frame as it is on that port's wire.
+    #[inline]
+    pub fn blocks_frame(&self, port: PortId, frame: &[u8]) -> bool {
+        let vlan = || Header::parse(frame)?.vlan(self.view.port(port).untagged);
+        self.view.policy.gated.has(port) && vlan().is_none_or(|vlan| self.blocks(port, vlan))
+    }
+
+    /// The port by which `host` is reached.
+    pub fn route_port(&self, host: Host) -> Option<PortId> {
+        Some(self.bridge.route(host, &self.at)?.port())
+    }
+
+    /// The edge port that `host` is on.
+    pub fn local_port(&self, host: Host) -> Option<PortId> {
+        self.route_port(host)
+            .filter(|port| self.view.edge.has(*port))
+    }
+
+    #[inline]
+    pub fn count(&self, port: PortId, event: Event) {
+        self.counters[port.index()].event(event).add(1);
+    }
+
+    #[inline]
+    pub fn count_drop(&self, port: PortId, reason: DropReason) {
+        self.counters[port.index()].dropped(reason).add(1);
+    }
+
+    #[inline]
+    pub fn discard(&self, port: PortId, frame: F::Buffer, reason: DropReason) {
+        self.count_drop(port, reason);
+        drop(frame);
+    }
+
+    #[cold]
+    pub fn discard_all(&self, port: PortId, frames: &mut Burst<F::Buffer>, reason: DropReason) {
+        self.counters[port.index()]
+            .dropped(reason)
+            .add(frames.len() as u64);
+        frames.clear();
+    }
+
+    /// Leaves the vector instructions unused, or uses them again if there are any.
+    #[cfg(test)]
+    pub fn use_vectors(&mut self, wanted: bool) {
+        self.lookups.avx2 = crate::fdb::Avx2::detect().filter(|_| wanted);
+    }
+}

@@ -1,0 +1,196 @@
+//! The stage that every frame of an access node passes.
+//!
+//! A burst is first sifted with a few comparisons a frame. Only what they cannot clear is parsed.
+
+use super::binding_set::BindingKey;
+use super::content::{Arp, Content, Ordinary};
+use super::worker::{WithAccess, hand_over, may_divert};
+use crate::bridge::{Accepted, Cast, Io, Pipeline};
+use crate::counters::DropReason;
+use crate::fdb::prefetch;
+use crate::wire::ethernet::{ETHER_TYPE_IPV6, Header};
+use crate::{BURST, Buffer, Burst, Host, PortId, Vlan};
+
+const IPV6: [u8; 2] = ETHER_TYPE_IPV6.to_be_bytes();
+
+/// One bit for each frame of a burst.
+type Suspects = u64;
+const _: () = assert!(BURST <= Suspects::BITS as usize);
+
+enum Verdict {
+    Pass,
+    Divert,
+    Drop(DropReason),
+}
+
+#[inline(never)]
+pub(super) fn screen<F: WithAccess>(
+    p: &mut Pipeline<F>,
+    port: PortId,
+    frames: &mut Burst<F::Buffer>,
+    io: &mut impl Io<Buffer = F::Buffer>,
+) {
+    for frame in frames.iter() {
+        prefetch(frame.bytes().as_ptr());
+    }
+    let suspects =
+        match p.features.get().settings.source_guard && p.features.get().subscribers.has(port) {
+            true => sift_guarded(p, port, frames),
+            false => sift(frames, |_, _| {}),
+        };
+    if suspects != 0 {
+        examine(p, port, suspects, frames, io);
+    }
+}
+
+/// A permit does not name the port: the bridge drops a bound source on any other.
+#[inline]
+fn sift_guarded<F: WithAccess>(
+    p: &Pipeline<F>,
+    port: PortId,
+    frames: &Burst<F::Buffer>,
+) -> Suspects {
+    let permits = &p.features.get().leased.permits;
+    let untagged = p.view.port(port).untagged.map_or(0, Vlan::id);
+    let (mut claims, mut count) = ([(0, BindingKey::default()); BURST], 0);
+    let mut suspects = sift(frames, |place, frame| {
+        let claim = permits.key(frame.host(untagged), frame.source_ip());
+        permits.prefetch(claim);
+        claims[count % BURST] = (place, claim);
+        count += 1;
+    });
+    for (place, claim) in &claims[..count] {
+        if !permits.contains(*claim) {
+            suspects |= 1 << place;
+        }
+    }
+    suspects
+}
+
+#[inline(never)]
+fn examine<F: WithAccess>(
+    p: &mut Pipeline<F>,
+    port: PortId,
+    suspects: Suspects,
+    frames: &mut Burst<F::Buffer>,
+    io: &mut impl Io<Buffer = F::Buffer>,
+) {
+    for (place, frame) in frames.take().into_iter().enumerate() {
+        // The bridge names what is wrong with a frame that its port does not admit.
+        let admitted = (suspects >> place & 1 != 0).then(|| {
+            p.admit(port, Header::parse(frame.bytes())?, frame.bytes().len())
+                .ok()
+        });
+        let Some((header, vlan, marked)) = admitted.flatten() else {
+            frames.push(frame);
+            continue;
+        };
+        let data = Accepted {
+            marked,
+            ..Accepted::new(frame, header, vlan, port)
+        };
+        let verdict = match p.features.get().subscribers.has(port) {
+            true => judge_subscriber(p, &data),
+            false => judge_network(p, &data),
+        };
+        match verdict {
+            Verdict::Pass => frames.push(data.frame),
+            Verdict::Drop(reason) => p.discard(port, data.frame, reason),
+            Verdict::Divert => learn_and_divert(p, data, io),
+        }
+    }
+}
+
+fn learn_and_divert<F: WithAccess>(
+    p: &mut Pipeline<F>,
+    data: Accepted<F::Buffer>,
+    io: &mut impl Io<Buffer = F::Buffer>,
+) {
+    // First, or requests from made-up addresses would fill the table at any rate.
+    if !may_divert(p, data.ingress) {
+        return p.discard(data.ingress, data.frame, DropReason::DhcpOverload);
+    }
+    let cast = match data.header.destination.is_group() {
+        true => Cast::Flood,
+        false => Cast::Unicast,
+    };
+    match p.learn(&data, cast, io) {
+        Ok(()) => hand_over(p, data.ingress, data.frame, io),
+        Err(reason) => p.discard(data.ingress, data.frame, reason),
+    }
+}
+
+fn judge_subscriber<F: WithAccess>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> Verdict {
+    let (access, host) = (&p.features.get().settings, data.source());
+    match data.content() {
+        Content::ToServer => Verdict::Divert,
+        Content::ToClient => Verdict::Drop(DropReason::Untrusted),
+        Content::Ipv4(source)
+            if access.source_guard
+                && !source
+                    .is_some_and(|source| p.features.get().leased.is_held_by(host, source))
+                && !is_static_on(p, host, data.ingress) =>
+        {
+            Verdict::Drop(DropReason::SourceGuard)
+        }
+        Content::Arp(arp) if !may_send(p, arp, data) => Verdict::Drop(DropReason::ArpInspection),
+        _ => Verdict::Pass,
+    }
+}
+
+/// Floods are left to the guard, and seen once it has picked a copy.
+fn judge_network<F: WithAccess>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> Verdict {
+    let may_be_ours = || {
+        let port = p.route_port(data.destination());
+        port.is_none_or(|port| p.features.get().subscribers.has(port))
+    };
+    let is_flood = data.marked || data.header.destination.is_group();
+    match !is_flood && data.content() == Content::ToClient && may_be_ours() {
+        true => Verdict::Divert,
+        false => Verdict::Pass,
+    }
+}
+
+/// Even without inspection, nobody may answer for another's lease or for the relay agent.
+fn may_send<F: WithAccess>(p: &Pipeline<F>, arp: Option<Arp>, data: &Accepted<F::Buffer>) -> bool {
+    let (access, leased, host) = (
+        &p.features.get().settings,
+        &p.features.get().leased,
+        data.source(),
+    );
+    let Some(Arp {
+        sender, sender_ip, ..
+    }) = arp
+    else {
+        return !access.arp_inspection;
+    };
+    if sender == host.address()
+        && (sender_ip.is_unspecified() || leased.is_held_by(host, sender_ip))
+    {
+        return true;
+    }
+    let is_free = !leased.is_taken(data.vlan, sender_ip) && !access.is_own(data.vlan, sender_ip);
+    is_free && (!access.arp_inspection || is_static_on(p, host, data.ingress))
+}
+
+/// The operator vouches for a static host, whose IPv4 address is not known.
+fn is_static_on<F: WithAccess>(p: &Pipeline<F>, host: Host, port: PortId) -> bool {
+    let entry = p.bridge.table.get(host);
+    entry.is_some_and(|entry| entry.is_pinned() && !entry.is_bound() && entry.port() == port)
+}
+
+/// Shows `each` the ordinary IPv4 frames, and picks those that are neither that nor IPv6.
+#[inline(always)]
+fn sift<B: Buffer>(frames: &Burst<B>, mut each: impl FnMut(usize, Ordinary)) -> Suspects {
+    let mut suspects = 0;
+    for (place, frame) in frames.iter().enumerate() {
+        match Ordinary::of(frame.bytes()) {
+            Some(frame) => each(place, frame),
+            None => match frame.bytes().get(12..18) {
+                Some(&[a, b, ..] | &[0x81, 0x00, _, _, a, b]) if [a, b] == IPV6 => {}
+                _ => suspects |= 1 << place,
+            },
+        }
+    }
+    suspects
+}

@@ -1,0 +1,20 @@
+//! The ARP-Path mesh in a worker: learning by first arrival, reverse forwarding and the repair
+//! queue. The control core finds neighbours and repairs routes, through [`Shared`].
+
+mod edge_hosts;
+mod fallback;
+mod hints;
+mod hold;
+mod hooks;
+mod learning;
+mod reverse;
+mod routes;
+mod settings;
+mod waiting;
+mod worker;
+
+pub use edge_hosts::EdgeHostWatch;
+pub use routes::{Route, Shared};
+pub use settings::MeshSettings;
+pub(crate) use waiting::max_held;
+pub(crate) use worker::Worker;

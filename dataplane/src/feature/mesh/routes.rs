@@ -1,0 +1,152 @@
+//! How the control core reads and changes routes.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::*};
+
+use super::edge_hosts::EdgeHosts;
+use crate::bridge::{Arrival, BridgeState, SharedFeature};
+use crate::fdb::{FdbEntry, Lock, TableError, TableFull};
+use crate::port_id::PerPort;
+use crate::wire::ethernet::Header;
+use crate::{Host, Limiter, PortId, Time, Vlan};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// The host is on this edge port.
+    Local(PortId),
+    /// The host is reached through the neighbour on this port.
+    Core(PortId),
+    /// The host was last on an edge port here.
+    Left,
+    /// The route has failed or aged out, or there never was one.
+    None,
+}
+
+#[derive(Default)]
+pub(super) struct Limits {
+    pub repairs: Limiter,
+    /// Reports that no frame is waiting for.
+    pub hints: Limiter,
+}
+
+/// What the workers and the control core share about the mesh.
+pub struct Shared {
+    pub(super) bridge: Arc<BridgeState>,
+    pub(super) limits: PerPort<Limits>,
+    pub(crate) edge_hosts: EdgeHosts,
+    /// Raised whenever the control core installs a route, for which frames may be waiting.
+    installs: AtomicU64,
+}
+
+impl SharedFeature for Shared {
+    fn new(bridge: &Arc<BridgeState>) -> Result<Self, TableError> {
+        Ok(Self {
+            bridge: bridge.clone(),
+            limits: PerPort::default(),
+            edge_hosts: EdgeHosts::default(),
+            installs: AtomicU64::new(0),
+        })
+    }
+}
+
+impl Shared {
+    #[inline]
+    pub(super) fn installs(&self) -> u64 {
+        self.installs.load(Acquire)
+    }
+
+    /// Tells the [`EdgeHostWatch`](super::EdgeHostWatch) of a host that no worker has learnt.
+    pub fn note_edge_host(&self, host: Host) {
+        self.edge_hosts.note(None, host);
+    }
+
+    pub(crate) fn route(&self, host: Host, now: Time) -> Route {
+        match self.bridge.table.get(host) {
+            Some(entry)
+                if self
+                    .bridge
+                    .is_route(host.vlan(), entry, &self.bridge.moment(now)) =>
+            {
+                let port = entry.port();
+                if self.bridge.mode(port).is_core() {
+                    Route::Core(port)
+                } else {
+                    Route::Local(port)
+                }
+            }
+            Some(entry) if !entry.is_core() && !entry.is_pinned() => Route::Left,
+            _ => Route::None,
+        }
+    }
+
+    /// Gives a host that has no route one by the core port `port`. False if it has one after all.
+    pub fn install(&self, host: Host, port: PortId, now: Time) -> Result<bool, TableFull> {
+        let (at, (mode, epoch)) = (
+            self.bridge.moment(now),
+            self.bridge.port(port).mode_and_epoch(port),
+        );
+        let settings = self.bridge.settings();
+        if !mode.is_core() || !settings.ports[port.index()].vlans.contains(host.vlan()) {
+            return Ok(false);
+        }
+        let route = FdbEntry::new(epoch, &at);
+        let installed = self.bridge.update(host, |old| match old {
+            Some(old) if old.is_pinned() || self.bridge.is_route(host.vlan(), old, &at) => {
+                (None, false)
+            }
+            _ => (
+                Some(old.unwrap_or(route).rerouted(epoch, &at).noted()),
+                true,
+            ),
+        })?;
+        self.installs.fetch_add(installed.into(), AcqRel);
+        Ok(installed)
+    }
+
+    /// Keeps the entry of a host through which a neighbour is about to route.
+    pub fn vouch(&self, host: Host, now: Time) {
+        let at = self.bridge.moment(now);
+        self.bridge.amend(host, |old| {
+            (old.is_core() && self.bridge.is_route(host.vlan(), old, &at))
+                .then(|| old.refreshed(&at))
+        });
+    }
+
+    /// Ends the host's learnt route, if it leads by `port`. True if it did.
+    pub fn forget(&self, host: Host, port: PortId) -> bool {
+        let epoch = self.bridge.port(port).epoch(port);
+        self.bridge
+            .amend(host, |old| (old.plain_epoch() == epoch).then(|| old.lost()))
+    }
+
+    /// The port by which the host's floods came first within the last guard time.
+    pub fn flood_port(&self, host: Host, now: Time) -> Option<PortId> {
+        match self
+            .bridge
+            .table
+            .get(host)?
+            .lock(&self.bridge.moment(now))?
+        {
+            Lock::Port(port) => Some(port),
+            Lock::Fused => None,
+        }
+    }
+
+    /// Guards a flood that the control core is about to send, so that its echoes are known for
+    /// copies. False if there is no room to remember it, and then it must not be sent.
+    pub fn guard_own_flood(&self, frame: &[u8], vlan: Vlan, now: Time) -> bool {
+        let digest =
+            Header::parse(frame).map(|header| header.digest(frame, vlan, self.bridge.seed));
+        let guard = self.bridge.settings().guard;
+        digest.is_some_and(|digest| {
+            self.bridge.floods.arrive(digest, None, now, guard) == Arrival::First
+        })
+    }
+
+    /// Drops the host's floods for one guard time.
+    pub fn fuse_floods(&self, host: Host, now: Time) {
+        let at = self.bridge.moment(now);
+        self.bridge
+            .amend(host, |old| Some(old.locked(Lock::Fused, &at)));
+    }
+}

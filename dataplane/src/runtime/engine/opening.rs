@@ -1,0 +1,151 @@
+//! Opens devices, in two steps: what needs no DPDK, which tells their MTUs, and then the rest.
+
+use std::{io, thread};
+
+use super::config::PortPlan;
+use super::error::EngineError;
+use super::memory::Memory;
+use crate::PortSet;
+use crate::device::{
+    BufferClass, BufferNeeds, Device, MTU_RANGE, OpenInterface, PlannedDriver, PortError, PortInfo,
+    PortKind, PortSpec, Queues,
+};
+
+pub(super) enum Prepared<'a> {
+    Interface(OpenInterface),
+    Driver(PlannedDriver<'a>),
+}
+
+/// A device that no worker polls yet.
+pub(super) struct Opened {
+    pub info: PortInfo,
+    pub needs: BufferNeeds,
+    pub queues: Queues,
+    pub device: Device,
+}
+
+/// What each of `plans` needs first, on a switch with so many workers and ports. All at once,
+/// because the kernel sleeps for many milliseconds over each socket's ring.
+pub(super) fn prepare_all<'a>(
+    plans: &[&'a PortPlan],
+    workers: usize,
+    ports: usize,
+) -> io::Result<Vec<Result<Prepared<'a>, EngineError>>> {
+    let prepare = |spec| prepare(spec, workers, ports);
+    thread::scope(|scope| {
+        let start = |plan: &&'a PortPlan| {
+            let spec = &plan.spec;
+            thread::Builder::new().spawn_scoped(scope, move || prepare(spec))
+        };
+        let threads: Vec<_> = plans.iter().map(start).collect::<io::Result<_>>()?;
+        let results = threads.into_iter().map(|thread| thread.join());
+        Ok(results
+            .map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect())
+    })
+}
+
+pub(super) fn check_count(plans: &[PortPlan]) -> Result<(), EngineError> {
+    let drivers = plans
+        .iter()
+        .filter(|plan| plan.spec.kind.dpdk_name().is_some());
+    let slots = PortSet::from_iter(plans.iter().map(|plan| plan.id));
+    match slots.len() == plans.len() && drivers.count() <= dpdk_ffi::MAX_DEVICES {
+        true => Ok(()),
+        false => Err(EngineError::PortCount(plans.len())),
+    }
+}
+
+pub(super) fn check_mtu(spec: &PortSpec) -> Result<(), PortError> {
+    match spec.mtu.filter(|mtu| !MTU_RANGE.contains(mtu)) {
+        Some(wanted) => Err(PortError::Mtu {
+            wanted,
+            most: *MTU_RANGE.end(),
+        }),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn prepare(
+    spec: &PortSpec,
+    workers: usize,
+    ports: usize,
+) -> Result<Prepared<'_>, EngineError> {
+    prepare_device(spec, workers, ports).map_err(blame(spec))
+}
+
+fn prepare_device(
+    spec: &PortSpec,
+    workers: usize,
+    ports: usize,
+) -> Result<Prepared<'_>, PortError> {
+    check_mtu(spec)?;
+    Ok(match &spec.kind {
+        PortKind::Pci(arguments) => Prepared::Driver(PlannedDriver::pci(spec, arguments, workers)?),
+        PortKind::Vdev(arguments) => {
+            let driver = PlannedDriver::vdev(spec, arguments, workers);
+            driver.check_interface()?;
+            Prepared::Driver(driver)
+        }
+        PortKind::Interface(name) => {
+            Prepared::Interface(OpenInterface::new(spec, name, workers, ports)?)
+        }
+    })
+}
+
+impl Prepared<'_> {
+    pub fn needs(&self) -> BufferNeeds {
+        match self {
+            Self::Interface(interface) => BufferNeeds::of_interface(interface.info.mtu),
+            Self::Driver(driver) => driver.needs(),
+        }
+    }
+
+    pub fn pci(&self) -> Option<&str> {
+        match self {
+            Self::Interface(_) => None,
+            Self::Driver(driver) => driver.pci.as_deref(),
+        }
+    }
+
+    /// The memory's demand must count this device already.
+    pub fn start(
+        self,
+        spec: &PortSpec,
+        memory: &mut Memory,
+        workers_node: Option<u32>,
+    ) -> Result<Opened, EngineError> {
+        let needs = self.needs();
+        let (info, device, queues) = match self {
+            Self::Interface(open) => {
+                let (info, pool) = (
+                    open.info.clone(),
+                    memory.pool(BufferClass::STANDARD, workers_node)?,
+                );
+                open.set_long_frames(memory.pool(needs.class, workers_node)?);
+                let (interface, queues) = open.start(pool).map_err(blame(spec))?;
+                (info, Device::Interface(interface), queues)
+            }
+            Self::Driver(plan) => {
+                let (device, info) = plan.attach(memory.eal).map_err(blame(spec))?;
+                let node = plan.pci.as_ref().and(info.node).or(workers_node);
+                let started = plan.start(device, info, memory.pool(needs.class, node)?);
+                let (info, driver, queues) = started.map_err(blame(spec))?;
+                (info, Device::Driver(driver), queues)
+            }
+        };
+        Ok(Opened {
+            info,
+            needs,
+            queues,
+            device,
+        })
+    }
+}
+
+pub(super) fn blame(spec: &PortSpec) -> impl Fn(PortError) -> EngineError {
+    |error| EngineError::Port {
+        port: spec.name.clone(),
+        error,
+    }
+}
