@@ -4,9 +4,10 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use swerve_dataplane::{Host, Limiter, PortId, PortSet, Time};
+use swerve_dataplane::{Host, Limiter, PortId, PortSet, Report, Time};
 
 use crate::exporter::{Families, Sample};
+use crate::protocol::{Event, PortNames, Protocol};
 
 /// So many moves within the window are a flap.
 const MOVES: u32 = 5;
@@ -25,7 +26,7 @@ struct Mover {
 }
 
 pub(crate) struct Flaps {
-    names: Vec<String>,
+    names: PortNames,
     movers: HashMap<Host, Mover>,
     next_sweep: Time,
     warnings: Limiter,
@@ -34,9 +35,9 @@ pub(crate) struct Flaps {
 }
 
 impl Flaps {
-    pub fn new(port_names: impl Iterator<Item = String>) -> Self {
+    pub fn new(names: PortNames) -> Self {
         Self {
-            names: port_names.collect(),
+            names,
             movers: HashMap::new(),
             next_sweep: Time::ZERO,
             warnings: Limiter::default(),
@@ -44,11 +45,11 @@ impl Flaps {
         }
     }
 
-    pub fn handle_move(&mut self, now: Time, host: Host, between: [PortId; 2]) {
+    fn handle_move(&mut self, now: Time, host: Host, between: [PortId; 2]) {
         let Some(ports) = self.note(now, host, between) else {
             return;
         };
-        let ports: Vec<_> = ports.iter().map(|id| &self.names[id.index()]).collect();
+        let ports: Vec<_> = ports.iter().map(|id| self.names.of(id)).collect();
         tracing::warn!(
             address = %host.address(),
             vlan = host.vlan().id(),
@@ -81,6 +82,20 @@ impl Flaps {
     }
 }
 
+impl Protocol for Flaps {
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Report(Report::Moved { host, from, to }) => {
+                self.handle_move(now, host, [from, to])
+            }
+            Event::Changed(change) => {
+                (self.movers).retain(|_, mover| (mover.ports & change.removed).is_empty());
+            }
+            _ => {}
+        }
+    }
+}
+
 pub(crate) fn add_metrics(out: &mut Families, flaps: u64) {
     let flaps = [Sample::new(flaps)];
     out.counter("mac_flaps_total", "Times that an address flapped.", flaps);
@@ -95,7 +110,7 @@ mod tests {
     /// Moves `hosts` addresses in turn, one every `step` milliseconds for two minutes.
     /// Returns the seconds at which warnings came, and the count of flaps.
     fn run(hosts: u64, step: usize) -> (Vec<u64>, u64) {
-        let mut flaps = Flaps::new(std::iter::empty());
+        let mut flaps = Flaps::new(PortNames::default());
         let between = [0, 2].map(|index| PortId::new(index).unwrap());
         let warned = (0..120_000).step_by(step).filter(|millis| {
             let [.., high, low] = (millis / step as u64 % hosts).to_be_bytes();

@@ -64,7 +64,7 @@ impl ControlCore {
             Some(())
         });
         // Before the timers too, so that a write that has ended is never taken for a stuck one.
-        self.store.serve(&mut self.switch.dhcp);
+        self.store.serve(self.switch.protocol_mut());
         if now >= self.switch.next_deadline() {
             self.switch.handle_timeout(now);
             self.carry_out();
@@ -96,7 +96,7 @@ impl ControlCore {
         if let Some(openflow) = &mut self.openflow {
             openflow.collect(|| self.switch.poll_controller_frame());
         }
-        self.store.serve(&mut self.switch.dhcp);
+        self.store.serve(self.switch.protocol_mut());
         frames
             .max(reports)
             .max(diverted)

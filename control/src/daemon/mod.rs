@@ -116,7 +116,7 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
     let handle = engine.handle();
     let store = Store::open(
         config.state_dir.as_deref(),
-        &mut switch.dhcp,
+        switch.protocol_mut(),
         clock,
         move || handle.wake(),
     )?;

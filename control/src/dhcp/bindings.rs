@@ -8,7 +8,9 @@ use std::num::NonZeroU64;
 use std::ops::Bound;
 use std::sync::Arc;
 
-use swerve_dataplane::{BindError, Bridge, Host, MAX_PORTS, MacAddress, PortId, Time, Vlan};
+use swerve_dataplane::{
+    BindError, Bridge, Host, MAX_PORTS, MacAddress, PortId, PortSet, Time, Vlan,
+};
 
 use super::status::{Ending, Tally};
 
@@ -84,6 +86,23 @@ impl Bindings {
     pub fn after(&self, last: Option<Key>) -> impl Iterator<Item = (Key, Binding)> {
         let start = last.map_or(Bound::Unbounded, Bound::Excluded);
         (self.all.range((start, Bound::Unbounded))).map(|(key, binding)| (*key, *binding))
+    }
+
+    pub fn on_ports(&self, ports: PortSet) -> Vec<(Key, Binding)> {
+        let count = ports.iter().map(|port| self.on_port(port) as usize).sum();
+        let found = self.after(None).filter(|(_, it)| ports.contains(it.port));
+        found.take(count).collect()
+    }
+
+    /// Has the store write these ports' bindings anew.
+    pub fn store_again(&mut self, ports: PortSet) {
+        for (key, binding) in self.on_ports(ports) {
+            self.note(Change {
+                key,
+                was_bound: true,
+                binding: Some(binding),
+            });
+        }
     }
 
     pub fn next_expiry(&self) -> Option<(Time, Key)> {

@@ -1,6 +1,6 @@
 //! Listing and clearing bindings for an operator, a page at a time, so that no turn takes long.
 
-use swerve_dataplane::{Host, PortId, Settings, Time};
+use swerve_dataplane::{Host, Time};
 
 use super::bindings::{Binding, Key};
 use super::{AccessNode, BindingReport, Ending};
@@ -27,7 +27,7 @@ impl AccessNode {
                 mac,
                 ip: binding.ip,
                 vlan,
-                port: self.ports[binding.port.index()].name.clone(),
+                port: self.port_names.of(binding.port),
                 remaining_seconds: binding.expires.map(|at| (at - now).as_secs()),
             });
         (reports.collect(), next)
@@ -40,34 +40,6 @@ impl AccessNode {
             self.bindings.end(now, *key, Ending::Cleared);
         }
         (picked.len(), next)
-    }
-
-    /// Before new settings: ends what is in a VLAN that its port leaves, and the bindings of hosts
-    /// whose static entry goes, or comes on another port.
-    pub fn before_change(&mut self, now: Time, new: &Settings, statics: &[(Host, Option<PortId>)]) {
-        for (host, port) in statics {
-            let key = (host.vlan(), host.address());
-            if self
-                .bindings
-                .get(key)
-                .is_some_and(|binding| Some(binding.port) != *port)
-            {
-                self.bindings.end(now, key, Ending::Cleared);
-            }
-        }
-        let old = self.bridge.settings();
-        if (old.ports.iter().zip(&new.ports)).all(|(old, new)| old.vlans == new.vlans) {
-            return;
-        }
-        let stays = |(vlan, _): Key, port: PortId| new.ports[port.index()].vlans.contains(vlan);
-        self.exchanges.retain(stays);
-        let stranded = self
-            .bindings
-            .after(None)
-            .filter(|(key, it)| !stays(*key, it.port));
-        for (key, _) in Vec::from_iter(stranded) {
-            self.bindings.end(now, key, Ending::Cleared);
-        }
     }
 
     fn pick(&self, selector: Selector, page: Page) -> (Vec<(Key, Binding)>, Option<Page>) {

@@ -34,19 +34,13 @@ pub(super) enum Stage {
     Granted(Ipv4Addr),
 }
 
+#[derive(Default)]
 pub(super) struct Exchanges {
     all: BTreeMap<Id, Exchange>,
-    by_port: Vec<VecDeque<Id>>,
+    by_port: BTreeMap<PortId, VecDeque<Id>>,
 }
 
 impl Exchanges {
-    pub fn new(ports: usize) -> Self {
-        Self {
-            all: BTreeMap::new(),
-            by_port: vec![VecDeque::new(); ports],
-        }
-    }
-
     pub fn get(&self, now: Time, id: Id) -> Option<Exchange> {
         let is_recent = |exchange: &Exchange| now - exchange.asked_at < LIFETIME;
         self.all.get(&id).copied().filter(is_recent)
@@ -55,6 +49,9 @@ impl Exchanges {
     pub fn retain(&mut self, stays: impl Fn(Key, PortId) -> bool) {
         self.all
             .retain(|(key, _), exchange| stays(*key, exchange.port));
+        for (port, queue) in &mut self.by_port {
+            queue.retain(|(key, _)| stays(*key, *port));
+        }
     }
 
     pub fn note(&mut self, id: Id, exchange: Exchange) {
@@ -62,7 +59,7 @@ impl Exchanges {
         if (self.all.insert(id, exchange)).is_some_and(|old| old.port == port) {
             return;
         }
-        let queue = &mut self.by_port[port.index()];
+        let queue = self.by_port.entry(port).or_default();
         queue.push_back(id);
         if queue.len() > PER_PORT
             && let Some(oldest) = queue.pop_front()

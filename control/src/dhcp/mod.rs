@@ -5,6 +5,7 @@
 //! answer; what they let through goes back to the bridge, or to `relay`. Only `store` does I/O.
 
 mod bindings;
+mod changes;
 mod commands;
 mod config;
 mod exchanges;
@@ -32,7 +33,7 @@ use swerve_dataplane::wire::ipv4::Packet;
 use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{Bridge, PortId, Time, Vlan};
 
-use crate::SwitchSetup;
+use crate::protocol::{Action, Event, PortNames, Protocol, Start};
 pub use crate::released::in_dhcp::*;
 use bindings::{Bindings, Change};
 pub(crate) use commands::{Page, Selector};
@@ -40,7 +41,7 @@ pub use config::{BindingMode, Config, Mode, RelayVlan, Role, SubnetAddress};
 use config::{is_unicast, way_to};
 use exchanges::Exchanges;
 use message::Message;
-use outbox::{Addressed, Outbox};
+use outbox::Outbox;
 use relay::Relay;
 pub(crate) use status::{BindingReport, PortStatus, Status, Storage};
 use status::{Ending, Refusal};
@@ -53,6 +54,8 @@ pub(crate) struct AccessNode {
     bridge: Arc<Bridge>,
     name: String,
     config: Config,
+    port_names: PortNames,
+    /// By slot. Their names and counts of bindings are filled in when they are shown.
     ports: Vec<PortStatus>,
     bindings: Bindings,
     exchanges: Exchanges,
@@ -78,37 +81,32 @@ struct Received<'a> {
 type Outcome = Result<(), Refusal>;
 
 impl AccessNode {
-    pub fn new(bridge: Arc<Bridge>, setup: &SwitchSetup) -> Self {
-        let settings = bridge.settings();
-        let ports = PortId::all(setup.ports.len())
-            .zip(&setup.ports)
-            .map(|(id, port)| PortStatus {
-                name: port.name.clone(),
-                binding_limit: settings.access.subscriber(id).map(|it| it.binding_limit),
-                ..PortStatus::default()
-            });
-        Self {
-            name: setup.name.clone(),
-            config: setup.dhcp.clone(),
-            ports: ports.collect(),
+    pub fn new(start: &Start, config: &Config) -> Self {
+        let bridge = start.bridge.clone();
+        let mut node = Self {
+            name: start.switch_name.to_owned(),
+            port_names: start.port_names.clone(),
+            config: config.clone(),
+            ports: Vec::new(),
             bindings: Bindings::new(bridge.clone()),
-            exchanges: Exchanges::new(setup.ports.len()),
-            relay: Relay::new(&setup.dhcp, &settings),
+            exchanges: Exchanges::default(),
+            relay: Relay::new(config, &bridge.settings()),
             outbox: Outbox::new(bridge.clone()),
             option_82_omitted: 0,
             bridge,
-        }
+        };
+        node.follow_settings();
+        node
     }
 
     pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
         if let Err(refusal) = self.take_frame(now, port, frame) {
-            let port = &mut self.ports[port.index()];
-            port.dropped.add(refusal);
-            tracing::debug!(port = ?port.name, ?refusal, "the access node dropped a frame");
+            self.ports[port.index()].dropped.add(refusal);
+            tracing::debug!(port = ?self.port_names.of(port), ?refusal, "the access node dropped a frame");
         }
     }
 
-    pub fn handle_timeout(&mut self, now: Time) {
+    fn handle_timeout(&mut self, now: Time) {
         for _ in 0..EXPIRED_AT_ONCE {
             match self.bindings.next_expiry() {
                 Some((at, key)) if at <= now => self.bindings.end(now, key, Ending::Expired),
@@ -116,19 +114,6 @@ impl AccessNode {
             }
         }
         self.outbox.handle_timeout(now);
-    }
-
-    pub fn next_deadline(&self) -> Option<Time> {
-        let expiry = self.bindings.next_expiry().map(|(at, _)| at);
-        expiry.into_iter().chain(self.outbox.next_deadline()).min()
-    }
-
-    pub fn poll_transmit(&mut self) -> Option<Addressed> {
-        self.outbox.transmit.pop_front()
-    }
-
-    pub fn poll_inject(&mut self) -> Option<Addressed> {
-        self.outbox.inject.pop_front()
     }
 
     /// What the store must write. The driver drains it even if there is no store.
@@ -145,19 +130,23 @@ impl AccessNode {
     pub fn status(&self) -> Option<Status> {
         let ports = PortId::all(self.ports.len()).zip(&self.ports);
         let ports = ports.map(|(id, port)| PortStatus {
+            name: self.port_names.of(id),
             bindings: self.bindings.on_port(id),
             ..port.clone()
         });
-        let is_on = self.ports.iter().any(|port| port.binding_limit.is_some());
-        is_on.then(|| Status {
+        self.is_on().then(|| Status {
             mode: self.config.mode,
             binding: self.config.binding,
             storage: self.outbox.storage,
             bindings: self.bindings.len(),
             ended: self.bindings.ended.clone(),
             option_82_omitted: self.option_82_omitted,
-            ports: ports.collect(),
+            ports: ports.filter(|port| !port.name.is_empty()).collect(),
         })
+    }
+
+    fn is_on(&self) -> bool {
+        !self.bridge.settings().access.subscribers.is_empty()
     }
 
     fn take_frame(&mut self, now: Time, port: PortId, frame: &[u8]) -> Outcome {
@@ -218,5 +207,31 @@ impl AccessNode {
         }
         (self.outbox.inject).push_back((received.port, received.header.frame(packet)));
         Ok(())
+    }
+}
+
+impl Protocol for AccessNode {
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Diverted(port, frame) => self.handle_frame(now, port, frame),
+            Event::Timeout => self.handle_timeout(now),
+            Event::Changing(change) => self.before_change(now, change),
+            Event::Changed(change) => self.after_change(change),
+            _ => {}
+        }
+    }
+
+    fn poll(&mut self) -> Option<Action> {
+        match self.outbox.transmit.pop_front() {
+            Some((port, frame)) => Some(Action::Transmit(port, frame)),
+            None => {
+                (self.outbox.inject.pop_front()).map(|(port, frame)| Action::Inject(port, frame))
+            }
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        let expiry = self.bindings.next_expiry().map(|(at, _)| at);
+        expiry.into_iter().chain(self.outbox.next_deadline()).min()
     }
 }

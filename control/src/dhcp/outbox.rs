@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Bridge, PortId, Time, Vlan};
+use swerve_dataplane::{Bridge, PortId, PortSet, Time, Vlan};
 
 use super::status::{Refusal, Storage};
 
@@ -75,6 +75,10 @@ impl Outbox {
             frame,
         });
         self.handle_timeout(now);
+    }
+
+    pub fn drop_held(&mut self, ports: PortSet) {
+        self.held.retain(|held| !ports.contains(held.frame.0));
     }
 
     /// The store has dealt with so many changes, and either has them all or is failing.

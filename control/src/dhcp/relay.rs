@@ -59,6 +59,14 @@ struct Own {
 }
 
 impl Own {
+    fn of(settings: &Settings) -> Self {
+        let port = settings.access.subscribers.first().map(|it| it.port);
+        Self {
+            address: settings.address,
+            port: port.unwrap_or(PortId::FIRST),
+        }
+    }
+
     fn header(self, destination: MacAddress, ether_type: u16) -> Header {
         Header {
             destination,
@@ -103,17 +111,17 @@ impl Relay {
                 next_hop,
             })
         };
-        let port = settings.access.subscribers.first().map(|it| it.port);
         Self {
-            own: Own {
-                address: settings.address,
-                port: port.unwrap_or(PortId::FIRST),
-            },
+            own: Own::of(settings),
             addresses: relays.iter().map(|it| (it.vlan, it.address.ip)).collect(),
             vlans: relays.iter().map(|it| (it.address.ip, it.vlan)).collect(),
             servers: config.servers.iter().filter_map(server).collect(),
             neighbours: BTreeMap::new(),
         }
+    }
+
+    pub fn follow_settings(&mut self, settings: &Settings) {
+        self.own = Own::of(settings);
     }
 
     pub fn vlan_of(&self, own_ip: Ipv4Addr) -> Option<Vlan> {

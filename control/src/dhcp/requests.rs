@@ -115,11 +115,7 @@ impl AccessNode {
         if !self.config.option_82 {
             return None;
         }
-        let circuit = format!(
-            "{}:{}",
-            self.ports[received.port.index()].name,
-            received.vlan
-        );
+        let circuit = format!("{}:{}", self.port_names.of(received.port), received.vlan);
         let mtu = self
             .bridge
             .settings()

@@ -22,9 +22,9 @@ use std::time::Duration;
 
 use swerve_dataplane::erps::ETHER_TYPE_CFM;
 use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Bridge, PortId, PortMode, Time};
+use swerve_dataplane::{Bridge, PortId, PortMode, Report, Time};
 
-use crate::SwitchSetup;
+use crate::protocol::{Action, Event, PortNames, Protocol, Start};
 pub use command::Command;
 use instance::Instance;
 pub use machine::State;
@@ -46,7 +46,7 @@ enum Carrier {
 /// What the instances share.
 struct Context {
     bridge: Arc<Bridge>,
-    port_names: Vec<String>,
+    port_names: PortNames,
     /// Of every ring port.
     carriers: BTreeMap<PortId, Carrier>,
     /// Drained after each event, which adds at most a few frames for each instance.
@@ -73,17 +73,18 @@ pub(crate) struct Erps {
 }
 
 impl Erps {
-    pub fn new(bridge: Arc<Bridge>, setup: &SwitchSetup, now: Time) -> Self {
+    pub fn new(start: &Start, setups: &[Setup]) -> Self {
+        let (bridge, now) = (start.bridge.clone(), start.now);
         let settings = bridge.settings();
         let ports = settings.erps.iter().flat_map(|instance| &instance.ports);
         let context = Context {
-            port_names: setup.ports.iter().map(|port| port.name.clone()).collect(),
+            port_names: start.port_names.clone(),
             carriers: ports.map(|port| (*port, Carrier::Unknown)).collect(),
             outbox: VecDeque::new(),
             wake_workers: false,
             bridge,
         };
-        let setups = setup.erps.iter().cloned().enumerate();
+        let setups = setups.iter().cloned().enumerate();
         let instances = setups.map(|(index, setup)| Instance::new(&context, index, setup, now));
         Self {
             instances: instances.collect(),
@@ -91,7 +92,7 @@ impl Erps {
         }
     }
 
-    pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
+    fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
         match (self.context.carriers.get(&port), up) {
             (Some(Carrier::Unknown | Carrier::Down), true) => {
                 self.set_carrier(now, port, Carrier::Up)
@@ -102,24 +103,15 @@ impl Erps {
         self.advance(now);
     }
 
-    /// False if the frame is not a ring's.
-    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) -> bool {
-        let Some(header) = Header::parse(frame).filter(|it| it.ether_type == ETHER_TYPE_CFM) else {
-            return false;
-        };
-        let mut instances = (self.instances.iter_mut())
-            .filter(|it| Some(it.settings.control_vlan) == header.vlan(None));
-        let Some((side, instance)) =
-            instances.find_map(|it| Some((it.settings.side_of(port)?, it)))
-        else {
-            return false;
-        };
-        instance.handle_frame(&mut self.context, now, side, &header, frame);
-        self.advance(now);
-        true
+    /// The instance that a control frame is for, and the side by which it has come.
+    fn addressee(&self, port: PortId, frame: &[u8]) -> Option<(usize, usize, Header)> {
+        let header = Header::parse(frame).filter(|it| it.ether_type == ETHER_TYPE_CFM)?;
+        (self.instances.iter())
+            .filter(|it| Some(it.settings.control_vlan) == header.vlan(None))
+            .find_map(|it| Some((it.index, it.settings.side_of(port)?, header)))
     }
 
-    pub fn handle_timeout(&mut self, now: Time) {
+    fn handle_timeout(&mut self, now: Time) {
         if !self.has_started() {
             return;
         }
@@ -135,7 +127,7 @@ impl Erps {
     }
 
     /// Acts on whatever has changed, such as a port that a worker has marked down.
-    pub fn advance(&mut self, now: Time) {
+    fn advance(&mut self, now: Time) {
         if !self.has_started() {
             return;
         }
@@ -152,27 +144,6 @@ impl Erps {
             self.instances[index].carry_out(&mut self.context, now);
             self.pass_on_flushes(now, index);
         }
-    }
-
-    pub fn next_deadline(&self) -> Option<Time> {
-        let retries = self
-            .context
-            .carriers
-            .values()
-            .filter_map(|carrier| match carrier {
-                Carrier::Doubted { until } => Some(*until),
-                _ => None,
-            });
-        let timers = self.instances.iter().filter_map(Instance::next_deadline);
-        retries.chain(timers).min().filter(|_| self.has_started())
-    }
-
-    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.context.outbox.pop_front()
-    }
-
-    pub fn poll_wake_workers(&mut self) -> bool {
-        std::mem::take(&mut self.context.wake_workers)
     }
 
     pub fn status(&self, now: Time) -> Vec<RingStatus> {
@@ -216,5 +187,46 @@ impl Erps {
                 self.instances[major].flush_everywhere(&self.context, now);
             }
         }
+    }
+}
+
+impl Protocol for Erps {
+    fn wants(&self, port: PortId, frame: &[u8]) -> bool {
+        self.addressee(port, frame).is_some()
+    }
+
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Frame(port, frame)
+                if let Some((index, side, header)) = self.addressee(port, frame) =>
+            {
+                self.instances[index].handle_frame(&mut self.context, now, side, &header, frame);
+                self.advance(now);
+            }
+            Event::Link(port, up) => self.handle_link(now, port, up),
+            Event::Report(Report::LinkDown { .. }) => self.advance(now),
+            Event::Timeout => self.handle_timeout(now),
+            _ => {}
+        }
+    }
+
+    fn poll(&mut self) -> Option<Action> {
+        match self.context.outbox.pop_front() {
+            Some((port, frame)) => Some(Action::Transmit(port, frame)),
+            None => std::mem::take(&mut self.context.wake_workers).then_some(Action::WakeWorkers),
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        let retries = self
+            .context
+            .carriers
+            .values()
+            .filter_map(|carrier| match carrier {
+                Carrier::Doubted { until } => Some(*until),
+                _ => None,
+            });
+        let timers = self.instances.iter().filter_map(Instance::next_deadline);
+        retries.chain(timers).min().filter(|_| self.has_started())
     }
 }

@@ -62,7 +62,7 @@ impl Instance {
     pub(super) fn status(&self, context: &Context, now: Time) -> RingStatus {
         let (machine, rules) = (&self.machine, self.setup.rules);
         let port = |(side, port): (usize, &PortId)| RingPortStatus {
-            name: context.port_names[port.index()].clone(),
+            name: context.port_names.of(*port),
             rpl: rules.role != Role::Node && rules.rpl == side,
             blocked: machine.blocked[side],
             failed: machine.failed[side],

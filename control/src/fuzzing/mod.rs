@@ -1,6 +1,7 @@
 //! The fuzz targets' way to what is private. None of it is a stable interface.
 
 mod openflow_end;
+pub mod store;
 
 use std::net::Ipv4Addr;
 
@@ -8,15 +9,16 @@ use swerve_dataplane::{Host, PortId, Settings, Time};
 
 use crate::Switch;
 use crate::config::{Config, ConfigError, Edit};
-use crate::dhcp::{Page, Selector};
+use crate::dhcp::{AccessNode, Page, Selector};
+use crate::lldp;
 use crate::management::Request;
+use crate::rpr::Rings;
 use crate::switch::Change;
 
-pub use crate::dhcp::store::fuzzing as store;
 pub use crate::mesh::clock::Stamp;
 pub use crate::mesh::wire::{HostReport, Message, Path, Step};
 pub use crate::openflow::wire::fuzzing as openflow;
-pub use crate::rpr::fuzzing::{rewrite_ring_message, start_echo};
+pub use crate::rpr::fuzzing::rewrite_ring_message;
 pub use openflow_end::OpenFlowEnd;
 
 pub fn read_config(bytes: &[u8]) -> Result<Config, ConfigError> {
@@ -50,13 +52,17 @@ pub fn read_request(line: &[u8]) -> Result<Request, String> {
 
 /// Gives the access node a frame, and stores nothing of what comes of it.
 pub fn divert(switch: &mut Switch, now: Time, port: PortId, frame: &[u8]) {
-    switch.dhcp.handle_frame(now, port, frame);
-    while switch.dhcp.poll_change().is_some() {}
+    switch
+        .protocol_mut::<AccessNode>()
+        .handle_frame(now, port, frame);
+    while switch.protocol_mut::<AccessNode>().poll_change().is_some() {}
 }
 
 /// The first page of bindings: host, address, port and seconds left.
 pub fn bindings(switch: &Switch, now: Time) -> Vec<(Host, Ipv4Addr, String, Option<u64>)> {
-    let (page, _) = switch.dhcp.list(now, Selector::default(), Page::default());
+    let (page, _) = switch
+        .protocol::<AccessNode>()
+        .list(now, Selector::default(), Page::default());
     let rows = page.into_iter().map(|it| {
         let host = Host::new(it.vlan, it.mac);
         (host, it.ip, it.port, it.remaining_seconds)
@@ -65,5 +71,13 @@ pub fn bindings(switch: &Switch, now: Time) -> Vec<(Host, Ipv4Addr, String, Opti
 }
 
 pub fn lldp_neighbours(switch: &Switch, now: Time) -> Vec<impl serde::Serialize + use<>> {
-    switch.lldp.neighbours(now)
+    switch.protocol::<lldp::Agent>().neighbours(now)
+}
+
+/// False if the station is unknown or out of reach.
+pub fn start_echo(switch: &mut Switch, now: Time, station: &str) -> bool {
+    switch
+        .protocol_mut::<Rings>()
+        .start_echo(now, station, None)
+        .is_ok()
 }

@@ -14,9 +14,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Bridge, PortId, Time};
+use swerve_dataplane::{Bridge, PortId, Settings, Time};
 
-use crate::SwitchSetup;
+use crate::protocol::{Action, Deadlines, Event, PortNames, Protocol, Start, Transition};
 use section::{Lldp, LldpMode};
 use wire::{Advert, Own};
 
@@ -52,9 +52,7 @@ pub(crate) struct Status {
 
 #[derive(Default)]
 struct Link {
-    name: String,
     is_up: bool,
-    /// Not a subscriber's port, nor a packet ring's.
     may_send: bool,
     next_send: Time,
     earliest_send: Time,
@@ -66,67 +64,80 @@ struct Link {
 pub(crate) struct Agent {
     bridge: Arc<Bridge>,
     name: String,
+    port_names: PortNames,
     config: Lldp,
     links: Vec<Link>,
-    outbox: VecDeque<(PortId, Vec<u8>)>,
+    sends: Deadlines,
+    outbox: VecDeque<Action>,
     counts: Counts,
 }
 
 impl Agent {
-    pub fn new(bridge: Arc<Bridge>, setup: &SwitchSetup) -> Self {
-        let settings = bridge.settings();
-        let link = |id: PortId| Link {
-            name: setup.ports[id.index()].name.clone(),
-            may_send: !settings.access.subscriber_ports().contains(id)
-                && !(settings.rings.iter()).any(|ring| [ring.west, ring.east].contains(&id)),
-            ..Link::default()
-        };
-        Self {
-            name: setup.name.clone(),
-            config: setup.lldp.clone(),
-            links: PortId::all(setup.ports.len()).map(link).collect(),
+    pub fn new(start: &Start, config: &Lldp) -> Self {
+        let mut agent = Self {
+            bridge: start.bridge.clone(),
+            name: start.switch_name.to_owned(),
+            port_names: start.port_names.clone(),
+            config: config.clone(),
+            links: Vec::new(),
+            sends: Deadlines::default(),
             outbox: VecDeque::new(),
             counts: Counts::default(),
-            bridge,
+        };
+        agent.follow_settings();
+        agent
+    }
+
+    /// Has the neighbours forget the ports that will no longer speak.
+    fn before_change(&mut self, change: &Transition) {
+        let stays_on = change.setup::<Lldp>().unwrap_or(&self.config).mode == LldpMode::On;
+        for port in PortId::all(self.links.len()) {
+            let is_removed = change.removed.contains(port);
+            // Neighbours know a port by its name, so the old one must go.
+            let stays = stays_on && may_send(change.new, port) && !change.renamed.contains(port);
+            if self.speaks(port) && (is_removed || !stays) {
+                let frame = self.frame(port, 0);
+                self.outbox.push_back(match is_removed {
+                    true => Action::Farewell(port, frame),
+                    false => Action::Transmit(port, frame),
+                });
+            }
+            if is_removed {
+                self.links[port.index()] = Link::default();
+            }
         }
     }
 
-    /// Call it after any change of settings, since what the switch says may have changed.
-    pub fn reconfigure(&mut self, config: &Lldp) {
-        if config.mode != LldpMode::On {
-            let speaking: Vec<_> = self.speaking().collect();
-            speaking.into_iter().for_each(|port| self.send(port, 0));
-        }
-        self.config = config.clone();
-        for link in &mut self.links {
-            link.next_send = link.earliest_send;
-            link.heard.retain(|_| config.mode != LldpMode::Off);
+    /// What the switch says may have changed, so every port speaks soon.
+    fn follow_settings(&mut self) {
+        let settings = self.bridge.settings();
+        self.links.resize_with(settings.ports.len(), Link::default);
+        for port in PortId::all(self.links.len()) {
+            let link = &mut self.links[port.index()];
+            (link.may_send, link.next_send) = (may_send(&settings, port), link.earliest_send);
+            link.heard.retain(|_| self.config.mode != LldpMode::Off);
+            self.schedule(port);
         }
     }
 
-    pub fn handle_link(&mut self, port: PortId, up: bool) {
+    fn handle_link(&mut self, port: PortId, up: bool) {
         if let Some(link) = (self.links.get_mut(port.index())).filter(|link| link.is_up != up) {
             (link.is_up, link.next_send) = (up, link.earliest_send);
             link.heard.clear();
+            self.schedule(port);
         }
     }
 
-    /// False if the frame is not LLDP.
-    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) -> bool {
-        let Some(header) = Header::parse(frame).filter(Header::is_lldp) else {
-            return false;
-        };
-        match Advert::parse(&frame[header.size()..]) {
+    fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        match Header::parse(frame).and_then(|header| Advert::parse(&frame[header.size()..])) {
             _ if self.config.mode == LldpMode::Off => {}
             Some(advert) => self.learn(now, port, advert),
             None => self.counts.malformed += 1,
         }
-        true
     }
 
-    pub fn handle_timeout(&mut self, now: Time) {
-        let is_due = |port: &PortId| now >= self.links[port.index()].next_send;
-        for port in self.speaking().filter(is_due).collect::<Vec<_>>() {
+    fn handle_timeout(&mut self, now: Time) {
+        for port in self.sends.due(now).iter() {
             let link = &mut self.links[port.index()];
             link.greetings_left = link.greetings_left.saturating_sub(1);
             link.earliest_send = now + LEAST_GAP;
@@ -134,23 +145,16 @@ impl Agent {
                 0 => now + self.config.interval,
                 _ => link.earliest_send,
             };
+            self.schedule(port);
             let lifetime = (self.config.interval * HOLD).as_secs() + 1;
-            self.send(port, lifetime.try_into().unwrap_or(u16::MAX));
+            let frame = self.frame(port, lifetime.try_into().unwrap_or(u16::MAX));
+            self.outbox.push_back(Action::Transmit(port, frame));
         }
     }
 
-    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.outbox.pop_front()
-    }
-
-    pub fn next_deadline(&self) -> Option<Time> {
-        let times = self.speaking().map(|id| self.links[id.index()].next_send);
-        times.min()
-    }
-
     pub fn neighbours(&self, now: Time) -> Vec<Neighbour> {
-        let describe = |(link, advert, lapses): (&Link, &Advert, Time)| Neighbour {
-            port: link.name.clone(),
+        let describe = |(port, advert, lapses): (PortId, &Advert, Time)| Neighbour {
+            port: self.port_names.of(port),
             advert: advert.clone(),
             remaining_seconds: (lapses - now).as_secs(),
         };
@@ -164,22 +168,24 @@ impl Agent {
         }
     }
 
-    fn living(&self, now: Time) -> impl Iterator<Item = (&Link, &Advert, Time)> {
-        let all = self.links.iter().flat_map(|link| {
-            (link.heard.iter()).map(move |(advert, lapses)| (link, advert, *lapses))
+    fn living(&self, now: Time) -> impl Iterator<Item = (PortId, &Advert, Time)> {
+        let links = PortId::all(self.links.len()).zip(&self.links);
+        let all = links.flat_map(|(port, link)| {
+            (link.heard.iter()).map(move |(advert, lapses)| (port, advert, *lapses))
         });
         all.filter(move |(_, _, lapses)| now < *lapses)
     }
 
-    fn speaking(&self) -> impl Iterator<Item = PortId> {
-        let links = match self.config.mode {
-            LldpMode::On => self.links.len(),
-            _ => 0,
-        };
-        PortId::all(links).filter(|id| {
-            let link = &self.links[id.index()];
-            link.is_up && link.may_send
-        })
+    fn speaks(&self, port: PortId) -> bool {
+        let link = &self.links[port.index()];
+        self.config.mode == LldpMode::On && link.is_up && link.may_send
+    }
+
+    fn schedule(&mut self, port: PortId) {
+        let next = self
+            .speaks(port)
+            .then(|| self.links[port.index()].next_send);
+        self.sends.set(port, next);
     }
 
     fn learn(&mut self, now: Time, port: PortId, advert: Advert) {
@@ -197,21 +203,56 @@ impl Agent {
                 link.heard.push((advert, lapses));
                 link.greetings_left = GREETINGS;
                 link.next_send = link.next_send.min(link.earliest_send);
+                self.schedule(port);
             }
         }
         self.counts.accepted += 1;
     }
 
-    fn send(&mut self, port: PortId, lifetime_seconds: u16) {
+    fn frame(&mut self, port: PortId, lifetime_seconds: u16) -> Vec<u8> {
         let settings = self.bridge.settings();
         let own = Own {
             address: settings.address,
             name: &self.name,
-            port: &self.links[port.index()].name,
+            port: &self.port_names.of(port),
             vlan: settings.ports[port.index()].untagged,
             lifetime_seconds,
         };
-        self.outbox.push_back((port, own.frame()));
         self.counts.sent += 1;
+        own.frame()
+    }
+}
+
+/// Not by a subscriber's port, nor a packet ring's.
+fn may_send(settings: &Settings, port: PortId) -> bool {
+    settings.access.subscriber(port).is_none()
+        && !(settings.rings.iter()).any(|ring| [ring.west, ring.east].contains(&port))
+}
+
+impl Protocol for Agent {
+    fn wants(&self, _: PortId, frame: &[u8]) -> bool {
+        Header::parse(frame).is_some_and(|header| header.is_lldp())
+    }
+
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Frame(port, frame) => self.handle_frame(now, port, frame),
+            Event::Link(port, up) => self.handle_link(port, up),
+            Event::Timeout => self.handle_timeout(now),
+            Event::Changing(change) => self.before_change(change),
+            Event::Changed(change) => {
+                self.config = change.setup().unwrap_or(&self.config).clone();
+                self.follow_settings();
+            }
+            _ => {}
+        }
+    }
+
+    fn poll(&mut self) -> Option<Action> {
+        self.outbox.pop_front()
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        self.sends.next()
     }
 }

@@ -15,7 +15,10 @@ fn agent(mode: &str) -> Agent {
         hugepages: false,
     };
     let bridge = Bridge::new(config.settings(MacAddress([2, 0, 0, 0, 0, 1])), size);
-    let mut agent = Agent::new(Arc::new(bridge.unwrap()), &config.switch_setup(0, 0));
+    let mut agent = (config.switch_setup(0, 0))
+        .start(&Arc::new(bridge.unwrap()), |start, setup| {
+            Agent::new(start, &setup.lldp)
+        });
     agent.handle_link(PORT, true);
     agent
 }
@@ -38,8 +41,12 @@ fn from(number: u8, lifetime_seconds: u16) -> Vec<u8> {
 /// The lifetimes in what the agent sends at this second.
 fn sent(agent: &mut Agent, second: u64) -> Vec<u16> {
     agent.handle_timeout(at(second));
-    let frames = std::iter::from_fn(|| agent.poll_transmit());
-    (frames.map(|(_, frame)| Advert::parse(&frame[14..]).unwrap().lifetime_seconds)).collect()
+    let frames = std::iter::from_fn(|| agent.poll());
+    let lifetime = |action| match action {
+        Action::Transmit(_, frame) => Advert::parse(&frame[14..]).unwrap().lifetime_seconds,
+        other => panic!("{other:?}"),
+    };
+    frames.map(lifetime).collect()
 }
 
 const ROUTER: &[u8] = b"\x02\x06\x05\x01\xc0\x00\x02\x01\x04\x07\x03\x02\0\0\0\0\x09\x06\x02\0\x78\
@@ -67,7 +74,9 @@ fn a_literal_unit_is_read_and_no_damage_to_it_panics() {
 fn neighbours_are_bounded_and_go_by_lapse_farewell_or_link() {
     let mut agent = agent("listen");
     for number in 0..20 {
-        assert!(agent.handle_frame(at(0), PORT, &from(number, 10 + u16::from(number))));
+        let frame = from(number, 10 + u16::from(number));
+        assert!(agent.wants(PORT, &frame));
+        agent.handle_frame(at(0), PORT, &frame);
     }
     agent.handle_frame(at(0), PORT, &from(0, 10)[..20]);
     let Counts {
@@ -98,7 +107,13 @@ fn it_speaks_each_interval_and_to_newcomers_and_says_farewell() {
     agent.handle_frame(at(30), PORT, &from(1, 100));
     let spoken = (30..70).filter(|second| !sent(&mut agent, *second).is_empty());
     assert_eq!(Vec::from_iter(spoken), [31, 32, 33, 34, 64]);
-    agent.reconfigure(&Lldp::default());
+    let settings = agent.bridge.settings();
+    let change = Transition {
+        setups: &[&Lldp::default()],
+        ..Transition::between(&settings, &settings)
+    };
+    agent.handle(at(70), Event::Changing(&change));
+    agent.handle(at(70), Event::Changed(&change));
     assert_eq!(
         [70, 99].map(|second| sent(&mut agent, second)),
         [vec![0], vec![]]

@@ -4,31 +4,63 @@
 //! two calls stand before and after the bridge's own change, as the farewell must still go to the
 //! address that the neighbour listens on.
 
-use swerve_dataplane::{PortId, Settings, Time};
+use swerve_dataplane::{PortId, Time};
 
-use super::Mesh;
-use crate::SwitchSetup;
+use super::link::Link;
+use super::wire::LinkEnd;
+use super::{Mesh, PortSetup};
+use crate::protocol::Transition;
 
 impl Mesh {
-    pub fn before_change(&mut self, now: Time, new: &Settings, setup: &SwitchSetup) {
-        let old = self.context.bridge.settings();
+    pub(super) fn before_change(&mut self, now: Time, change: &Transition) {
+        let (old, new) = (change.old, change.new);
         let moves = (old.mesh.group, old.mesh.ether_type) != (new.mesh.group, new.mesh.ether_type);
-        for port in PortId::all(self.links.len()) {
+        for (port, setup) in PortId::all(self.links.len()).zip(port_setups(change)) {
             let at = port.index();
             let (was, will_be) = (&old.ports[at], &new.ports[at]);
-            let changes_role = self.links[at].role != setup.ports[at].role;
+            let changes_role = self.links[at].role != setup.role;
             if moves || changes_role || will_be.shutdown || !was.has_vlans_of(will_be) {
                 self.on_link(now, port, |link, _| link.part());
+            }
+            if change.removed.contains(port) {
+                self.on_link(now, port, |link, config| {
+                    link.handle_carrier(now, false, config)
+                });
             }
         }
     }
 
-    pub fn after_change(&mut self, now: Time, setup: &SwitchSetup) {
-        self.context.config = setup.mesh.clone();
-        for (port, setup) in PortId::all(self.links.len()).zip(&setup.ports) {
+    pub(super) fn after_change(&mut self, now: Time, change: &Transition) {
+        self.context.config = change.setup().unwrap_or(&self.context.config).clone();
+        for (port, setup) in change.slots().zip(port_setups(change)) {
+            if change.added.contains(port) || port.index() == self.links.len() {
+                self.add_link(now, port, setup);
+            }
             self.on_link(now, port, |link, config| {
                 link.take_role(now, setup.role, config)
             });
         }
     }
+
+    /// `port` is a vacant slot, or the first new one.
+    pub(super) fn add_link(&mut self, now: Time, port: PortId, setup: &PortSetup) {
+        // A slot's sessions go on counting, so that no neighbour takes a new port for the old one.
+        let end = match self.links.get(port.index()) {
+            Some(old) => old.end,
+            None => LinkEnd {
+                switch: self.context.bridge.settings().address,
+                port: port.index() as u16,
+                session: self.random.u32(1..),
+            },
+        };
+        let link = Link::new(end, setup, self.closed_until.filter(|until| now < *until));
+        match self.links.get_mut(port.index()) {
+            Some(old) => *old = link,
+            None => self.links.push(link),
+        }
+    }
+}
+
+fn port_setups<'a>(change: &'a Transition) -> impl Iterator<Item = &'a PortSetup> {
+    change.setup::<Vec<PortSetup>>().into_iter().flatten()
 }

@@ -92,3 +92,14 @@ pub struct PortSetup {
     /// False for a ring's ports, whose mode the ring sets.
     pub in_mesh: bool,
 }
+
+impl PortSetup {
+    /// For a slot that has no port.
+    pub fn vacant() -> Self {
+        Self {
+            name: String::new(),
+            role: Role::default(),
+            in_mesh: true,
+        }
+    }
+}

@@ -13,14 +13,13 @@ mod status;
 mod tests;
 pub(crate) mod wire;
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use ahash::RandomState;
 use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Report, Time};
+use swerve_dataplane::{MAX_PORTS, PortId, PortMode, PortSet, Report, Time};
 
-use crate::SwitchSetup;
+use crate::protocol::{self, Deadlines, Event, PortNames, Protocol, Start};
 use clock::{MeshClock, Seen};
 pub use config::{Config, Method, PortSetup, Role};
 pub use link::LinkState;
@@ -36,65 +35,57 @@ const CLOCK_JUMP: Duration = Duration::from_millis(200);
 
 pub(crate) struct Mesh {
     name: String,
-    port_names: Vec<String>,
+    port_names: PortNames,
+    /// By slot. The link of a vacant one is down.
     links: Vec<Link>,
+    deadlines: Deadlines,
+    /// Until then no port opens towards a neighbour.
+    closed_until: Option<Time>,
+    random: fastrand::Rng,
     context: Context,
     repair: Repair,
 }
 
 impl Mesh {
-    pub fn new(bridge: Arc<Bridge>, setup: SwitchSetup, now: Time) -> Self {
-        let (switch, hasher) = (
-            bridge.settings().address,
-            RandomState::with_seeds(setup.seed, 1, 2, 3),
-        );
-        let mut random = fastrand::Rng::with_seed(setup.seed);
+    /// `wall_clock_micros` counts from 1970. It need not be right.
+    pub fn new(
+        start: &Start,
+        config: &Config,
+        ports: &[PortSetup],
+        wall_clock_micros: u64,
+    ) -> Self {
+        let (bridge, now) = (start.bridge.clone(), start.now);
+        let hasher = RandomState::with_seeds(start.seed, 1, 2, 3);
         // Ring ports open at once. A frame that left a ring before a restart could still come back
         // from the mesh, and nothing here would know that it must not go onto that ring again.
-        let has_ring = setup.ports.iter().any(|port| !port.in_mesh);
-        let closed_until = has_ring.then(|| now + link::LISTEN_TIME);
-        let links: Vec<Link> = (0..)
-            .zip(&setup.ports)
-            .map(|(port, setup)| {
-                Link::new(
-                    LinkEnd {
-                        switch,
-                        port,
-                        session: random.u32(1..),
-                    },
-                    setup,
-                    closed_until,
-                )
-            })
-            .collect();
+        let has_ring = ports.iter().any(|port| !port.in_mesh);
         let context = Context {
-            clock: MeshClock::new(switch, setup.wall_clock_micros, now),
+            clock: MeshClock::new(bridge.settings().address, wall_clock_micros, now),
             seen: Seen::new(hasher.clone()),
             sender: Sender::new(bridge.clone()),
             status: RepairStatus::default(),
-            link_changes: vec![0; links.len()],
+            link_changes: vec![0; MAX_PORTS],
             routes_installed: false,
-            choose_before_relaying: true,
-            config: setup.mesh,
+            config: config.clone(),
             bridge,
         };
-        let port_names = setup.ports.into_iter().map(|port| port.name).collect();
-        Self {
-            name: setup.name,
-            port_names,
-            links,
+        let mut mesh = Self {
+            name: start.switch_name.to_owned(),
+            port_names: start.port_names.clone(),
+            links: Vec::new(),
+            deadlines: Deadlines::default(),
+            closed_until: has_ring.then(|| now + link::LISTEN_TIME),
+            random: fastrand::Rng::with_seed(start.seed),
             context,
             repair: Repair::new(hasher),
+        };
+        for (port, setup) in PortId::all(ports.len()).zip(ports) {
+            mesh.add_link(now, port, setup);
         }
+        mesh
     }
 
-    pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
-        self.on_link(now, port, |link, config| {
-            link.handle_carrier(now, up, config)
-        });
-    }
-
-    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+    fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
         let ignored = &mut self.context.status.ignored;
         let Some(header) = Header::parse(frame) else {
             return ignored.malformed += 1;
@@ -152,7 +143,7 @@ impl Mesh {
         self.context.sender.for_controller.pop_front()
     }
 
-    pub fn handle_report(&mut self, now: Time, report: Report) {
+    fn handle_report(&mut self, now: Time, report: Report) {
         match report {
             Report::LinkDown { port } => self.on_link(now, port, |_, _| {}),
             Report::Unexpected { port } => {
@@ -162,13 +153,11 @@ impl Mesh {
         }
     }
 
-    pub fn handle_timeout(&mut self, now: Time) {
-        for port in PortId::all(self.links.len()) {
-            let received = self
-                .context
-                .bridge
-                .counters()
-                .sum(port, |port| &port.rx_frames);
+    fn handle_timeout(&mut self, now: Time) {
+        // A neighbour's frames are counted at every chance, so that its last sign of life is known.
+        for port in (self.deadlines.due(now) | self.context.sender.paired).iter() {
+            let counters = self.context.bridge.counters();
+            let received = counters.sum(port, |port| &port.rx_frames);
             self.on_link(now, port, |link, config| {
                 link.note_received(now, received);
                 link.handle_timeout(now, config);
@@ -177,29 +166,13 @@ impl Mesh {
         self.repair.handle_timeout(&mut self.context, now);
     }
 
-    pub fn next_deadline(&self) -> Option<Time> {
-        self.links
-            .iter()
-            .filter_map(Link::next_deadline)
-            .chain(self.repair.next_deadline())
-            .min()
-    }
-
-    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.context.sender.queue.pop_front()
-    }
-
-    pub fn poll_routes_installed(&mut self) -> bool {
-        std::mem::take(&mut self.context.routes_installed)
-    }
-
     pub fn relay_before_choosing(&mut self) {
-        self.context.choose_before_relaying = false;
+        self.repair.relay_before_choosing();
     }
 
     pub fn link_status(&self, now: Time) -> Vec<LinkStatus> {
-        let status = |(link, port): (&Link, &String)| LinkStatus {
-            port: port.clone(),
+        let status = |(link, port): (&Link, PortId)| LinkStatus {
+            port: self.port_names.of(port),
             role: link.role,
             state: link.state,
             neighbour: link.neighbour.as_ref().map(|neighbour| NeighbourStatus {
@@ -212,7 +185,7 @@ impl Mesh {
         };
         self.links
             .iter()
-            .zip(&self.port_names)
+            .zip(PortId::all(MAX_PORTS))
             .map(status)
             .collect()
     }
@@ -266,12 +239,15 @@ impl Mesh {
             link.handle_carrier(now, false, &self.context.config);
         }
         event(link, &self.context.config);
+        self.deadlines.set(port, link.next_deadline());
+        let paired = &mut self.context.sender.paired;
+        *paired = paired.without(port) | link.neighbour.iter().map(|_| port).collect();
         for action in std::mem::take(&mut link.actions) {
             match action {
                 Action::Enter(state) => {
                     self.context.bridge.set_mode(port, state.mode());
                     self.context.link_changes[port.index()] += u32::from(!state.mode().is_core());
-                    let (port, state): (_, &str) = (&self.port_names[port.index()], state.into());
+                    let (port, state): (_, &str) = (self.port_names.of(port), state.into());
                     tracing::info!(?port, state, "port state changed");
                 }
                 Action::Hello { direct } => self.send_hello(now, port, direct, false),
@@ -302,11 +278,13 @@ impl Mesh {
             interval: self.context.config.hello,
             clock: self.context.clock.read(now),
             switch_name: name(&self.name),
-            port_name: name(&self.port_names[port.index()]),
+            port_name: name(&self.port_names.of(port)),
         };
-        self.context
-            .sender
-            .send_to(PortSet::from_iter([port]), &Message::Hello(hello), direct);
+        let (sender, hello) = (&mut self.context.sender, Message::Hello(hello));
+        match farewell {
+            true => sender.bid_farewell(port, &hello),
+            false => sender.send_to(PortSet::from_iter([port]), &hello, direct),
+        }
     }
 
     fn send_segment(&mut self, now: Time, port: PortId, to: LinkEnd) {
@@ -321,11 +299,11 @@ impl Mesh {
 
     /// Arriving through the mesh, the message proves that both ports are its own. The higher blocks.
     fn route_segment(&mut self, now: Time, came_by: Option<PortId>, segment: Segment) {
-        let ours = self
-            .links
-            .iter()
-            .position(|link| link.end == segment.to && link.serves_hosts());
-        match ours.and_then(PortId::new) {
+        let is_ours = |port: &PortId| {
+            let link = self.links.get(port.index());
+            link.is_some_and(|link| link.end == segment.to && link.serves_hosts())
+        };
+        match PortId::new(segment.to.port.into()).filter(is_ours) {
             Some(port) if segment.from < segment.to => {
                 self.on_link(now, port, |link, config| link.stand_by(now, config));
             }
@@ -338,5 +316,43 @@ impl Mesh {
                 self.context.sender.send(ports, &Message::Segment(segment));
             }
         }
+    }
+}
+
+impl Protocol for Mesh {
+    /// It counts those that make no sense.
+    fn wants(&self, _: PortId, _: &[u8]) -> bool {
+        true
+    }
+
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Frame(port, frame) => self.handle_frame(now, port, frame),
+            Event::Link(port, up) => {
+                self.on_link(now, port, |link, config| {
+                    link.handle_carrier(now, up, config)
+                });
+            }
+            Event::Report(report) => self.handle_report(now, report),
+            Event::Timeout => self.handle_timeout(now),
+            Event::Changing(change) => self.before_change(now, change),
+            Event::Changed(change) => self.after_change(now, change),
+            Event::Diverted(..) | Event::Speed(..) => {}
+        }
+    }
+
+    fn poll(&mut self) -> Option<protocol::Action> {
+        let Context {
+            sender,
+            routes_installed,
+            ..
+        } = &mut self.context;
+        let wake = || std::mem::take(routes_installed).then_some(protocol::Action::WakeWorkers);
+        sender.queue.pop_front().or_else(wake)
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        let deadlines = [self.deadlines.next(), self.repair.next_deadline()];
+        deadlines.into_iter().flatten().min()
     }
 }

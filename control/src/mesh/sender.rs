@@ -8,6 +8,7 @@ use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Vlan};
 
 use super::status::FrameCounts;
 use super::wire::{Message, Path, Step};
+use crate::protocol::Action;
 
 /// Frames that wait while the thread that serves the controllers is behind.
 const MAX_FOR_CONTROLLER: usize = 4096;
@@ -15,8 +16,9 @@ const MAX_FOR_CONTROLLER: usize = 4096;
 pub struct Sender {
     bridge: Arc<Bridge>,
     /// Emptied after every event, each of which adds at most a few frames for each port.
-    pub queue: VecDeque<(PortId, Vec<u8>)>,
-
+    pub queue: VecDeque<Action>,
+    /// The ports on which a neighbour is heard.
+    pub paired: PortSet,
     pub for_controller: VecDeque<Vec<u8>>,
     pub sent: FrameCounts,
     /// Frames for a controller that were left out. A search makes up for each.
@@ -28,8 +30,8 @@ impl Sender {
         Self {
             bridge,
             queue: VecDeque::new(),
+            paired: PortSet::EMPTY,
             for_controller: VecDeque::new(),
-
             sent: FrameCounts::default(),
             no_room: 0,
         }
@@ -42,7 +44,7 @@ impl Sender {
             self.bridge.mode(*port) == PortMode::Core
                 && vlan.is_none_or(|vlan| settings.ports[port.index()].vlans.contains(vlan))
         };
-        PortId::all(settings.ports.len()).filter(carries).collect()
+        self.paired.iter().filter(carries).collect()
     }
 
     pub fn send(&mut self, ports: PortSet, message: &Message) {
@@ -52,9 +54,17 @@ impl Sender {
     /// `direct`: addressed to its own source, so that no plain switch passes it on.
     pub fn send_to(&mut self, ports: PortSet, message: &Message, direct: bool) {
         let frame = self.frame(message, direct);
-        self.queue
-            .extend(ports.iter().map(|port| (port, frame.clone())));
+        self.queue.extend(
+            ports
+                .iter()
+                .map(|port| Action::Transmit(port, frame.clone())),
+        );
         self.sent.add(message.kind(), ports.len() as u64);
+    }
+
+    pub fn bid_farewell(&mut self, port: PortId, hello: &Message) {
+        (self.queue).push_back(Action::Farewell(port, self.frame(hello, false)));
+        self.sent.add(hello.kind(), 1);
     }
 
     pub fn tell_controller(&mut self, message: &Message) {

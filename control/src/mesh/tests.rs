@@ -2,14 +2,16 @@
 
 mod cooperative;
 
-use swerve_dataplane::{BridgeSize, Host, MacAddress, PortSettings, Route, Settings, Vlan};
+use std::sync::Arc;
+
+use swerve_dataplane::{Bridge, BridgeSize, Host, MacAddress, PortSettings, Route, Settings, Vlan};
 
 mod changes;
 
 use super::clock::Stamp;
 use super::wire::{Path, Step};
 use super::*;
-use crate::{PortSetup, Switch};
+use crate::{Switch, SwitchSetup};
 use LinkState::{Core, Down, Edge, Silent, Standby};
 
 type End = (usize, usize);

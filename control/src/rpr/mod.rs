@@ -22,14 +22,13 @@ mod wire;
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use swerve_dataplane::rpr::{Header, Ringlet};
-use swerve_dataplane::{Bridge, PortId, Time};
+use swerve_dataplane::{PortId, Time};
 
-use crate::SwitchSetup;
+use crate::protocol::{Action, Event, Protocol, Start};
 pub(crate) use echo::EchoReply;
 pub use span::SpanState;
 use station::Station;
@@ -81,50 +80,13 @@ type Outbox = VecDeque<(PortId, Vec<u8>)>;
 pub(crate) struct Rings(Vec<Station>);
 
 impl Rings {
-    pub fn new(bridge: &Arc<Bridge>, setup: &SwitchSetup, now: Time) -> Self {
-        let mut random = fastrand::Rng::with_seed(!setup.seed);
-        let rings = bridge.rings().iter().zip(&setup.rpr);
-        let stations = rings.map(|(ring, config)| {
-            let session = random.u32(1..);
-            Station::new(bridge.clone(), ring.clone(), *config, setup, session, now)
-        });
+    /// `configs` has one for each packet ring of the bridge, in order.
+    pub fn new(start: &Start, configs: &[Config]) -> Self {
+        let mut random = fastrand::Rng::with_seed(!start.seed);
+        let rings = start.bridge.rings().iter().zip(configs);
+        let stations =
+            rings.map(|(ring, config)| Station::new(start, ring.clone(), *config, random.u32(1..)));
         Self(stations.collect())
-    }
-
-    pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
-        if let Some((station, side)) = self.station_on(port) {
-            station.handle_link(now, side, up);
-        }
-    }
-
-    pub fn handle_speed(&mut self, port: PortId, megabits: Option<u32>) {
-        if let Some((station, side)) = self.station_on(port) {
-            station.handle_speed(side, megabits);
-        }
-    }
-
-    /// False if it is not a ring's frame from one of that ring's ports.
-    pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) -> bool {
-        let Some(((station, side), header)) = self.station_on(port).zip(Header::parse(frame))
-        else {
-            return false;
-        };
-        station.handle_frame(now, side, &header, frame);
-        true
-    }
-
-    pub fn handle_timeout(&mut self, now: Time) {
-        for station in &mut self.0 {
-            station.handle_timeout(now);
-        }
-    }
-
-    pub fn poll_transmit(&mut self) -> Option<(PortId, Vec<u8>)> {
-        self.0.iter_mut().find_map(|it| it.outbox.pop_front())
-    }
-
-    pub fn next_deadline(&self) -> Option<Time> {
-        self.0.iter().map(Station::next_deadline).min()
     }
 
     pub fn status(&self, now: Time) -> Vec<RingStatus> {
@@ -137,5 +99,40 @@ impl Rings {
             let side = station.ring.settings().leaving_by(port)?;
             Some((station, side))
         })
+    }
+}
+
+impl Protocol for Rings {
+    fn wants(&self, port: PortId, frame: &[u8]) -> bool {
+        let has_port = |station: &Station| station.ring.settings().leaving_by(port).is_some();
+        self.0.iter().any(has_port) && Header::parse(frame).is_some()
+    }
+
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Frame(port, frame)
+                if let Some((station, side)) = self.station_on(port)
+                    && let Some(header) = Header::parse(frame) =>
+            {
+                station.handle_frame(now, side, &header, frame);
+            }
+            Event::Link(port, up) if let Some((station, side)) = self.station_on(port) => {
+                station.handle_link(now, side, up);
+            }
+            Event::Speed(port, megabits) if let Some((station, side)) = self.station_on(port) => {
+                station.handle_speed(side, megabits);
+            }
+            Event::Timeout => self.0.iter_mut().for_each(|it| it.handle_timeout(now)),
+            _ => {}
+        }
+    }
+
+    fn poll(&mut self) -> Option<Action> {
+        let (port, frame) = self.0.iter_mut().find_map(|it| it.outbox.pop_front())?;
+        Some(Action::Transmit(port, frame))
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        self.0.iter().map(Station::next_deadline).min()
     }
 }

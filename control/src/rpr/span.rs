@@ -45,7 +45,6 @@ struct Peer {
 }
 
 pub(super) struct Span {
-    pub port_name: String,
     pub has_carrier: bool,
     /// Who was there when the span last worked.
     pub last_neighbour: Option<MacAddress>,
@@ -60,9 +59,8 @@ pub(super) struct Span {
 }
 
 impl Span {
-    pub fn new(port_name: String, config: Config, now: Time) -> Self {
+    pub fn new(config: Config, now: Time) -> Self {
         Self {
-            port_name,
             has_carrier: false,
             last_neighbour: None,
             restores_at: None,

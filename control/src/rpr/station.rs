@@ -13,7 +13,7 @@ use super::topology::{self, Layout, News, Topology};
 use super::upkeep::Upkeep;
 use super::wire::{Announcement, Keepalive, Message};
 use super::{Config, Outbox};
-use crate::SwitchSetup;
+use crate::protocol::{PortNames, Start};
 
 /// Between the announcements of a change, and how many follow the first.
 const FAST_INTERVAL: Duration = Duration::from_millis(10);
@@ -40,6 +40,7 @@ pub(super) struct Station {
     /// Control frames that made no sense, or that there was no room for.
     pub ignored: u64,
     bridge: Arc<Bridge>,
+    port_names: PortNames,
     config: Config,
     logged: [SpanState; 2],
     next_announcement: Time,
@@ -48,15 +49,8 @@ pub(super) struct Station {
 }
 
 impl Station {
-    pub fn new(
-        bridge: Arc<Bridge>,
-        ring: Arc<Ring>,
-        config: Config,
-        setup: &SwitchSetup,
-        session: u32,
-        now: Time,
-    ) -> Self {
-        let port_name = |side| setup.ports[ring.settings().exit(side).index()].name.clone();
+    pub fn new(start: &Start, ring: Arc<Ring>, config: Config, session: u32) -> Self {
+        let (bridge, now) = (start.bridge.clone(), start.now);
         let mut station = Self {
             address: bridge.settings().address,
             own: Announcement {
@@ -64,9 +58,9 @@ impl Station {
                 sequence: 0,
                 bridging: ring.settings().bridging,
                 edges: [None; 2],
-                name: setup.name.clone(),
+                name: start.switch_name.to_owned(),
             },
-            spans: Ringlet::BOTH.map(|side| Span::new(port_name(side), config, now)),
+            spans: Ringlet::BOTH.map(|_| Span::new(config, now)),
             fairness: Default::default(),
             topology: Topology::default(),
             layout: Layout::default(),
@@ -82,6 +76,7 @@ impl Station {
             remap_at: None,
             ring,
             bridge,
+            port_names: start.port_names.clone(),
             config,
         };
         for side in Ringlet::BOTH {
@@ -147,6 +142,10 @@ impl Station {
             .chain(samples)
             .chain(self.remap_at)
             .fold(regular, Time::min)
+    }
+
+    pub fn port_name(&self, side: Ringlet) -> String {
+        self.port_names.of(self.ring.settings().exit(side))
     }
 
     pub fn send(&mut self, to: MacAddress, ringlet: Ringlet, ttl: u8, message: &Message) {
@@ -217,7 +216,7 @@ impl Station {
                 self.announce_by(now);
             }
             if old_states[at] != states[at] {
-                log(&self.spans[at]);
+                log(&self.port_name(side), states[at]);
             }
         }
         let mode = match edges {
@@ -287,9 +286,8 @@ impl Station {
     }
 }
 
-fn log(span: &Span) {
-    let port = &span.port_name;
-    match span.state() {
+fn log(port: &str, state: SpanState) {
+    match state {
         SpanState::Miscabled => tracing::warn!(
             ?port,
             "a packet ring is miscabled; join each east port to the next station's west port"

@@ -96,7 +96,7 @@ impl Station {
             }
         });
         RingStatus {
-            port: self.spans[Ringlet::West as usize].port_name.clone(),
+            port: self.port_name(Ringlet::West),
             station: self.address,
             bridging: self.own.bridging,
             state: match layout.is_closed {
@@ -135,7 +135,7 @@ impl Station {
         let load = self.ring.shaper(side).load();
         SpanStatus {
             side,
-            port: span.port_name.clone(),
+            port: self.port_name(side),
             state: span.state(),
             neighbour: span.neighbour(),
             restores_in_seconds: span.restores_at.map(|at| (at - now).as_secs_f64()),

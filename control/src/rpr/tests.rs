@@ -1,9 +1,11 @@
 //! One station, with the test playing its neighbours. Whole rings are the simulator's to test.
 
+use std::sync::Arc;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use swerve_dataplane::rpr::{Bridging, Choke, Kind};
-use swerve_dataplane::{BridgeSize, MacAddress, PortMode};
+use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortMode};
 
 use super::fairness::Fairness;
 use super::topology::Topology;
@@ -44,8 +46,9 @@ impl Bench {
             hugepages: false,
         };
         let bridge = Arc::new(Bridge::new(config.settings(OWN), size).unwrap());
-        let mut rings = Rings::new(&bridge, &config.switch_setup(1, 0), at(0));
-        (0..2).for_each(|index| rings.handle_link(at(0), port(index), true));
+        let mut rings = (config.switch_setup(1, 0))
+            .start(&bridge, |start, setup| Rings::new(start, &setup.rpr));
+        (0..2).for_each(|index| rings.handle(at(0), Event::Link(port(index), true)));
         Self { bridge, rings }
     }
 
@@ -70,12 +73,13 @@ impl Bench {
     /// A sound keepalive from the east.
     fn hear(&mut self, millis: u64) {
         let frame = self.keepalive(address(1), Ringlet::West, true);
-        assert!(self.rings.handle_frame(at(millis), port(1), &frame));
+        assert!(self.rings.wants(port(1), &frame));
+        self.rings.handle(at(millis), Event::Frame(port(1), &frame));
     }
 
     fn run_until(&mut self, millis: u64) {
         while let Some(next) = self.rings.next_deadline().filter(|it| *it <= at(millis)) {
-            self.rings.handle_timeout(next);
+            self.rings.handle(next, Event::Timeout);
         }
     }
 }
@@ -111,7 +115,7 @@ fn a_span_fails_after_three_missed_keepalives_and_then_waits_to_restore() {
         let is_waiting = bench.east(millis) == SpanState::WaitToRestore;
         assert_eq!(is_waiting, millis < 10_400, "{millis}");
     }
-    bench.rings.handle_link(at(10_401), port(1), false);
+    bench.rings.handle(at(10_401), Event::Link(port(1), false));
     assert_eq!(bench.east(10_401), SpanState::Down);
     assert_eq!(bench.status(10_401).spans[0].failures, 2);
 }
@@ -133,7 +137,7 @@ fn data_that_crowds_out_keepalives_keeps_a_span_for_as_long_as_it_comes() {
 fn a_station_that_was_held_up_does_not_blame_its_neighbour() {
     let mut bench = Bench::new();
     bench.hear(0);
-    bench.rings.handle_timeout(at(5000));
+    bench.rings.handle(at(5000), Event::Timeout);
     assert_eq!(bench.east(5000), SpanState::Up);
     bench.run_until(5100);
     assert_eq!(bench.east(5100), SpanState::Silent);
@@ -161,7 +165,7 @@ fn a_span_that_is_wrongly_cabled_is_not_used() {
     ] {
         let mut bench = Bench::new();
         let frame = bench.keepalive(source, ringlet, hears_us);
-        bench.rings.handle_frame(at(0), port(1), &frame);
+        bench.rings.handle(at(0), Event::Frame(port(1), &frame));
         assert_eq!(
             (bench.east(0), &bench.status(0).alarms[..]),
             (state, alarms)
@@ -172,9 +176,9 @@ fn a_span_that_is_wrongly_cabled_is_not_used() {
 
 #[test]
 fn a_ring_takes_no_frames_from_other_ports() {
-    let mut bench = Bench::new();
+    let bench = Bench::new();
     let frame = bench.keepalive(address(1), Ringlet::West, true);
-    assert!(!bench.rings.handle_frame(at(0), port(2), &frame));
+    assert!(!bench.rings.wants(port(2), &frame));
     assert_eq!(bench.east(0), SpanState::Silent);
 }
 
@@ -277,7 +281,7 @@ proptest! {
             frame.truncate(length);
             let is_sound = Message::parse(Header::parse(&frame).unwrap().kind, &frame).is_some();
             let before = bench.status(0).control_frames_ignored;
-            bench.rings.handle_frame(at(0), port(1), &frame);
+            bench.rings.handle(at(0), Event::Frame(port(1), &frame));
             bench.run_until(50);
             prop_assert_eq!(bench.status(0).control_frames_ignored - before, u64::from(!is_sound));
         }

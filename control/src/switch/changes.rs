@@ -2,10 +2,12 @@
 
 use std::collections::HashSet;
 
-use swerve_dataplane::{Host, PortId, Settings, TableFull, Time};
+use swerve_dataplane::{Host, PortId, PortSet, Settings, TableFull, Time};
 
-use super::{Switch, SwitchSetup};
+use super::Switch;
 use crate::config::{Config, ConfigError};
+use crate::protocol::{Event, Transition};
+use crate::setup::SwitchSetup;
 
 /// The step between two configurations, worked out beforehand to spare the control core.
 pub(crate) struct Change {
@@ -53,28 +55,31 @@ impl Switch {
         for (host, port) in &change.pinned {
             bridge.reserve(*host, *port, now)?;
         }
-        let ports = || PortId::all(change.setup.ports.len());
-        let toggled: Vec<PortId> = ports()
-            .filter(|port| self.is_shut(*port) != settings.ports[port.index()].shutdown)
-            .collect();
-
-        self.mesh.before_change(now, &settings, &change.setup);
+        let old = bridge.settings();
         let gone = change.unpinned.iter().map(|host| (*host, None));
-        let come = change
-            .pinned
-            .iter()
-            .map(|(host, port)| (*host, Some(*port)));
-        self.dhcp
-            .before_change(now, &settings, &Vec::from_iter(gone.chain(come)));
+        let come = (change.pinned.iter()).map(|(host, port)| (*host, Some(*port)));
+        let transition = Transition {
+            old: &old,
+            new: &settings,
+            added: PortSet::EMPTY,
+            removed: PortSet::EMPTY,
+            renamed: PortSet::EMPTY,
+            statics: &Vec::from_iter(gone.chain(come)),
+            setups: &change.setup.live_parts(),
+        };
+
+        self.tell_all(now, Event::Changing(&transition));
         for host in change.unpinned {
             bridge.remove_static(host, now);
         }
-        bridge.set_settings(settings);
-        for port in toggled {
-            self.handle_link(now, port, self.carrier.contains(port));
+        bridge.set_settings(settings.clone());
+        self.port_names.set(change.setup.port_names());
+        for port in transition.slots() {
+            if old.ports[port.index()].shutdown != settings.ports[port.index()].shutdown {
+                self.handle_link(now, port, self.carrier.contains(port));
+            }
         }
-        self.lldp.reconfigure(&change.setup.lldp);
-        self.mesh.after_change(now, &change.setup);
+        self.tell_all(now, Event::Changed(&transition));
         (change.pinned.into_iter()).try_for_each(|(host, port)| bridge.add_static(host, port))
     }
 
@@ -84,19 +89,5 @@ impl Switch {
         for port in ports.filter(|port| only.is_none_or(|only| only == *port)) {
             self.bridge.flush(port);
         }
-    }
-
-    /// Notes the carrier, and says whether the protocols may use the port.
-    pub(super) fn note_carrier(&mut self, port: PortId, up: bool) -> bool {
-        self.carrier = self.carrier.without(port);
-        if up {
-            self.carrier.insert(port);
-        }
-        up && !self.is_shut(port)
-    }
-
-    pub(super) fn is_shut(&self, port: PortId) -> bool {
-        let settings = self.bridge.settings();
-        (settings.ports.get(port.index())).is_some_and(|port| port.shutdown)
     }
 }

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::{ControlSilent, View};
-use crate::dhcp::{BindingReport, Page, Selector};
+use crate::dhcp::{AccessNode, BindingReport, Page, Selector};
 use crate::management::{Answer, HostFilter};
 
 const NO_ACCESS_NODE: &str =
@@ -22,15 +22,21 @@ impl View {
 
     pub(super) fn show_dhcp_summary(&self, answer: Answer) -> io::Result<()> {
         self.command(answer, |switch, _| {
-            switch.dhcp.status().ok_or(NO_ACCESS_NODE)
+            switch
+                .protocol::<AccessNode>()
+                .status()
+                .ok_or(NO_ACCESS_NODE)
         })
     }
 
     pub(super) fn clear_dhcp(&self, filter: &HostFilter) -> Result<String, String> {
         let (selector, mut next, mut cleared) = (self.selector(filter)?, Some(Page::default()), 0);
         while let Some(page) = next {
-            let outcome =
-                self.on_control(move |switch, now| switch.dhcp.clear(now, selector, page));
+            let outcome = self.on_control(move |switch, now| {
+                switch
+                    .protocol_mut::<AccessNode>()
+                    .clear(now, selector, page)
+            });
             let (count, after) = outcome.map_err(|silent| silent.to_string())?;
             (cleared, next) = (cleared + count, after);
         }
@@ -47,8 +53,9 @@ impl View {
     fn bindings(&self, selector: Selector) -> Result<Vec<BindingReport>, ControlSilent> {
         let (mut all, mut next) = (Vec::new(), Some(Page::default()));
         while let Some(page) = next {
-            let (some, after) =
-                self.on_control(move |switch, now| switch.dhcp.list(now, selector, page))?;
+            let (some, after) = self.on_control(move |switch, now| {
+                switch.protocol::<AccessNode>().list(now, selector, page)
+            })?;
             all.extend(some);
             next = after;
         }

@@ -26,6 +26,7 @@ use swerve_dataplane::{Bridge, MacAddress, Time};
 
 use crate::commands::{Commands, ControlSilent};
 use crate::config::Config;
+use crate::lldp;
 use crate::management::{Answer, Request};
 use crate::openflow::{self, OpenFlowReport};
 use crate::switch::{Switch, SwitchStatus};
@@ -79,7 +80,9 @@ impl View {
                 Ok(text) => answer.one(text),
                 Err(error) => answer.error(error),
             },
-            Request::ShowLldp => match self.on_control(|switch, now| switch.lldp.neighbours(now)) {
+            Request::ShowLldp => match self
+                .on_control(|switch, now| switch.protocol::<lldp::Agent>().neighbours(now))
+            {
                 Ok(neighbours) => answer.list(neighbours),
                 Err(silent) => answer.error(silent),
             },

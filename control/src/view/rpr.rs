@@ -9,8 +9,8 @@ use swerve_dataplane::rpr::Ringlet;
 use super::View;
 use crate::SwitchStatus;
 use crate::management::Answer;
-use crate::rpr::EchoReply;
 use crate::rpr::clients::RingReport;
+use crate::rpr::{EchoReply, Rings};
 
 const ECHO_PATIENCE: Duration = Duration::from_secs(2);
 const ECHO_POLL: Duration = Duration::from_millis(2);
@@ -33,12 +33,15 @@ impl View {
         station: String,
         ringlet: Option<Ringlet>,
     ) -> Result<EchoReply, Box<dyn std::error::Error>> {
-        let ticket =
-            self.on_control(move |switch, now| switch.rpr.start_echo(now, &station, ringlet))??;
+        let ticket = self.on_control(move |switch, now| {
+            switch
+                .protocol_mut::<Rings>()
+                .start_echo(now, &station, ringlet)
+        })??;
         let start = Instant::now();
         loop {
             let is_last = start.elapsed() > ECHO_PATIENCE;
-            match self.on_control(move |switch, _| switch.rpr.echo_reply(ticket))? {
+            match self.on_control(move |switch, _| switch.protocol::<Rings>().echo_reply(ticket))? {
                 Some(reply) => return Ok(reply),
                 None if is_last => break,
                 None => std::thread::sleep(ECHO_POLL),

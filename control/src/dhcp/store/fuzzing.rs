@@ -6,18 +6,18 @@ use swerve_dataplane::Time;
 
 use super::stamp::Stamp;
 use super::{format, restore};
-use crate::Switch;
+use crate::dhcp::AccessNode;
 
 pub const HEADING: &[u8] = format::HEADING;
 
 /// Restores the bindings in `directory`, and writes their file anew, as a start does.
-pub fn start(directory: &Path, switch: &mut Switch, now: Time) {
+pub fn start(directory: &Path, node: &mut AccessNode, now: Time) {
     let stamp = Stamp {
         boot: 1,
         boot_millis: 1_000_000,
         wall_millis: 1_800_000_000_000,
     };
-    restore::restore(directory, &mut switch.dhcp, (now, stamp)).keep_up((now, stamp));
+    restore::restore(directory, node, (now, stamp)).keep_up((now, stamp));
 }
 
 /// The file's records, each read and written anew, and whether the file is whole.

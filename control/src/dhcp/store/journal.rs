@@ -7,6 +7,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use swerve_dataplane::Time;
@@ -27,7 +28,8 @@ pub type Now = (Time, Stamp);
 
 pub struct Journal {
     path: PathBuf,
-    port_names: Vec<String>,
+    /// As they were when the latest changes were made.
+    pub port_names: Arc<Vec<String>>,
     bindings: BTreeMap<Key, Binding>,
     /// `None` while the file is out of date.
     file: Option<File>,
@@ -43,7 +45,7 @@ impl Journal {
     /// The file is appended to only if it `is_current`: whole, and holding these very bindings.
     pub fn new(
         path: PathBuf,
-        port_names: Vec<String>,
+        port_names: Arc<Vec<String>>,
         bindings: BTreeMap<Key, Binding>,
         is_current: bool,
     ) -> Self {

@@ -8,7 +8,7 @@ use super::format::{self, HEADING};
 use super::journal::{self, Now};
 use super::restore;
 use super::stamp::Stamp;
-use crate::Switch;
+use crate::dhcp::AccessNode;
 
 /// It outlives its switch. `uptime` is that of the machine, which does too.
 #[derive(Default)]
@@ -18,22 +18,20 @@ pub struct MemoryStore {
 }
 
 impl MemoryStore {
-    /// Restores the bindings of a switch that has just started. Its ACKs wait for [`Self::write`].
-    pub fn open(&mut self, switch: &mut Switch, now: Time, uptime: Duration) {
+    pub(crate) fn restore(&mut self, node: &mut AccessNode, now: Time, uptime: Duration) {
         if self.file.is_empty() {
             self.file = HEADING.to_vec();
         }
-        restore::restore_records(&self.file, &mut switch.dhcp, moment(now, uptime));
+        restore::restore_records(&self.file, node, moment(now, uptime));
         self.written = 0;
-        switch.dhcp.handle_written(0, true);
+        node.handle_written(0, true);
     }
 
-    /// Appends the changes so far.
-    pub fn write(&mut self, switch: &mut Switch, now: Time, uptime: Duration) {
-        let node = &mut switch.dhcp;
+    pub(crate) fn append(&mut self, node: &mut AccessNode, now: Time, uptime: Duration) {
+        let names = node.port_names.snapshot();
         while let Some(change) = node.poll_change() {
             let lease = change.binding.map(|binding| {
-                let port = &node.ports[binding.port.index()].name;
+                let port = &names[binding.port.index()];
                 journal::lease(port, moment(now, uptime), binding)
             });
             format::write(&mut self.file, (change.key, lease));

@@ -36,20 +36,23 @@ const LAST_WAIT: Duration = Duration::from_secs(2);
 struct Backlog {
     /// A host's latest change. At most twice the bindings, however long the disk is stuck.
     changes: BTreeMap<Key, Change>,
+    /// The names that go with those changes.
+    port_names: Arc<Vec<String>>,
     given: u64,
     written: u64,
     is_sound: bool,
 }
 
-struct Writer {
+pub(crate) struct Writer {
     backlog: Arc<Mutex<Backlog>>,
     waker: Option<Sender<()>>,
     ended: Receiver<()>,
 }
 
-/// The default stores nothing.
-#[derive(Default)]
-pub(crate) struct Store(Option<Writer>);
+pub(crate) enum Store {
+    Nowhere { has_warned: bool },
+    InFile(Writer),
+}
 
 impl Store {
     /// Restores the node's bindings, and starts the writer, which calls `wake` when it has news.
@@ -59,18 +62,17 @@ impl Store {
         clock: Clock,
         wake: impl Fn() + Send + 'static,
     ) -> io::Result<Self> {
-        if node.status().is_none() {
-            return Ok(Self::default());
-        }
         let Some(directory) = directory else {
-            tracing::warn!(
-                "DHCP bindings will be lost at a restart, because there is nowhere to keep them; set state_dir, as in \"/var/lib/swerve\""
-            );
-            return Ok(Self::default());
+            let mut store = Self::Nowhere { has_warned: false };
+            store.serve(node);
+            return Ok(store);
         };
-        let journal = restore::restore(directory, node, (clock.now(), Stamp::now()));
+        let now = (clock.now(), Stamp::now());
+        let journal = node.is_on().then(|| restore::restore(directory, node, now));
+        let directory = directory.to_owned();
         let backlog = Arc::new(Mutex::new(Backlog {
             changes: BTreeMap::new(),
+            port_names: node.port_names.snapshot(),
             given: 0,
             written: 0,
             is_sound: true,
@@ -80,26 +82,42 @@ impl Store {
         std::thread::Builder::new()
             .name("dhcp-store".into())
             .spawn(move || {
-                write(journal, &shared, &woken, clock, wake);
+                // Without a subscriber port, the disk is left alone until there is a binding.
+                let begin = || woken.recv().ok().map(|()| restore::begin(&directory));
+                if let Some(journal) = journal.or_else(begin) {
+                    write(journal, &shared, &woken, clock, wake);
+                }
                 drop(running);
             })?;
         node.handle_written(0, true);
-        Ok(Self(Some(Writer {
+        Ok(Self::InFile(Writer {
             backlog,
             waker: Some(waker),
             ended,
-        })))
+        }))
     }
 
     /// Takes the node's changes, and tells it how far the writer has come.
-    pub fn serve(&self, node: &mut AccessNode) {
-        let Some(writer) = &self.0 else {
-            return while node.poll_change().is_some() {};
+    pub fn serve(&mut self, node: &mut AccessNode) {
+        let writer = match self {
+            Self::InFile(writer) => writer,
+            Self::Nowhere { has_warned } => {
+                if !*has_warned && node.is_on() {
+                    *has_warned = true;
+                    tracing::warn!(
+                        "DHCP bindings will be lost at a restart, because there is nowhere to keep them; set state_dir, as in \"/var/lib/swerve\""
+                    );
+                }
+                return while node.poll_change().is_some() {};
+            }
         };
         let mut backlog = lock(&writer.backlog);
         let before = backlog.given;
         while let Some(change) = node.poll_change() {
             backlog.add(change);
+        }
+        if backlog.given > before {
+            backlog.port_names = node.port_names.snapshot();
         }
         let (has_more, written, is_sound) =
             (backlog.given > before, backlog.written, backlog.is_sound);
@@ -141,12 +159,11 @@ fn write(
 ) {
     let now = || (clock.now(), Stamp::now());
     let mut is_last = false;
-    while !is_last {
-        journal.keep_up(now());
-        let pause = journal.next_upkeep() - clock.now();
-        is_last = waker.recv_timeout(pause) == Err(RecvTimeoutError::Disconnected);
+    journal.keep_up(now());
+    loop {
         let (changes, given) = {
             let mut backlog = lock(backlog);
+            journal.port_names = backlog.port_names.clone();
             (std::mem::take(&mut backlog.changes), backlog.given)
         };
         journal.append(now(), changes.into_values().map(|it| (it.key, it.binding)));
@@ -157,8 +174,13 @@ fn write(
         if before != (given, journal.is_sound()) {
             wake();
         }
+        if is_last {
+            return journal.flush();
+        }
+        journal.keep_up(now());
+        let pause = journal.next_upkeep() - clock.now();
+        is_last = waker.recv_timeout(pause) == Err(RecvTimeoutError::Disconnected);
     }
-    journal.flush();
 }
 
 fn lock(backlog: &Mutex<Backlog>) -> MutexGuard<'_, Backlog> {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use swerve_dataplane::PortId;
 
@@ -21,7 +22,7 @@ const MAX_KEPT: u32 = 9;
 /// Gives the node what is stored in `directory`, and returns the journal that carries on from there.
 pub fn restore(directory: &Path, node: &mut AccessNode, now: Now) -> Journal {
     let path = directory.join(FILE_NAME);
-    let names: Vec<_> = node.ports.iter().map(|port| port.name.clone()).collect();
+    let names = node.port_names.snapshot();
     let bytes = match read(&path) {
         Ok(bytes) => bytes,
         Err(error) => {
@@ -44,6 +45,17 @@ pub fn restore(directory: &Path, node: &mut AccessNode, now: Now) -> Journal {
     }
     tracing::info!(restored, "DHCP bindings restored");
     Journal::new(path, names, node.bindings.after(None).collect(), is_current)
+}
+
+/// The journal of a switch that has gained its first subscriber port while it ran. A file of some
+/// earlier run is set aside, since the switch has not been keeping it up to date.
+pub fn begin(directory: &Path) -> Journal {
+    let path = directory.join(FILE_NAME);
+    if path.exists() {
+        let kept = keep(&path);
+        tracing::warn!(file = ?path, ?kept, "DHCP bindings of an earlier run are not restored, because this run began with no subscriber port; clients are bound again when they renew");
+    }
+    Journal::new(path, Arc::default(), BTreeMap::new(), false)
 }
 
 /// Says whether the file was whole, and how many of its leases the node could not take.
@@ -80,7 +92,8 @@ fn last_leases(file: &[u8]) -> (Vec<(Key, Lease<'_>)>, bool) {
 impl AccessNode {
     /// A port's limit does not apply: a lease that was granted is honoured.
     fn restore(&mut self, (now, _): Now, key: Key, lease: Lease) -> Option<()> {
-        let port = PortId::new(self.ports.iter().position(|port| port.name == lease.port)?)?;
+        let names = self.port_names.snapshot();
+        let port = PortId::new(names.iter().position(|name| name == lease.port)?)?;
         let is_member = self.bridge.settings().ports[port.index()]
             .vlans
             .contains(key.0);

@@ -236,6 +236,7 @@ fn neither_the_file_nor_the_backlog_grows_with_churn() {
 
     let mut backlog = Backlog {
         changes: BTreeMap::new(),
+        port_names: Arc::default(),
         given: 0,
         written: 0,
         is_sound: true,

@@ -12,7 +12,10 @@ fn leases_and_requests_end_when_their_port_leaves_the_vlan() {
     let mut settings = Settings::clone(&rig.bridge.settings());
     settings.ports[A].untagged = Vlan::new(10);
     settings.ports[A].vlans = Vlan::new(10).into_iter().collect();
-    rig.node.before_change(rig.now, &settings, &[]);
+    rig.node.before_change(
+        rig.now,
+        &Transition::between(&rig.bridge.settings(), &settings),
+    );
     rig.bridge.set_settings(settings);
     rig.feed(UP, &late.frame());
     assert_eq!(rig.bindings(), [bound(2, "b", 60)]);
@@ -26,6 +29,11 @@ fn a_lease_outlasts_a_static_entry_only_on_its_own_port() {
         rig.lease(A, client, 60);
         (Host::new(Vlan::DEFAULT, mac(client)), port.map(id))
     });
-    (rig.node).before_change(rig.now, &rig.bridge.settings(), &changes);
+    let settings = rig.bridge.settings();
+    let change = Transition {
+        statics: &changes,
+        ..Transition::between(&settings, &settings)
+    };
+    rig.node.before_change(rig.now, &change);
     assert_eq!(rig.bindings(), [bound(1, "a", 60)]);
 }

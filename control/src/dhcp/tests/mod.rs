@@ -20,6 +20,7 @@ use swerve_dataplane::*;
 use super::fixture::{Fixture, Kind, message_in};
 use super::{AccessNode, Page, Selector};
 use crate::config::Config;
+use crate::protocol::{Protocol, Transition};
 
 /// Two subscriber ports, then two network ports.
 pub const A: usize = 0;
@@ -128,7 +129,8 @@ impl Rig {
             bridge.add_static(host, port).unwrap();
         }
         Self {
-            node: AccessNode::new(bridge.clone(), &config.switch_setup(1, 0)),
+            node: (config.switch_setup(1, 0))
+                .start(&bridge, |start, setup| AccessNode::new(start, &setup.dhcp)),
             now: Time::ZERO,
             pipeline: Pipeline::new(bridge.clone(), 0),
             bridge,
@@ -151,9 +153,9 @@ impl Rig {
     /// Runs the control core until it has nothing to do, and checks that every frame is accounted for.
     fn settle(&mut self) -> Sent {
         loop {
-            if let Some((port, frame)) = self.node.poll_transmit() {
+            if let Some((port, frame)) = self.node.outbox.transmit.pop_front() {
                 (self.pipeline).originate(port, HeapBuffer::new(&frame), &mut self.wires);
-            } else if let Some((port, frame)) = self.node.poll_inject() {
+            } else if let Some((port, frame)) = self.node.outbox.inject.pop_front() {
                 (self.pipeline).inject(port, HeapBuffer::new(&frame), &mut self.wires);
             } else if let Some((port, frame)) = self.wires.diverted.pop() {
                 self.node.handle_frame(self.now, port, frame.bytes());

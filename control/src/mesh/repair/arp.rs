@@ -7,6 +7,7 @@ use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, Header};
 use swerve_dataplane::{Host, MacAddress, Time};
 
 use super::Context;
+use crate::protocol::Action;
 
 /// `source` is on an edge port here.
 pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) {
@@ -33,6 +34,8 @@ pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) 
     }
     for port in mesh.sender.core_ports(Some(vlan)).iter() {
         let tag = (settings.ports[port.index()].untagged != Some(vlan)).then_some(vlan.id());
-        mesh.sender.queue.push_back((port, frame(tag)));
+        mesh.sender
+            .queue
+            .push_back(Action::Transmit(port, frame(tag)));
     }
 }

@@ -11,9 +11,11 @@
 mod arp;
 mod case;
 mod cooperative;
+mod faulty;
 mod fuse;
 mod moves;
 mod offer;
+mod policy;
 mod roster;
 mod search;
 
@@ -28,6 +30,7 @@ use super::sender::Sender;
 use super::status::RepairStatus;
 use super::wire::{Path, Step};
 use case::{Case, Cases};
+use policy::{ChooseFirst, Policy};
 use roster::Roster;
 
 /// What repair shares with the rest of the mesh.
@@ -41,8 +44,6 @@ pub struct Context {
     /// For each port, how often it has changed state. An offer does not outlive its neighbour.
     pub link_changes: Vec<u32>,
     pub routes_installed: bool,
-    /// False only in the simulator, to show that its checks find the loops that result.
-    pub choose_before_relaying: bool,
 }
 
 impl Context {
@@ -64,12 +65,14 @@ impl Context {
 pub struct Repair {
     cases: Cases,
     roster: Roster,
+    policy: &'static dyn Policy,
 }
 
 /// The handling of one event about one host.
 struct Turn<'a> {
     mesh: &'a mut Context,
     case: &'a mut Case,
+    policy: &'static dyn Policy,
     host: Host,
     now: Time,
     /// An offer made on the way for another host, whose case must keep the stamp.
@@ -81,6 +84,7 @@ impl Repair {
         Self {
             cases: Cases::new(hasher),
             roster: Roster::default(),
+            policy: &ChooseFirst,
         }
     }
 
@@ -163,7 +167,7 @@ impl Repair {
             }
             Report::Found { host } => self.turn(mesh, host, now, |turn| turn.finish_search(false)),
             Report::Alternative { host, port } => {
-                self.turn(mesh, host, now, |turn| turn.try_port(port))
+                self.turn(mesh, host, now, |turn| turn.policy.on_frame_by(turn, port))
             }
             Report::Arrived { host } => self.turn(mesh, host, now, |turn| turn.on_arrival()),
             Report::Departed { host } => self.turn(mesh, host, now, |turn| turn.follow_move()),
@@ -212,6 +216,7 @@ impl Repair {
             let mut turn = Turn {
                 mesh,
                 case,
+                policy: self.policy,
                 host,
                 now,
                 also_offered,

@@ -26,9 +26,7 @@ impl Turn<'_> {
         if stamp.is_after(self.case.request.map(|(latest, _)| latest)) {
             self.case.request = Some((stamp, false));
             self.case.is_recovery = is_recovery;
-            if !self.mesh.choose_before_relaying {
-                self.relay_request(port);
-            }
+            self.policy.on_new_request(self, port);
         }
         let is_owed = self.case.request == Some((stamp, false));
         if !self.take_if_safe(port, stamp) && is_owed {
@@ -64,7 +62,7 @@ impl Turn<'_> {
         true
     }
 
-    fn install(&mut self, port: PortId) -> bool {
+    pub fn install(&mut self, port: PortId) -> bool {
         let installed = self.mesh.bridge.install(self.host, port, self.now);
         self.mesh.status.ignored.no_room += u64::from(installed.is_err());
         self.mesh.routes_installed |= installed == Ok(true);
@@ -99,7 +97,7 @@ impl Turn<'_> {
         self.finish_search(self.case.is_recovery && self.case.request == Some((stamp, true)));
     }
 
-    fn relay_request(&mut self, came_by: PortId) {
+    pub fn relay_request(&mut self, came_by: PortId) {
         if let Some((stamp, relayed)) = &mut self.case.request {
             *relayed = true;
             let request = Path {
@@ -158,15 +156,6 @@ impl Turn<'_> {
         {
             self.case.checking = Some((port, self.now + CHECK_TIME));
             self.tell(PortSet::from_iter([port]), Step::Check { routed });
-        }
-    }
-
-    /// A frame from the host, whose route is lost, has come by `port`.
-    pub fn try_port(&mut self, port: PortId) {
-        if !self.mesh.choose_before_relaying {
-            self.install(port);
-        } else if self.is_routeless() {
-            self.check(port, false);
         }
     }
 
