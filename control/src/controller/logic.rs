@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Host, MacAddress};
 
 use crate::mesh::wire::{HostReport, Message, Path, Step};

@@ -8,9 +8,8 @@ use std::num::NonZeroU64;
 use std::ops::Bound;
 use std::sync::Arc;
 
-use swerve_dataplane::{
-    BindError, Bridge, Host, MAX_PORTS, MacAddress, PortId, PortSet, Time, Vlan,
-};
+use swerve_dataplane::feature::access::BindError;
+use swerve_dataplane::{Bridge, Host, MAX_PORTS, MacAddress, PortId, PortSet, Time, Vlan};
 
 use super::status::{Ending, Tally};
 
@@ -137,7 +136,12 @@ impl Bindings {
         {
             self.end(now, (vlan, holder), Ending::Replaced);
         }
-        (self.bridge).bind(Host::new(vlan, address), binding.port, binding.ip, now)?;
+        (self.bridge).features.access.bind(
+            Host::new(vlan, address),
+            binding.port,
+            binding.ip,
+            now,
+        )?;
         let was_bound = old.is_some() && self.remove(key).is_some();
         self.all.insert(key, binding);
         self.by_ip.insert((vlan, binding.ip), address);
@@ -152,7 +156,7 @@ impl Bindings {
             return;
         };
         let host = Host::new(key.0, key.1);
-        self.bridge.unbind(host, binding.ip, now);
+        self.bridge.features.access.unbind(host, binding.ip, now);
         self.ended.add(why);
         self.note(Change {
             key,

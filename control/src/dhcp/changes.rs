@@ -63,6 +63,8 @@ impl AccessNode {
         for (id, port) in PortId::all(settings.ports.len()).zip(&mut self.ports) {
             port.binding_limit = settings.access.subscriber(id).map(|it| it.binding_limit);
         }
+        let mtus = settings.port_ids().map(|id| settings.ports[id.index()].mtu);
+        self.least_mtu = mtus.min().unwrap_or_default();
         self.relay.follow_settings(&settings);
     }
 }

@@ -3,9 +3,9 @@
 use std::net::{Ipv4Addr, SocketAddrV4};
 
 use swerve_dataplane::MacAddress;
-use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
-use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::feature::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
 use swerve_dataplane::wire::ipv4::Packet;
 use swerve_dataplane::wire::udp::Datagram;
 

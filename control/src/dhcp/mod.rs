@@ -25,11 +25,11 @@ pub(crate) mod tests;
 
 use std::sync::Arc;
 
-use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
-use swerve_dataplane::frame::protocol::UDP;
-use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::feature::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
 use swerve_dataplane::wire::ipv4::Packet;
+use swerve_dataplane::wire::protocol::UDP;
 use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{Bridge, PortId, Time, Vlan};
 
@@ -57,6 +57,8 @@ pub(crate) struct AccessNode {
     port_names: PortNames,
     /// By slot. Their names and counts of bindings are filled in when they are shown.
     ports: Vec<PortStatus>,
+    /// Of all ports.
+    least_mtu: u16,
     bindings: Bindings,
     exchanges: Exchanges,
     relay: Relay,
@@ -88,6 +90,7 @@ impl AccessNode {
             port_names: start.port_names.clone(),
             config: config.clone(),
             ports: Vec::new(),
+            least_mtu: 0,
             bindings: Bindings::new(bridge.clone()),
             exchanges: Exchanges::default(),
             relay: Relay::new(config, &bridge.settings()),
@@ -215,6 +218,7 @@ impl Protocol for AccessNode {
         match event {
             Event::Diverted(port, frame) => self.handle_frame(now, port, frame),
             Event::Timeout => self.handle_timeout(now),
+            Event::Mtu => self.follow_settings(),
             Event::Changing(change) => self.before_change(now, change),
             Event::Changed(change) => self.after_change(change),
             _ => {}

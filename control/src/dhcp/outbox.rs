@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Bridge, PortId, PortSet, Time, Vlan};
 
 use super::status::{Refusal, Storage};

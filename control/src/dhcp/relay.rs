@@ -6,13 +6,14 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
-use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
-use swerve_dataplane::frame::protocol::ICMPV4;
-use swerve_dataplane::frame::{
-    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header, MIN_FRAME_LEN, TAG_LEN, checksum,
-};
+use swerve_dataplane::feature::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::wire::arp::Arp;
+use swerve_dataplane::wire::checksum::checksum;
+use swerve_dataplane::wire::ethernet::{
+    ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header, MIN_FRAME_LEN, TAG_LEN,
+};
 use swerve_dataplane::wire::ipv4::Packet;
+use swerve_dataplane::wire::protocol::ICMPV4;
 use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{MacAddress, PortId, Settings, Time, Vlan};
 

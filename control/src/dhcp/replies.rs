@@ -5,9 +5,10 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use swerve_dataplane::access::SERVER_PORT;
+use swerve_dataplane::feature::access::BindError;
+use swerve_dataplane::feature::access::SERVER_PORT;
 use swerve_dataplane::wire::udp::Datagram;
-use swerve_dataplane::{BindError, Host, PortId};
+use swerve_dataplane::{Host, PortId};
 
 use super::bindings::Binding;
 use super::exchanges::{Exchange, Id, Stage};

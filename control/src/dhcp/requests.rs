@@ -116,13 +116,7 @@ impl AccessNode {
             return None;
         }
         let circuit = format!("{}:{}", self.port_names.of(received.port), received.vlan);
-        let mtu = self
-            .bridge
-            .settings()
-            .ports
-            .iter()
-            .map(|port| port.mtu)
-            .min()?;
+        let mtu = self.least_mtu;
         let labelled = message
             .with_agent_info(circuit.as_bytes(), self.name.as_bytes())
             .filter(|labelled| labelled.len() <= datagram.room_within(mtu));

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
 use swerve_dataplane::PortId;
-use swerve_dataplane::access::{AccessSettings, Subscriber};
+use swerve_dataplane::feature::access::{AccessSettings, Subscriber};
 
 use super::config::{
     BindingMode, Config, Mode, RelayVlan, Role, SubnetAddress, is_unicast, way_to,

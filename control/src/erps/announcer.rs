@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use swerve_dataplane::Time;
-use swerve_dataplane::erps::{Raps, Request};
+use swerve_dataplane::feature::erps::{Raps, Request};
 
 const BURST: u8 = 3;
 /// The standard allows 3.33 ms, which leaves room for a late timer.

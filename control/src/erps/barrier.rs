@@ -2,24 +2,23 @@
 
 use std::time::Duration;
 
-use swerve_dataplane::Time;
-use swerve_dataplane::erps::RollCall;
+use swerve_dataplane::{Time, WorkerBarrier};
 
 use super::Context;
 
 const FIRST_LOOK: Duration = Duration::from_micros(50);
 
-pub struct WorkerBarrier {
-    call: RollCall,
+pub struct BarrierWait {
+    barrier: WorkerBarrier,
     pub since: Time,
     pub next_look: Time,
 }
 
-impl WorkerBarrier {
+impl BarrierWait {
     pub fn raise(context: &mut Context, now: Time) -> Self {
         context.wake_workers = true;
         Self {
-            call: context.bridge.call_roll(),
+            barrier: context.bridge.raise_barrier(),
             since: now,
             next_look: now + FIRST_LOOK,
         }
@@ -28,6 +27,6 @@ impl WorkerBarrier {
     /// Looks less and less often, so that a stalled worker does not keep the control core busy.
     pub fn is_complete(&mut self, context: &Context, now: Time) -> bool {
         self.next_look = now + FIRST_LOOK.max((now - self.since) / 4);
-        context.bridge.has_answered(self.call)
+        context.bridge.is_passed(self.barrier)
     }
 }

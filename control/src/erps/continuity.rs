@@ -5,12 +5,12 @@
 
 use std::time::Duration;
 
-use swerve_dataplane::erps::{Rejection, cfm_frame};
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::feature::erps::{Rejection, cfm_frame};
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{MacAddress, PortId, Time, Vlan};
 
 use super::Context;
-use super::barrier::WorkerBarrier;
+use super::barrier::BarrierWait;
 use super::setup::EndpointSetup;
 use crate::crowding::Crowding;
 
@@ -35,7 +35,7 @@ const GROUP_LEN: usize = 48;
 const TLV_OFFSET: u8 = 70;
 const REMOTE_DEFECT: u8 = 0x80;
 /// The workers begin a round, finish it, and the control core has a turn to read what it brought.
-const ROLL_CALLS: u8 = 3;
+const BARRIERS: u8 = 3;
 /// A switch that is always late must still find a dead link in the end.
 const MAX_REPRIEVES: u8 = 16;
 
@@ -53,8 +53,8 @@ pub struct Endpoint {
     expires: Time,
     reprieves: u8,
     crowding: Crowding,
-    /// The roll call under way, and how many are to follow.
-    doubt: Option<(WorkerBarrier, u8)>,
+    /// The worker barrier under way, and how many are to follow.
+    doubt: Option<(BarrierWait, u8)>,
 }
 
 /// The MAID, or MEG id.
@@ -160,10 +160,10 @@ impl Endpoint {
         }
         if !self.is_lost && now >= self.expires {
             match self.doubt {
-                None => self.doubt = Some((WorkerBarrier::raise(context, now), ROLL_CALLS - 1)),
+                None => self.doubt = Some((BarrierWait::raise(context, now), BARRIERS - 1)),
                 Some((_, 0)) if answered => (self.is_lost, self.doubt) = (true, None),
                 Some((_, left)) if answered => {
-                    self.doubt = Some((WorkerBarrier::raise(context, now), left - 1))
+                    self.doubt = Some((BarrierWait::raise(context, now), left - 1))
                 }
                 Some(_) => {}
             }
@@ -187,7 +187,7 @@ impl Endpoint {
         CCM_INTERVALS[usize::from(self.setup.interval_code - 1)]
     }
 
-    /// The standard allows 3.25 to 3.5 intervals, and the roll calls take some of the difference.
+    /// The standard allows 3.25 to 3.5 intervals, and the worker barriers take some of the difference.
     fn wait_anew(&mut self, now: Time) {
         (self.expires, self.doubt) = (now + self.interval() * 13 / 4, None);
     }

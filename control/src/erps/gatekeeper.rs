@@ -7,10 +7,10 @@
 use std::time::Duration;
 
 use swerve_dataplane::Time;
-use swerve_dataplane::erps::{Gate, Gates};
+use swerve_dataplane::feature::erps::{Gate, Gates};
 
 use super::Context;
-use super::barrier::WorkerBarrier;
+use super::barrier::BarrierWait;
 use super::machine::Rank;
 
 struct Hold {
@@ -24,7 +24,7 @@ pub struct Gatekeeper {
     instance: usize,
     /// As the workers have been told.
     blocked: [bool; 2],
-    barrier: Option<WorkerBarrier>,
+    barrier: Option<BarrierWait>,
     hold: Option<Hold>,
 }
 
@@ -75,7 +75,7 @@ impl Gatekeeper {
         // A lone worker sees both ports change at once, and sends the announcement itself.
         if closed != self.blocked && context.bridge.workers() > 1 {
             self.publish(context, closed, &relays);
-            self.barrier = Some(WorkerBarrier::raise(context, now));
+            self.barrier = Some(BarrierWait::raise(context, now));
         }
         self.barrier
             .take_if(|barrier| barrier.is_complete(context, now));
@@ -109,6 +109,6 @@ impl Gatekeeper {
             sides: [0, 1].map(gate),
             relays: relays(blocked),
         };
-        context.bridge.set_gates(self.instance, gates);
+        context.bridge.features.erps.set_gates(self.instance, gates);
     }
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use swerve_dataplane::Time;
-use swerve_dataplane::erps::{InstanceSettings, Raps, Rejection, Request};
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::feature::erps::{InstanceSettings, Raps, Rejection, Request};
+use swerve_dataplane::wire::ethernet::Header;
 
 use super::announcer::Announcer;
 use super::continuity::{self, Endpoint};
@@ -159,7 +159,7 @@ impl Instance {
 
     /// Flushes here, and has the ring's other nodes do so. Version 1 has no message for that.
     pub fn flush_everywhere(&mut self, context: &Context, now: Time) {
-        context.bridge.flush_ring(self.index);
+        context.bridge.features.erps.flush(self.index);
         let event = Raps::new(Request::Flush, self.machine.node);
         self.event
             .start((self.setup.version > 1).then_some(event), now);
@@ -177,7 +177,7 @@ impl Instance {
             .gatekeeper
             .update(context, now, self.machine.blocked, relays);
         if std::mem::take(&mut self.machine.must_flush) {
-            context.bridge.flush_ring(self.index);
+            context.bridge.features.erps.flush(self.index);
         }
         if !in_force {
             return;
@@ -240,7 +240,11 @@ impl Instance {
         // The worker could not relay the copy that has opened our block.
         if was_closed && self.machine.blocked == [false; 2] && !self.setup.is_sub_ring {
             // One that has waited for us may outlive the guard timers, and open the last block.
-            let arrival = context.bridge.ring_arrival(self.index, side, &message);
+            let arrival = context
+                .bridge
+                .features
+                .erps
+                .arrival(self.index, side, &message);
             if arrival.is_some_and(|at| now < at + PASS_ON_WITHIN) {
                 context.send(self.settings.ports[1 - side], frame.to_vec());
             }

@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use swerve_dataplane::erps::{Raps, Request};
+use swerve_dataplane::feature::erps::{Raps, Request};
 use swerve_dataplane::{MacAddress, Time};
 
 use super::{Role, Rules};

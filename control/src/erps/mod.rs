@@ -1,11 +1,12 @@
 //! G.8032 ring protection: every instance of one switch, and the ports that they share.
-//! `docs/erps.md` explains it, and `swerve_dataplane::erps` is the workers' part.
+//! `docs/erps.md` explains it, and `swerve_dataplane::feature::erps` is the workers' part.
 
 mod announcer;
 mod barrier;
 pub(crate) mod ccm_section;
 mod command;
 mod continuity;
+mod counts;
 mod gatekeeper;
 mod instance;
 mod machine;
@@ -20,12 +21,13 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::erps::ETHER_TYPE_CFM;
-use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Bridge, PortId, PortMode, Report, Time};
+use swerve_dataplane::feature::erps::ETHER_TYPE_CFM;
+use swerve_dataplane::wire::ethernet::Header;
+use swerve_dataplane::{Bridge, PortId, PortMode, Time};
 
 use crate::protocol::{Action, Event, PortNames, Protocol, Start};
 pub use command::Command;
+pub use counts::{Counts, Ignored};
 use instance::Instance;
 pub use machine::State;
 use setup::Rules;
@@ -126,15 +128,10 @@ impl Erps {
         self.advance(now);
     }
 
-    /// Acts on whatever has changed, such as a port that a worker has marked down.
+    /// Acts on whatever has changed.
     fn advance(&mut self, now: Time) {
         if !self.has_started() {
             return;
-        }
-        for (port, carrier) in &mut self.context.carriers {
-            if *carrier == Carrier::Up && self.context.bridge.mode(*port) == PortMode::Down {
-                *carrier = Carrier::Doubted { until: now + RETRY };
-            }
         }
         for index in 0..self.instances.len() {
             for side in 0..self.instances[index].settings.ports.len() {
@@ -180,7 +177,7 @@ impl Erps {
 
     /// When a sub-ring's block moves, its hosts are reached through its other end.
     fn pass_on_flushes(&mut self, now: Time, sub_ring: usize) {
-        let flushes = self.context.bridge.ring_flushes(sub_ring);
+        let flushes = self.context.bridge.features.erps.flushes(sub_ring);
         let instance = &mut self.instances[sub_ring];
         if std::mem::replace(&mut instance.flushes_passed_on, flushes) != flushes {
             for major in instance.setup.majors.clone() {
@@ -204,7 +201,10 @@ impl Protocol for Erps {
                 self.advance(now);
             }
             Event::Link(port, up) => self.handle_link(now, port, up),
-            Event::Report(Report::LinkDown { .. }) => self.advance(now),
+            Event::LinkFault(port) if self.context.is_up(port) => {
+                self.set_carrier(now, port, Carrier::Doubted { until: now + RETRY });
+                self.advance(now);
+            }
             Event::Timeout => self.handle_timeout(now),
             _ => {}
         }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde::Serialize;
-use swerve_dataplane::erps::InstanceSettings;
+use swerve_dataplane::feature::erps::InstanceSettings;
 use swerve_dataplane::{MacAddress, Vlan, VlanSet};
 
 use super::ccm_section::Ccm;

@@ -1,9 +1,10 @@
 //! A ring instance as `show erps` and the metrics give it.
 
 use serde::Serialize;
-use swerve_dataplane::erps::Raps;
+use swerve_dataplane::feature::erps::Raps;
 use swerve_dataplane::{MacAddress, PortId, Time, Vlan};
 
+use super::counts::Counts;
 use super::instance::Instance;
 use super::{Context, Role, State};
 
@@ -40,24 +41,6 @@ pub struct RingPortStatus {
     pub remote_defect: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Counts {
-    pub transitions: u64,
-    /// R-APS frames.
-    pub sent: u64,
-    pub received: u64,
-    pub ignored: Ignored,
-}
-
-/// Frames in the control VLAN that the state machine never saw.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Ignored {
-    pub foreign: u64,
-    pub wrong_level: u64,
-    pub malformed: u64,
-    pub guarded: u64,
-}
-
 impl Instance {
     pub(super) fn status(&self, context: &Context, now: Time) -> RingStatus {
         let (machine, rules) = (&self.machine, self.setup.rules);
@@ -86,7 +69,7 @@ impl Instance {
                 .or(machine.wtb)
                 .map(|at| (at - now).as_secs_f64()),
             two_owners: self.two_owners_until.is_some(),
-            flushes: context.bridge.ring_flushes(self.index),
+            flushes: context.bridge.features.erps.flushes(self.index),
             counts: self.counts,
         }
     }

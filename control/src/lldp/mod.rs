@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Bridge, PortId, Settings, Time};
 
 use crate::protocol::{Action, Deadlines, Event, PortNames, Protocol, Start, Transition};

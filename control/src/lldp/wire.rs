@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use serde::Serialize;
-use swerve_dataplane::frame::{ETHER_TYPE_LLDP, Header};
 use swerve_dataplane::wire::bytes::Reader;
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_LLDP, Header};
 use swerve_dataplane::{MacAddress, Vlan};
 
 const END: u8 = 0;

@@ -16,8 +16,8 @@ pub(crate) mod wire;
 use std::time::Duration;
 
 use ahash::RandomState;
-use swerve_dataplane::frame::Header;
-use swerve_dataplane::{MAX_PORTS, PortId, PortMode, PortSet, Report, Time};
+use swerve_dataplane::wire::ethernet::Header;
+use swerve_dataplane::{MAX_PORTS, PortId, PortSet, Report, Time};
 
 use crate::protocol::{self, Deadlines, Event, PortNames, Protocol, Start};
 use clock::{MeshClock, Seen};
@@ -145,7 +145,6 @@ impl Mesh {
 
     fn handle_report(&mut self, now: Time, report: Report) {
         match report {
-            Report::LinkDown { port } => self.on_link(now, port, |_, _| {}),
             Report::Unexpected { port } => {
                 self.on_link(now, port, |link, _| link.handle_unexpected_data(now))
             }
@@ -234,10 +233,6 @@ impl Mesh {
         else {
             return;
         };
-        // A worker marks a port down by itself when a transmit fails.
-        if self.context.bridge.mode(port) == PortMode::Down {
-            link.handle_carrier(now, false, &self.context.config);
-        }
         event(link, &self.context.config);
         self.deadlines.set(port, link.next_deadline());
         let paired = &mut self.context.sender.paired;
@@ -333,11 +328,16 @@ impl Protocol for Mesh {
                     link.handle_carrier(now, up, config)
                 });
             }
+            Event::LinkFault(port) => {
+                self.on_link(now, port, |link, config| {
+                    link.handle_carrier(now, false, config)
+                });
+            }
             Event::Report(report) => self.handle_report(now, report),
             Event::Timeout => self.handle_timeout(now),
             Event::Changing(change) => self.before_change(now, change),
             Event::Changed(change) => self.after_change(now, change),
-            Event::Diverted(..) | Event::Speed(..) => {}
+            Event::Diverted(..) | Event::Speed(..) | Event::Mtu => {}
         }
     }
 

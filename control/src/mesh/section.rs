@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use swerve_dataplane::{MacAddress, MeshSettings};
+use swerve_dataplane::MacAddress;
+use swerve_dataplane::feature::mesh::MeshSettings;
 
 use super::{Config, Method, Role};
 use crate::schema::error::{Checked, require, within};

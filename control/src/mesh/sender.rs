@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Vlan};
 
 use super::status::FrameCounts;

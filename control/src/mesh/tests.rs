@@ -4,7 +4,10 @@ mod cooperative;
 
 use std::sync::Arc;
 
-use swerve_dataplane::{Bridge, BridgeSize, Host, MacAddress, PortSettings, Route, Settings, Vlan};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::{
+    Bridge, BridgeSize, Host, MacAddress, PortMode, PortSettings, Settings, Vlan,
+};
 
 mod changes;
 
@@ -200,7 +203,11 @@ fn data_keeps_a_link_whose_hellos_are_crowded_out_but_not_for_ever() {
 fn a_neighbour_that_restarts_unnoticed_loses_its_routes() {
     let mut net = Net::pair();
     assert_eq!(
-        net.switches[0].1.install(host(), port(0), net.now),
+        net.switches[0]
+            .1
+            .features
+            .mesh
+            .install(host(), port(0), net.now),
         Ok(true)
     );
     net.switches[1] = Net::boot(1, [Role::Auto; 3], 99, net.now);
@@ -271,7 +278,10 @@ fn the_fuse_breaks_a_loop_and_leaves_a_sound_route_alone() {
         (0..3).for_each(|switch| net.join((switch, 0), ((switch + 1) % 3, 1), false));
         net.run(1);
         for (_, bridge) in &net.switches[..routes] {
-            assert_eq!(bridge.install(host(), port(0), net.now), Ok(true));
+            assert_eq!(
+                bridge.features.mesh.install(host(), port(0), net.now),
+                Ok(true)
+            );
         }
         net.switches[0].0.handle_report(
             net.now,

@@ -50,8 +50,13 @@ pub(crate) enum Event<'a> {
     Diverted(PortId, &'a [u8]),
     /// Whether the port can be used, changed or not. A shut port cannot.
     Link(PortId, bool),
+    /// A worker has found the link dead, perhaps some time ago. The port's mode reads `Down` until
+    /// its protocol sets it again. A `Link` follows, even if that has not changed.
+    LinkFault(PortId),
     /// In megabits a second, if it is known.
     Speed(PortId, Option<u32>),
+    /// The bridge's settings have a new MTU for some port.
+    Mtu,
     Report(Report),
     /// Some protocol's deadline may have come.
     Timeout,

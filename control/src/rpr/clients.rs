@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use swerve_dataplane::rpr::Ring;
+use swerve_dataplane::feature::rpr::Ring;
 use swerve_dataplane::{MacAddress, Time, Vlan};
 
 use super::RingStatus;

@@ -1,12 +1,10 @@
 //! The echo command: a request to one station, whose reply comes back over the same spans.
 
-use std::collections::VecDeque;
-
-use serde::Serialize;
-use swerve_dataplane::rpr::{Header, Ringlet};
+use swerve_dataplane::feature::rpr::{Header, Ringlet};
 use swerve_dataplane::{MacAddress, Time};
 
 use super::Rings;
+use super::echo_log::{Echo, EchoReply};
 use super::station::Station;
 use super::wire::Message;
 
@@ -29,24 +27,6 @@ pub(crate) struct Ticket {
     ring: usize,
     number: u32,
 }
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct EchoReply {
-    pub station: MacAddress,
-    pub ringlet: Ringlet,
-    pub hops: u8,
-    pub round_trip_seconds: f64,
-}
-
-struct Echo {
-    number: u32,
-    station: MacAddress,
-    sent: Time,
-    reply: Option<EchoReply>,
-}
-
-#[derive(Default)]
-pub(super) struct Echoes(VecDeque<Echo>);
 
 impl Rings {
     /// Sends a request to the station with this name or address: by `ringlet`, or as data goes.

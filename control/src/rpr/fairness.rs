@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use swerve_dataplane::Time;
-use swerve_dataplane::rpr::{Choke, Load, MAX_CHOKES, Shaper};
+use swerve_dataplane::feature::rpr::{Choke, Load, MAX_CHOKES, Shaper};
 
 /// Shares of the span's rate: the load to aim at, and that at which frames are being held back.
 const TARGET: f64 = 0.97;

@@ -1,6 +1,6 @@
 //! The bodies of control frames, for the fuzz targets.
 
-use swerve_dataplane::rpr::Header;
+use swerve_dataplane::feature::rpr::Header;
 
 use super::wire::Message;
 

@@ -6,6 +6,7 @@
 
 pub(crate) mod clients;
 mod echo;
+mod echo_log;
 mod fairness;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzzing;
@@ -25,11 +26,11 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use swerve_dataplane::rpr::{Header, Ringlet};
+use swerve_dataplane::feature::rpr::{Header, Ringlet};
 use swerve_dataplane::{PortId, Time};
 
 use crate::protocol::{Action, Event, Protocol, Start};
-pub(crate) use echo::EchoReply;
+pub(crate) use echo_log::EchoReply;
 pub use span::SpanState;
 use station::Station;
 pub use status::{Alarm, RingState, RingStatus, SpanStatus, StationStatus};
@@ -83,7 +84,7 @@ impl Rings {
     /// `configs` has one for each packet ring of the bridge, in order.
     pub fn new(start: &Start, configs: &[Config]) -> Self {
         let mut random = fastrand::Rng::with_seed(!start.seed);
-        let rings = start.bridge.rings().iter().zip(configs);
+        let rings = start.bridge.features.rpr.rings().iter().zip(configs);
         let stations =
             rings.map(|(ring, config)| Station::new(start, ring.clone(), *config, random.u32(1..)));
         Self(stations.collect())
@@ -121,6 +122,9 @@ impl Protocol for Rings {
             }
             Event::Speed(port, megabits) if let Some((station, side)) = self.station_on(port) => {
                 station.handle_speed(side, megabits);
+            }
+            Event::LinkFault(port) if let Some((station, _)) = self.station_on(port) => {
+                station.set_mode()
             }
             Event::Timeout => self.0.iter_mut().for_each(|it| it.handle_timeout(now)),
             _ => {}

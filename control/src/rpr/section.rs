@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
-use swerve_dataplane::engine::MTU_RANGE;
-use swerve_dataplane::rpr::{Bridging, MAX_FNT_COUNT, MTU_OVERHEAD, RingSettings};
+use swerve_dataplane::feature::rpr::{Bridging, MAX_FNT_COUNT, MTU_OVERHEAD, RingSettings};
+use swerve_dataplane::runtime::engine::MTU_RANGE;
 use swerve_dataplane::{Host, PortId};
 
 use super::{Config, Flooding};

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::rpr::{Header, Ring, Ringlet};
+use swerve_dataplane::feature::rpr::{Header, Ring, Ringlet};
 use swerve_dataplane::{Bridge, MacAddress, PortMode, Time};
 
-use super::echo::Echoes;
+use super::echo_log::Echoes;
 use super::fairness::Fairness;
 use super::span::{Span, SpanState};
 use super::topology::{self, Layout, News, Topology};
@@ -219,7 +219,12 @@ impl Station {
                 log(&self.port_name(side), states[at]);
             }
         }
-        let mode = match edges {
+        self.set_mode();
+    }
+
+    /// The west port stands for the ring, which is up while either span works.
+    pub fn set_mode(&self) {
+        let mode = match self.own.edges {
             [None, None] => PortMode::Down,
             _ => PortMode::Ring,
         };

@@ -1,7 +1,7 @@
 //! One ring, as `show rpr` and the metrics give it.
 
 use serde::Serialize;
-use swerve_dataplane::rpr::{Bridging, Ringlet};
+use swerve_dataplane::feature::rpr::{Bridging, Ringlet};
 use swerve_dataplane::{MacAddress, Time};
 
 use super::SpanState;

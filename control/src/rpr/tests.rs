@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use swerve_dataplane::rpr::{Bridging, Choke, Kind};
+use swerve_dataplane::feature::rpr::{Bridging, Choke, Kind};
 use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortMode};
 
 use super::fairness::Fairness;

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use swerve_dataplane::rpr::{MAX_STATIONS, RingMap, Ringlet};
+use swerve_dataplane::feature::rpr::{MAX_STATIONS, RingMap, Ringlet};
 use swerve_dataplane::{MacAddress, Time};
 
 use super::Flooding;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use swerve_dataplane::rpr::{Header, Kind, MAX_LESSONS, Ring};
+use swerve_dataplane::feature::rpr::{Header, Kind, MAX_LESSONS, Ring};
 use swerve_dataplane::{Bridge, Host, Time};
 
 use super::Outbox;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use swerve_dataplane::MacAddress;
-use swerve_dataplane::rpr::{Bridging, Choke, HEADER_LEN, Kind, MAX_CHOKES};
+use swerve_dataplane::feature::rpr::{Bridging, Choke, HEADER_LEN, Kind, MAX_CHOKES};
 use swerve_dataplane::wire::bytes::Reader;
 
 use super::Config;

@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
-use swerve_dataplane::{Host, PortId, PortSet, Settings, TableFull, Time};
+use swerve_dataplane::{Host, PortId, PortSet, PortSettings, Settings, TableFull, Time};
 
 use super::Switch;
 use crate::config::{Config, ConfigError};
+use crate::mesh::PortSetup;
 use crate::protocol::{Event, Transition};
 use crate::setup::SwitchSetup;
 
@@ -21,10 +22,7 @@ impl Change {
     /// The configurations may differ only in what needs no restart. `present` has what was found
     /// out at the start.
     pub fn between(old: &Config, new: &Config, present: &Settings) -> Result<Self, ConfigError> {
-        let mut settings = new.settings(present.address);
-        for (port, present) in settings.ports.iter_mut().zip(&present.ports) {
-            port.mtu = present.mtu;
-        }
+        let settings = new.settings(present.address);
         let before = HashSet::<_>::from_iter(old.static_entries()?);
         let after = HashSet::from_iter(new.static_entries()?);
         Ok(Self {
@@ -49,33 +47,55 @@ impl Switch {
         Ok(self.apply(now, change))
     }
 
+    /// Says what MTU the port's device has, changed or not.
+    pub fn handle_mtu(&mut self, now: Time, port: PortId, mtu: u16) {
+        let settings = self.bridge.settings();
+        if !self.is_vacant(port) && settings.ports[port.index()].mtu != mtu {
+            let mut settings = Settings::clone(&settings);
+            settings.ports[port.index()].mtu = mtu;
+            self.bridge.set_settings(settings);
+            self.tell_all(now, Event::Mtu);
+        }
+    }
+
+    /// A slot that stays occupied is the same port, whatever its name, and keeps its present MTU.
     pub(crate) fn apply(&mut self, now: Time, change: Change) -> Result<(), TableFull> {
-        let (bridge, settings) = (self.bridge.clone(), change.settings);
+        let (bridge, mut new, mut setup) = (self.bridge.clone(), change.settings, change.setup);
         // The only step that can fail comes first.
         for (host, port) in &change.pinned {
             bridge.reserve(*host, *port, now)?;
         }
-        let old = bridge.settings();
+        let mut old = Settings::clone(&bridge.settings());
+        let slots = old.ports.len().max(new.ports.len());
+        old.ports.resize_with(slots, PortSettings::vacant);
+        new.ports.resize_with(slots, PortSettings::vacant);
+        setup.ports.resize_with(slots, PortSetup::vacant);
+        let [before, after] = [&old, &new].map(|it| PortSet::from_iter(it.port_ids()));
+        for port in (before & after).iter() {
+            new.ports[port.index()].mtu = old.ports[port.index()].mtu;
+        }
+        let is_renamed =
+            |port: &PortId| self.port_names.of(*port) != setup.ports[port.index()].name;
         let gone = change.unpinned.iter().map(|host| (*host, None));
         let come = (change.pinned.iter()).map(|(host, port)| (*host, Some(*port)));
         let transition = Transition {
             old: &old,
-            new: &settings,
-            added: PortSet::EMPTY,
-            removed: PortSet::EMPTY,
-            renamed: PortSet::EMPTY,
+            new: &new,
+            added: after - before,
+            removed: before - after,
+            renamed: (before & after).iter().filter(is_renamed).collect(),
             statics: &Vec::from_iter(gone.chain(come)),
-            setups: &change.setup.live_parts(),
+            setups: &setup.live_parts(),
         };
 
         self.tell_all(now, Event::Changing(&transition));
         for host in change.unpinned {
             bridge.remove_static(host, now);
         }
-        bridge.set_settings(settings.clone());
-        self.port_names.set(change.setup.port_names());
+        bridge.set_settings(new.clone());
+        self.port_names.set(setup.port_names());
         for port in transition.slots() {
-            if old.ports[port.index()].shutdown != settings.ports[port.index()].shutdown {
+            if old.ports[port.index()].shutdown != new.ports[port.index()].shutdown {
                 self.handle_link(now, port, self.carrier.contains(port));
             }
         }

@@ -1,7 +1,8 @@
 //! All protocols of one switch, without I/O or a clock. The daemon and the simulator both drive it.
 //!
 //! After each `handle_*` call, drain [`Switch::poll_transmit`] and [`Switch::poll_inject`], ask
-//! [`Switch::poll_wake_workers`], and call [`Switch::handle_timeout`] by [`Switch::next_deadline`].
+//! [`Switch::poll_wake_workers`] and [`Switch::poll_recheck_links`], and call
+//! [`Switch::handle_timeout`] by [`Switch::next_deadline`].
 
 mod changes;
 mod list;
@@ -11,7 +12,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use swerve_dataplane::{Bridge, PortId, PortSet, Report, Sweeper, Time};
+use swerve_dataplane::{Bridge, PortId, PortSet, PortSettings, Report, Sweeper, Time};
 
 use crate::protocol::{Action, Event, PortNames, Protocol, Start};
 use crate::setup::SwitchSetup;
@@ -31,6 +32,7 @@ pub struct Switch {
     to_transmit: VecDeque<(PortId, Vec<u8>)>,
     to_inject: VecDeque<(PortId, Vec<u8>)>,
     wake_workers: bool,
+    recheck_links: bool,
 }
 
 impl Switch {
@@ -54,13 +56,14 @@ impl Switch {
             to_transmit: VecDeque::new(),
             to_inject: VecDeque::new(),
             wake_workers: false,
+            recheck_links: false,
         }
     }
 
     /// Says whether the port has carrier, changed or not. To the protocols, a shut port has none.
     pub fn handle_link(&mut self, now: Time, port: PortId, up: bool) {
         self.carrier = self.carrier.without(port);
-        if up {
+        if up && !self.is_vacant(port) {
             self.carrier.insert(port);
         }
         self.tell_all(now, Event::Link(port, up && !self.is_shut(port)));
@@ -73,6 +76,7 @@ impl Switch {
 
     /// A frame that a pipeline has handed over. These come before reports.
     pub fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
+        self.follow_link_faults(now);
         if !self.is_shut(port)
             && let Some(protocol) = self.protocols.iter_mut().find(|it| it.wants(port, frame))
         {
@@ -82,7 +86,9 @@ impl Switch {
 
     /// A frame that a pipeline has diverted to the access node. These come after reports.
     pub fn handle_diverted(&mut self, now: Time, port: PortId, frame: &[u8]) {
-        self.tell_all(now, Event::Diverted(port, frame));
+        if !self.is_vacant(port) {
+            self.tell_all(now, Event::Diverted(port, frame));
+        }
     }
 
     pub fn handle_report(&mut self, now: Time, report: Report) {
@@ -108,10 +114,16 @@ impl Switch {
         self.to_inject.pop_front()
     }
 
-    /// Whether frames that workers hold may have a route now, or a ring waits for the workers.
+    /// Whether frames that workers hold may have a route now, or something waits for the workers.
     pub fn poll_wake_workers(&mut self) -> bool {
         self.collect_actions();
-        std::mem::take(&mut self.wake_workers)
+        std::mem::take(&mut self.wake_workers) | self.sweeper.poll_wake_workers()
+    }
+
+    /// Whether a worker has found a link dead. The driver must then give every link's state again,
+    /// changed or not, since that link may be back already.
+    pub fn poll_recheck_links(&mut self) -> bool {
+        std::mem::take(&mut self.recheck_links)
     }
 
     pub fn next_deadline(&self) -> Time {
@@ -134,8 +146,19 @@ impl Switch {
 
     fn tell_all(&mut self, now: Time, event: Event) {
         self.now = now;
+        self.follow_link_faults(now);
         for protocol in &mut self.protocols {
             protocol.handle(now, event);
+        }
+    }
+
+    /// Before every event, since a worker's report of a fault may be lost.
+    fn follow_link_faults(&mut self, now: Time) {
+        for port in self.bridge.take_link_faults().iter() {
+            self.recheck_links = true;
+            for protocol in &mut self.protocols {
+                protocol.handle(now, Event::LinkFault(port));
+            }
         }
     }
 
@@ -152,6 +175,10 @@ impl Switch {
                 }
             }
         }
+    }
+
+    fn is_vacant(&self, port: PortId) -> bool {
+        (self.bridge.settings().ports.get(port.index())).is_none_or(PortSettings::is_vacant)
     }
 
     /// A slot without a port is shut too.

@@ -13,7 +13,7 @@ use std::time::Duration;
 use serde_json::json;
 use strum::IntoEnumIterator;
 use swerve_dataplane::counters::{DropReason, Event};
-use swerve_dataplane::frame::{ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_IPV4, Header};
 use swerve_dataplane::wire::ipv4::Packet;
 use swerve_dataplane::*;
 

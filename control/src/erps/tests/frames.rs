@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 
 use super::*;
 

@@ -1,6 +1,6 @@
 //! A host that forges a ring's messages, or fills its links.
 
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 
 use super::*;
 use crate::erps::State;

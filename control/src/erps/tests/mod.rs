@@ -9,7 +9,7 @@ mod table;
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::erps::{Raps, Request};
+use swerve_dataplane::feature::erps::{Raps, Request};
 use swerve_dataplane::*;
 
 use super::{Command, RingStatus};

@@ -1,6 +1,6 @@
 //! What one node does with its ports, its workers and its timers.
 
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 
 use super::*;
 use crate::erps::{Ignored, State};
@@ -202,7 +202,10 @@ fn a_block_holds_for_static_entries_and_for_the_control_cores_own_frames() {
     assert_eq!(rig.ports_for(HOST, &data(2, station(1))), [EAST]);
     assert_eq!(rig.pass(WEST, &data(1, station(2))), []);
     for to in [WEST, EAST] {
-        assert_eq!(rig.bridge.is_blocked(port(to), Vlan::DEFAULT), to == WEST);
+        assert_eq!(
+            rig.bridge.features.erps.is_blocked(port(to), Vlan::DEFAULT),
+            to == WEST
+        );
         rig.workers[0].originate(port(to), HeapBuffer::new(&broadcast(3)), &mut rig.wires);
     }
     assert_eq!(rig.wait(0), [(EAST, broadcast(3))]);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use swerve_dataplane::erps::{Raps, Request};
+use swerve_dataplane::feature::erps::{Raps, Request};
 use swerve_dataplane::{MacAddress, Time};
 
 use crate::erps::machine::Input::{self, *};

@@ -29,7 +29,12 @@ pub fn flood_request(mesh: &mut Context, now: Time, source: Host, to: Ipv4Addr) 
         }
         .frame(&payload)
     };
-    if !mesh.bridge.guard_own_flood(&frame(None), vlan, now) {
+    if !mesh
+        .bridge
+        .features
+        .mesh
+        .guard_own_flood(&frame(None), vlan, now)
+    {
         return;
     }
     for port in mesh.sender.core_ports(Some(vlan)).iter() {

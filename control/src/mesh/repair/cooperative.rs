@@ -3,8 +3,9 @@
 //! It only prompts that switch, which floods Path Recovery as it would Path Request: under its own
 //! stamp, and only if it has the host. So a controller that is wrong cannot make a loop or a route.
 
-use swerve_dataplane::frame::Header;
-use swerve_dataplane::{Host, MacAddress, Route, Time, VlanSet};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::wire::ethernet::Header;
+use swerve_dataplane::{Host, MacAddress, Time, VlanSet};
 
 use super::{Context, Repair, Turn};
 use crate::mesh::ControllerState;

@@ -3,7 +3,8 @@
 //! When a worker sees one frame over and over, a probe follows the frame's way. It ends at an
 //! edge port if a host was only repeating itself. If it goes round, the loop is broken.
 
-use swerve_dataplane::{PortSet, Route, Time};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::{PortSet, Time};
 
 use super::Context;
 use crate::mesh::wire::Path;
@@ -14,7 +15,7 @@ const LOOPING_VISITS: u8 = 4;
 pub fn pass_probe(mesh: &mut Context, now: Time, probe: Path, flood: bool) {
     let host = probe.host;
     let way = match mesh.bridge.route(host, now) {
-        _ if flood => mesh.bridge.flood_port(host, now),
+        _ if flood => mesh.bridge.features.mesh.flood_port(host, now),
         Route::Core(port) => Some(port),
         _ => None,
     };
@@ -25,9 +26,9 @@ pub fn pass_probe(mesh: &mut Context, now: Time, probe: Path, flood: bool) {
         return mesh.sender.tell(PortSet::from_iter([way]), probe);
     }
     if flood {
-        mesh.bridge.fuse_floods(host, now);
+        mesh.bridge.features.mesh.fuse_floods(host, now);
     } else {
-        mesh.bridge.forget(host, way);
+        mesh.bridge.features.mesh.forget(host, way);
     }
     mesh.status.fuse_blown += 1;
     tracing::error!(%host, flood, "frames were circulating; the loop has been broken");

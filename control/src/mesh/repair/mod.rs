@@ -22,7 +22,8 @@ mod search;
 use std::sync::Arc;
 
 use ahash::RandomState;
-use swerve_dataplane::{Bridge, Host, PortId, PortSet, Report, Route, Time};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::{Bridge, Host, PortId, PortSet, Report, Time};
 
 use super::Config;
 use super::clock::{MeshClock, Seen, Stamp};

@@ -5,7 +5,8 @@
 
 use std::time::Duration;
 
-use swerve_dataplane::{PortId, Route};
+use swerve_dataplane::PortId;
+use swerve_dataplane::feature::mesh::Route;
 
 use super::Turn;
 use crate::mesh::wire::Step;
@@ -40,7 +41,7 @@ impl Turn<'_> {
 
     pub fn on_notice(&mut self) {
         if let Route::Local(port) = self.route() {
-            self.mesh.bridge.forget(self.host, port);
+            self.mesh.bridge.features.mesh.forget(self.host, port);
         }
         self.follow_move();
     }

@@ -7,7 +7,8 @@
 use std::mem::take;
 use std::time::Duration;
 
-use swerve_dataplane::{PortId, PortSet, Route, Time};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::{PortId, PortSet, Time};
 
 use super::Turn;
 use super::case::Alternative;
@@ -50,7 +51,7 @@ impl Turn<'_> {
         match self.route() {
             Route::Core(way) if way == port => {
                 self.mesh.status.routes_kept += u64::from(self.case.alternative.is_some());
-                self.mesh.bridge.vouch(self.host, self.now);
+                self.mesh.bridge.features.mesh.vouch(self.host, self.now);
             }
             Route::None | Route::Left if is_later && self.install(port) => {}
             _ => return false,
@@ -63,7 +64,12 @@ impl Turn<'_> {
     }
 
     pub fn install(&mut self, port: PortId) -> bool {
-        let installed = self.mesh.bridge.install(self.host, port, self.now);
+        let installed = self
+            .mesh
+            .bridge
+            .features
+            .mesh
+            .install(self.host, port, self.now);
         self.mesh.status.ignored.no_room += u64::from(installed.is_err());
         self.mesh.routes_installed |= installed == Ok(true);
         installed == Ok(true)
@@ -196,7 +202,7 @@ impl Turn<'_> {
     }
 
     fn forget(&mut self, port: PortId) -> bool {
-        self.mesh.bridge.forget(self.host, port)
+        self.mesh.bridge.features.mesh.forget(self.host, port)
     }
 
     /// Takes the alternative if there is one. Otherwise tells those who relied on our route.
@@ -219,7 +225,12 @@ impl Turn<'_> {
             self.mesh.sender.flood(Some(port), search);
         }
         // The port of the host's latest flood leads towards it, though not for certain.
-        let flood_port = self.mesh.bridge.flood_port(self.host, self.now);
+        let flood_port = self
+            .mesh
+            .bridge
+            .features
+            .mesh
+            .flood_port(self.host, self.now);
         if let Some(port) = flood_port.filter(|port| !self.case.askers.without(*port).is_empty()) {
             self.check(port, false);
         }

@@ -6,7 +6,8 @@ use std::collections::BTreeSet;
 use std::ops::Bound::{self, Excluded, Unbounded};
 use std::time::Duration;
 
-use swerve_dataplane::{EdgeHostWatch, Host, Route, Time};
+use swerve_dataplane::feature::mesh::{EdgeHostWatch, Route};
+use swerve_dataplane::{Host, Time};
 
 use super::Context;
 use crate::mesh::ControllerState;

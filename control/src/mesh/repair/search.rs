@@ -3,7 +3,8 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use swerve_dataplane::{Host, MacAddress, PortId, PortSet, Route};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::{Host, MacAddress, PortId, PortSet};
 
 use super::case::Search;
 use super::{Turn, arp};
@@ -153,7 +154,7 @@ impl Turn<'_> {
         };
         if matches!(self.route(), Route::Local(_)) {
             // If there is a controller, it may not have heard of the host.
-            self.mesh.bridge.note_edge_host(self.host);
+            self.mesh.bridge.features.mesh.note_edge_host(self.host);
         }
         match self.route() {
             Route::Local(_) if answer_all => self.offer_to_all(),

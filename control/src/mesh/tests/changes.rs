@@ -49,7 +49,10 @@ fn both_ends_drop_their_routes_exactly_when_the_link_changes() {
     ] {
         let mut net = Net::pair();
         for (_, bridge) in &net.switches {
-            assert_eq!(bridge.install(host(), port(0), net.now), Ok(true));
+            assert_eq!(
+                bridge.features.mesh.install(host(), port(0), net.now),
+                Ok(true)
+            );
         }
         net.change(0, top, first);
         assert_eq!(net.states(), states, "{top}{first}");

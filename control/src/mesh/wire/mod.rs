@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 use strum::{EnumCount, EnumIter, FromRepr, IntoStaticStr};
-use swerve_dataplane::frame::Header;
 use swerve_dataplane::wire::bytes::Reader;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Host, MacAddress, Settings};
 
 use super::clock::Stamp;

@@ -13,12 +13,15 @@ mod matching;
 pub(super) mod multipart;
 pub(super) mod reply;
 mod request;
+mod roles;
+mod selection;
 
 use strum::FromRepr;
 
 pub(super) use bytes::{Reader, Writer};
 pub(crate) use failure::{Decoded, Failure};
 pub(super) use request::*;
+pub(super) use roles::{Role, Subscriptions};
 
 pub(super) const VERSION: u8 = 4;
 pub(super) const HEADER_BYTES: usize = 8;

@@ -9,10 +9,8 @@ use swerve_dataplane::flow::{
 
 use super::actions::{ACTIONS, GOTO, INSTRUCTIONS};
 use super::reply::PortDescription;
-use super::{
-    Decoded, Failure, Kind, MAX_MESSAGE_BYTES, Reader, Writer, matching, message, selector,
-    some_groups,
-};
+use super::selection::{selector, some_groups};
+use super::{Decoded, Failure, Kind, MAX_MESSAGE_BYTES, Reader, Writer, matching, message};
 
 const MORE: u16 = 1;
 const MAX_PART_BYTES: usize = MAX_MESSAGE_BYTES - 16;

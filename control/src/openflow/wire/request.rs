@@ -2,16 +2,16 @@
 
 use strum::FromRepr;
 use swerve_dataplane::MacAddress;
-use swerve_dataplane::flow::{Action, Flow, Group, GroupKind, Output, Selector, TABLES};
+use swerve_dataplane::flow::{Action, Flow, Group, GroupKind, Selector, TABLES};
 
 use super::multipart::{self, Query};
+use super::roles::{Role, Subscriptions};
+use super::selection::{ALL_TABLES, selector, some_groups};
 use super::{
     ANY_GROUP, Decoded, Failure, Kind, MAX_MESSAGE_BYTES, Message, NO_BUFFER, Reader, actions,
     matching, port,
 };
 
-const ALL_TABLES: u8 = 0xff;
-const ALL_GROUPS: u32 = 0xffff_fffc;
 /// What chose a miss's fate in earlier versions. Controllers still set these bits.
 const DEPRECATED_TABLE_CONFIG: u32 = 0b11;
 const FLOW_FLAGS: u16 = 0x1f;
@@ -51,33 +51,6 @@ pub(crate) enum Request {
     Query(Query),
     /// A change that leaves everything as it is, such as deleting all meters.
     NoChange,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, FromRepr, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-#[repr(u32)]
-pub(crate) enum Role {
-    Equal = 1,
-    Master,
-    Slave,
-}
-
-/// The reasons for which a connection gets Packet-In, Port-Status and Flow-Removed, a bit for each:
-/// as master or equal, and as slave.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Subscriptions(pub [u32; 6]);
-
-impl Subscriptions {
-    pub const USUAL: Self = Self([0b11, 0, 0b111, 0b111, 0b1111, 0]);
-
-    pub fn include(self, role: Role, kind: Kind, reason: u8) -> bool {
-        let pair = match kind {
-            Kind::PacketIn => 0,
-            Kind::PortStatus => 2,
-            _ => 4,
-        };
-        self.0[pair + usize::from(role == Role::Slave)] >> reason & 1 == 1
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -161,23 +134,6 @@ fn packet_out(body: &mut Reader) -> Decoded<Request> {
         actions,
         frame: body.rest().to_vec(),
     })
-}
-
-/// Picks flows by table and by where they lead.
-pub(super) fn selector(table: u8, out_port: u32, out_group: u32) -> Selector {
-    // No flow leads to a port that cannot exist, just as none leads to the first table.
-    let output = || actions::output(out_port, 0).unwrap_or(Output::Table);
-    Selector {
-        table: Some(table).filter(|table| *table != ALL_TABLES),
-        out_port: (out_port != port::ANY).then(output),
-        out_group: Some(out_group).filter(|group| *group != ANY_GROUP),
-        ..Selector::default()
-    }
-}
-
-/// One group, or `None` for all.
-pub(super) fn some_groups(id: u32) -> Option<u32> {
-    Some(id).filter(|id| *id != ALL_GROUPS)
 }
 
 fn flow_mod(body: &mut Reader) -> Decoded<Request> {
