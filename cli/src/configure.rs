@@ -1,12 +1,64 @@
 //! `swerve port` and `swerve static`, which change the running configuration.
 
+use std::io::Write;
+use std::path::Path;
+use std::str::FromStr;
+
 use clap::{Args, Subcommand};
 use swerve_control::config::{Edit, VlanList};
 use swerve_control::management::Request;
 use swerve_dataplane::{MacAddress, Vlan};
 
+use crate::Error;
+use crate::change::Output;
+use crate::new_port::NewPort;
+
+/// One of a group of commands, and how to tell what came of it.
+#[derive(Args)]
+pub struct Configure<T: Subcommand> {
+    #[command(subcommand)]
+    action: T,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl<T: Subcommand + Into<Edit>> Configure<T> {
+    pub(crate) fn run(self, socket: &Path, out: &mut impl Write) -> Result<(), Error> {
+        let request = Request::Configure(Box::new(self.action.into()));
+        self.output.order(socket, &request, out)
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Port {
+    /// Add a port; if its device is absent, it is taken when it appears
+    Add(Box<NewPort>),
+    /// Remove a port, and release its device
+    Remove {
+        /// The port's name
+        port: String,
+    },
+    /// Give a port another name, without interrupting it
+    Rename {
+        /// The port's name
+        port: String,
+        /// Its new name
+        name: String,
+    },
+    /// Set the largest payload that a port carries
+    Mtu {
+        /// The port's name
+        port: String,
+        /// A number, or default for the device's own
+        bytes: Size,
+    },
+    /// Set the number of a port's receive queues
+    Queues {
+        /// The port's name
+        port: String,
+        /// A number, or default
+        count: Size,
+    },
     /// Stop all traffic on ports, as if they had lost their carrier
     Shutdown(Names),
     /// Put ports that were shut down back in use
@@ -30,6 +82,22 @@ pub enum Port {
     AddVlans(TrunkVlans),
     /// Remove VLANs from a trunk
     RemoveVlans(TrunkVlans),
+}
+
+/// A number, or none for the default.
+#[derive(Clone)]
+pub struct Size(Option<u16>);
+
+impl FromStr for Size {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.parse() {
+            Ok(number) => Ok(Self(Some(number))),
+            Err(_) if text.eq_ignore_ascii_case("default") => Ok(Self(None)),
+            Err(_) => Err("use a number up to 65535, or default"),
+        }
+    }
 }
 
 #[derive(Args)]
@@ -70,42 +138,50 @@ pub enum Static {
     },
 }
 
-impl Port {
-    pub(crate) fn request(self) -> Request {
-        Request::Configure(Box::new(match self {
-            Self::Shutdown(Names { ports }) => Edit::Shutdown { ports },
-            Self::Open(Names { ports }) => Edit::Open { ports },
-            Self::Access { port, vlan } => Edit::Access { port, vlan },
-            Self::Trunk { trunk, native } => Edit::Trunk {
+impl From<Port> for Edit {
+    fn from(command: Port) -> Self {
+        match command {
+            Port::Add(new) => Self::AddPort(Box::new(new.port())),
+            Port::Remove { port } => Self::RemovePort { port },
+            Port::Rename { port, name } => Self::RenamePort { port, name },
+            Port::Mtu { port, bytes } => Self::Mtu { port, mtu: bytes.0 },
+            Port::Queues { port, count } => Self::Queues {
+                port,
+                queues: count.0,
+            },
+            Port::Shutdown(Names { ports }) => Self::Shutdown { ports },
+            Port::Open(Names { ports }) => Self::Open { ports },
+            Port::Access { port, vlan } => Self::Access { port, vlan },
+            Port::Trunk { trunk, native } => Self::Trunk {
                 port: trunk.port,
                 vlans: *trunk.vlans,
                 native,
             },
-            Self::AddVlans(TrunkVlans { port, vlans }) => Edit::AddVlans {
+            Port::AddVlans(TrunkVlans { port, vlans }) => Self::AddVlans {
                 port,
                 vlans: *vlans,
             },
-            Self::RemoveVlans(TrunkVlans { port, vlans }) => Edit::RemoveVlans {
+            Port::RemoveVlans(TrunkVlans { port, vlans }) => Self::RemoveVlans {
                 port,
                 vlans: *vlans,
             },
-        }))
+        }
     }
 }
 
-impl Static {
-    pub(crate) fn request(self) -> Request {
-        Request::Configure(Box::new(match self {
-            Self::Add {
+impl From<Static> for Edit {
+    fn from(command: Static) -> Self {
+        match command {
+            Static::Add {
                 address,
                 port,
                 vlan,
-            } => Edit::AddStatic {
+            } => Self::AddStatic {
                 address,
                 port,
                 vlan,
             },
-            Self::Remove { address, vlan } => Edit::RemoveStatic { address, vlan },
-        }))
+            Static::Remove { address, vlan } => Self::RemoveStatic { address, vlan },
+        }
     }
 }

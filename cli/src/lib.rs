@@ -11,6 +11,7 @@ mod erps;
 mod hosts;
 mod json;
 mod logging;
+mod new_port;
 mod rpr;
 mod run;
 mod shell;
@@ -74,13 +75,15 @@ pub enum Command {
     /// Test a packet ring
     #[command(subcommand)]
     Rpr(rpr::Rpr),
-    /// Shut or open a port of a running switch, or set its VLANs
-    #[command(subcommand)]
-    Port(configure::Port),
+    /// Add, remove, rename, shut or open a port of a running switch, or change its settings
+    Port(configure::Configure<configure::Port>),
     /// Add or remove a static entry in a running switch's MAC table
-    #[command(subcommand)]
-    Static(configure::Static),
+    Static(configure::Configure<configure::Static>),
     /// Apply the configuration file again, as SIGHUP does
+    #[command(name = "reload")]
+    ReloadWith(change::Output),
+    /// `reload` without options, for programs that make a command themselves
+    #[command(skip)]
     Reload,
     /// Write the running configuration to the switch's file, keeping its comments
     Save {
@@ -124,13 +127,14 @@ impl Command {
             Self::Rpr(rpr) => rpr.run(socket, out),
             Self::Erps(erps) => change::order(socket, &erps.request(), out),
             Self::Clear(clear) => change::order(socket, &clear.request(), out),
-            Self::Port(port) => change::order(socket, &port.request(), out),
-            Self::Static(entry) => change::order(socket, &entry.request(), out),
+            Self::Port(port) => port.run(socket, out),
+            Self::Static(entry) => entry.run(socket, out),
             Self::Shell => shell::run(options),
             Self::Top(top) => top.run(socket, out),
             Self::Capture(capture) => capture.run(socket),
             Self::Trace(trace) => trace.run(socket, out),
             Self::Doctor(doctor) => doctor.run(out),
+            Self::ReloadWith(output) => output.order(socket, &Request::Reload, out),
             Self::Reload => change::order(socket, &Request::Reload, out),
             Self::Save { force } => change::order(socket, &Request::Save { force }, out),
         }

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::{Subcommand, ValueEnum};
 use swerve_control::management::{Request, ask};
 use swerve_control::text::printable;
-use swerve_dataplane::rpr::Ringlet;
+use swerve_dataplane::feature::rpr::Ringlet;
 
 use crate::{Error, json};
 

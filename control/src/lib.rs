@@ -19,6 +19,7 @@ pub mod management;
 pub mod mesh;
 mod metrics;
 pub mod openflow;
+mod port_directory;
 mod protocol;
 mod released;
 pub mod rpr;

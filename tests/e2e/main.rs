@@ -18,6 +18,7 @@ mod loops;
 mod metrics;
 mod monitoring;
 mod openflow;
+mod ports;
 mod reload;
 mod repair;
 mod rpr;

@@ -14,13 +14,13 @@ use crate::support::counters::{Counters, assert_dropped};
 use crate::support::*;
 
 /// A capture or a trace that has started.
-struct Watcher {
+pub struct Watcher {
     process: Process,
     directory: Scratch,
 }
 
 impl Watcher {
-    fn start(switch: &Switch, words: &str, pipe: Option<Stdio>) -> Self {
+    pub fn start(switch: &Switch, words: &str, pipe: Option<Stdio>) -> Self {
         let directory = Scratch::new().unwrap();
         let file = |name| File::create(directory.path().join(name)).unwrap();
         let mut command = switch.command();
@@ -38,13 +38,17 @@ impl Watcher {
         fs::read_to_string(self.directory.path().join("said")).unwrap()
     }
 
+    pub fn has_ended(&mut self) -> swerve_lab::netns::Result<bool> {
+        Ok(self.process.status()?.is_some())
+    }
+
     /// Waits for a good end, and gives the file of its output.
     fn finish(&mut self) -> PathBuf {
         assert!(self.process.wait().unwrap().success(), "{}", self.said());
         self.directory.path().join("out")
     }
 
-    fn dissect(&mut self, fields: &str) -> Vec<String> {
+    pub fn dissect(&mut self, fields: &str) -> Vec<String> {
         let mut tshark = std::process::Command::new("tshark");
         tshark
             .args(["-n", "-Tfields", "-Eseparator=,", "-r"])

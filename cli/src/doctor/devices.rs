@@ -1,7 +1,7 @@
 //! The IOMMU, and the driver that each port's device is bound to.
 
-use swerve_control::config::Device;
-use swerve_dataplane::engine::PCI_DRIVERS;
+use swerve_control::config::{Device, Port};
+use swerve_dataplane::runtime::engine::PCI_DRIVERS;
 
 use super::machine::PCI;
 use super::{Checkup, Verdict};
@@ -21,6 +21,11 @@ impl Checkup<'_> {
             let driver = machine.driver_of(address).unwrap_or_default();
             driver == VFIO || !PCI_DRIVERS.contains(&driver.as_str())
         };
+        let stops_the_start = |port: &Port| {
+            matches!(port.device, Device::Pci(_))
+                && port.is_required()
+                && needs_vfio(port.device.name())
+        };
         let (verdict, text) = if machine.text(NO_IOMMU) == "Y" {
             (
                 Verdict::Warning,
@@ -28,9 +33,9 @@ impl Checkup<'_> {
             )
         } else if groups > 0 {
             (Verdict::Ok, format!("on, with {groups} groups"))
-        } else if self.nics().any(needs_vfio) {
+        } else if self.config.ports.iter().any(stops_the_start) {
             return self.ask_for_iommu(Verdict::Fault);
-        } else if self.config.ports.is_empty() {
+        } else if self.config.ports.is_empty() || self.nics().any(needs_vfio) {
             return self.ask_for_iommu(Verdict::Warning);
         } else {
             (Verdict::Ok, "off, and no port needs it".to_owned())
@@ -83,23 +88,29 @@ impl Checkup<'_> {
             return self.list_nics();
         }
         for port in &self.config.ports {
-            match &port.device {
-                Device::Pci(_) => self.check_nic(port.device.name()),
-                Device::Interface(name) => {
-                    match self.machine.has(&format!("sys/class/net/{name}")) {
-                        true => {
-                            self.note(Verdict::Ok, "ports", format!("{name} is a Linux interface"))
-                        }
-                        false => self.note(
-                            Verdict::Fault,
-                            "ports",
-                            format!("there is no interface {name}; use one that `ip link` lists"),
-                        ),
-                    };
-                }
+            let name = port.device.name();
+            let (path, kind, lister) = match port.device {
+                Device::Pci(_) => (PCI, "PCI device", "swerve doctor"),
+                Device::Interface(_) => ("sys/class/net", "interface", "ip link"),
                 // Only DPDK can tell, as it starts.
-                Device::Vdev(_) => {}
-            }
+                Device::Vdev(_) => continue,
+            };
+            let (verdict, text) = match self.machine.has(&format!("{path}/{name}")) {
+                true if path == PCI => {
+                    self.check_nic(name, port.is_required());
+                    continue;
+                }
+                true => (Verdict::Ok, format!("{name} is a Linux interface")),
+                false if port.is_required() => (
+                    Verdict::Fault,
+                    format!("there is no {kind} {name}; use one that `{lister}` lists"),
+                ),
+                false => (
+                    Verdict::Ok,
+                    format!("there is no {kind} {name} yet; it will be taken when it appears"),
+                ),
+            };
+            self.note(verdict, "ports", text);
         }
     }
 
@@ -140,13 +151,11 @@ impl Checkup<'_> {
             .unwrap_or_default()
     }
 
-    fn check_nic(&mut self, address: &str) {
-        if !self.machine.has(&format!("{PCI}/{address}")) {
-            let text =
-                format!("there is no PCI device {address}; use one that `swerve doctor` lists");
-            self.note(Verdict::Fault, "ports", text);
-            return;
-        }
+    fn check_nic(&mut self, address: &str, is_required: bool) {
+        let unusable = match is_required {
+            true => Verdict::Fault,
+            false => Verdict::Warning,
+        };
         let (driver, text) = (
             self.machine.driver_of(address).unwrap_or_default(),
             self.describe(address),
@@ -156,15 +165,15 @@ impl Checkup<'_> {
             self.note(Verdict::Ok, "ports", text);
         } else {
             let text = format!("{text}; DPDK needs {VFIO}, which takes it away from Linux");
-            *self.note(Verdict::Fault, "ports", text) = binding(address);
+            *self.note(unusable, "ports", text) = binding(address);
         }
         if driver == VFIO || !is_usable {
-            self.check_group(address);
+            self.check_group(address, unusable);
         }
     }
 
     /// VFIO lends a group of devices whole, or not at all.
-    fn check_group(&mut self, address: &str) {
+    fn check_group(&mut self, address: &str, verdict: Verdict) {
         for other in self
             .machine
             .names_in(&format!("{PCI}/{address}/iommu_group/devices"))
@@ -176,7 +185,7 @@ impl Checkup<'_> {
                     "{}, and shares an IOMMU group with {address}; move the card to another slot, or give up both",
                     self.describe(&other)
                 );
-                *self.note(Verdict::Fault, "iommu", text) = binding(&other);
+                *self.note(verdict, "iommu", text) = binding(&other);
             }
         }
     }

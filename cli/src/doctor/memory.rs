@@ -1,6 +1,6 @@
 //! Hugepages, in all and on the nodes of the NICs.
 
-use swerve_dataplane::engine::Hugepages;
+use swerve_dataplane::runtime::engine::Hugepages;
 
 use super::{Checkup, Verdict};
 

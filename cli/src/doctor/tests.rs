@@ -233,3 +233,16 @@ fn a_machine_that_shows_nothing_is_still_examined() {
     let server = Server(tempfile::tempdir().unwrap());
     server.assert_says("", &["warning hugepages 0 MB", "no NIC on the PCI bus"]);
 }
+
+#[test]
+fn a_device_that_is_not_required_is_no_fault() {
+    let server = Server::new();
+    for key in ["optional", "shutdown"] {
+        let absent = format!("{FIT}\n[[port]]\ninterface = 'late'\n{key} = true");
+        server.assert_fit(&absent);
+        server.assert_says(&absent, &["no interface late yet"]);
+    }
+    server.card(NIC, "ixgbe");
+    let report = server.report(&FIT.replace("00.0'", "00.0'\noptional = true"));
+    assert!(report.contains("warning ports") && !report.contains("fault"));
+}

@@ -34,6 +34,10 @@ fn abbreviations_reach_the_switch_and_faults_do_not() {
         ("| count", "incomplete"),
         ("sh mac |", "incomplete; go on with one of include"),
         ("run eth0", "\"run\" is not known here"),
+        ("po add x --int e --acc 7", "no switch is running"),
+        ("po add x", "--interface <NAME>|--pci <ADDRESS>|--vdev"),
+        ("po add x --int e --vdev f", "cannot be used with"),
+        ("po mtu a big", "or default"),
         ("po acc a", "not provided: <VLAN>; type ?"),
         ("po acc a 0", "use 1 to 4094"),
         ("cl dh", "<ADDRESS|--port <PORT>|--vlan <VLAN>|--all>"),
@@ -74,12 +78,14 @@ fn every_command_of_the_tree_has_help_and_can_be_reached() {
 fn what_is_offered_follows_the_words_so_far() {
     for (typed, expected) in [
         ("sh", "show"),
-        ("port a", "access add-vlans"),
-        ("port trunk ", "<PORT> --native"),
-        ("port trunk a 10 ", "--native | <Enter>"),
+        ("port a", "add access add-vlans"),
+        ("port add x --role ", "<ROLE> auto edge core"),
+        ("port rename a ", "<NAME> --json"),
+        ("port trunk ", "<PORT> --native --json"),
+        ("port trunk a 10 ", "--native --json | <Enter>"),
         ("port trunk a 10 --nat ", "<VLAN>"),
-        ("port trunk --native 1 a ", "<VLANS>"),
-        ("port shut a ", "<PORT> | <Enter>"),
+        ("port trunk --native 1 a ", "<VLANS> --json"),
+        ("port shut a ", "<PORT> --json | <Enter>"),
         ("show mac --v", "--vlan"),
         ("show mac | ", "include exclude begin head count"),
         ("show mac | i a|b | c", "count"),
@@ -91,15 +97,15 @@ fn what_is_offered_follows_the_words_so_far() {
 #[test]
 fn filters_work_in_order() {
     for (filters, expected) in [
-        ("", "shutdown open access trunk add-vlans remove-vlans"),
+        ("| h 3", "add remove rename"),
         ("| i VLANS?$", "access trunk"),
         ("| i open|shutdown", "shutdown open"),
         ("| i -vlans", "add-vlans remove-vlans"),
         ("| i open put", "open"),
-        ("| e 'a trunk' | e ^..s", "open access"),
+        ("| b shut | e 'a trunk' | e ^..[s-]", "open access"),
         ("| b access | h 2", "access trunk"),
         ("| h 4 | c", "4"),
-        ("| c | h 1", "6"),
+        ("| c | h 1", "12"),
         ("| h 0", ""),
         ("| i nothing | c", "0"),
     ] {
@@ -123,9 +129,11 @@ fn a_script_may_have_comments_and_stops_at_exit_or_a_failure() {
         count.as_bytes(),
         b"q\r\nfly",
     ];
-    assert_eq!(run(saved.concat()), "6\n");
+    assert_eq!(run(saved.concat()), "12\n");
     let printed = run(format!("{count}fly\n{count}"));
-    assert!(printed.starts_with("6\nline 2: \"fly\" is not known") && printed.lines().count() == 2);
+    assert!(
+        printed.starts_with("12\nline 2: \"fly\" is not known") && printed.lines().count() == 2
+    );
     assert!(run("#".repeat(MAX_LINE_BYTES + 1)).contains("too long"));
 }
 

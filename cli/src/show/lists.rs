@@ -24,6 +24,7 @@ pub(super) const PORTS: &[Column] = &[
     ("RECEIVED", Right, |port| text(&port["rx_frames"])),
     ("SENT", Right, |port| text(&port["tx_frames"])),
     ("DROPPED", Right, |port| text(&port["dropped"])),
+    ("NUMBER", Right, |port| text(&port["number"])),
 ];
 
 pub(super) const MAC: &[Column] = &[
@@ -67,6 +68,9 @@ pub(super) const LLDP: &[Column] = &[
 ];
 
 fn link(port: &Value) -> String {
+    if port["present"] == false {
+        return "absent".to_owned();
+    }
     let state = text(&port["link"]);
     match port["megabits"].as_f64() {
         Some(megabits @ 1000.0..) => format!("{state} {}G", megabits / 1000.0),

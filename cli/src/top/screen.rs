@@ -63,8 +63,8 @@ impl Span<'_> {
             ("TX BIT/S", Right),
             ("DROPS/S", Right),
         ]);
-        for (at, port) in self.new.ports.iter().enumerate() {
-            let rate = |key: &str| self.rate(|reading| &reading.counters["ports"][at][key]);
+        for port in &self.new.ports {
+            let rate = |key: &str| self.rate(|reading| &counts_of(reading, port)[key]);
             let bits = |key| scaled(rate(key).map(|bytes| bytes * 8.0));
             table.push([
                 text(&port["name"]),
@@ -142,10 +142,10 @@ impl Span<'_> {
     /// Those that rise fastest come first.
     fn drops(&self) -> Option<Table> {
         let mut rows = Vec::new();
-        for (at, port) in items(&self.new.counters["ports"]).enumerate() {
+        for port in items(&self.new.counters["ports"]) {
             for kind in ["drops", "driver"] {
                 for (reason, total) in fields(&port[kind]).filter(|(_, total)| **total != 0) {
-                    let rate = self.rate(|reading| &reading.counters["ports"][at][kind][reason]);
+                    let rate = self.rate(|reading| &counts_of(reading, port)[kind][reason]);
                     let cells = [
                         text(&port["name"]),
                         reason.clone(),
@@ -167,6 +167,12 @@ impl Span<'_> {
         rows.into_iter().for_each(|(_, cells)| table.push(cells));
         Some(table)
     }
+}
+
+/// By name, since ports may come and go between two readings.
+fn counts_of<'a>(reading: &'a Reading, port: &Value) -> &'a Value {
+    let mut all = items(&reading.counters["ports"]);
+    (all.find(|counts| counts["name"] == port["name"])).unwrap_or(&Value::Null)
 }
 
 /// Three figures and a prefix.

@@ -4,7 +4,7 @@
 use std::io::{self, ErrorKind};
 use std::process::{Command, Output};
 
-use swerve_dataplane::observe::Instruction;
+use swerve_dataplane::feature::observe::Instruction;
 
 use super::WatchError;
 
@@ -47,7 +47,7 @@ fn instruction(line: &str) -> Option<Instruction> {
 
 #[cfg(test)]
 mod tests {
-    use swerve_dataplane::observe::Filter;
+    use swerve_dataplane::feature::observe::Filter;
 
     use super::*;
 

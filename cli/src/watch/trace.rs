@@ -7,7 +7,7 @@ use clap::{Args, value_parser};
 use serde_json::Value;
 use swerve_control::management::{Request, Watched};
 use swerve_control::text::printable;
-use swerve_dataplane::observe::MAX_TRACED;
+use swerve_dataplane::feature::observe::MAX_TRACED;
 
 use super::{Frames, Watch, remark};
 use crate::show::cells::{items, text};

@@ -1,17 +1,38 @@
 //! A configuration as the parts of a switch take it, whether they are real or simulated.
 
-use swerve_dataplane::engine::{EngineConfig, PortKind, PortSpec};
+use swerve_dataplane::runtime::engine::{EngineConfig, PortKind, PortPlan, PortSpec};
 use swerve_dataplane::{
     HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
 };
 
-use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, port};
+use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, numbers, port};
 use crate::mesh::{self, PortSetup};
 use crate::setup::SwitchSetup;
 
 impl Config {
     pub(crate) fn ports_by_id(&self) -> impl Iterator<Item = (PortId, &Port)> {
-        PortId::all(self.ports.len()).zip(&self.ports)
+        numbers::ids(&self.ports).zip(&self.ports)
+    }
+
+    /// The port in this slot.
+    pub fn port(&self, id: PortId) -> Option<&Port> {
+        let (_, port) = self.ports_by_id().find(|(other, _)| *other == id)?;
+        Some(port)
+    }
+
+    pub(crate) fn port_names(&self) -> impl Iterator<Item = (PortId, &str)> {
+        self.ports_by_id()
+            .map(|(id, port)| (id, port.name.as_str()))
+    }
+
+    /// Something for every slot, up to the last that has a port.
+    fn by_slot<T>(&self, vacant: impl Fn() -> T, of: impl Fn(PortId, &Port) -> T) -> Vec<T> {
+        let mut slots = Vec::new();
+        for (id, port) in self.ports_by_id() {
+            slots.resize_with(slots.len().max(id.index() + 1), &vacant);
+            slots[id.index()] = of(id, port);
+        }
+        slots
     }
 
     /// The port that an operator means, or a refusal that lists the ports.
@@ -23,13 +44,10 @@ impl Config {
     pub fn settings(&self, address: MacAddress) -> Settings {
         let outlines = self.port_outlines();
         Settings {
-            ports: self
-                .ports_by_id()
-                .map(|(id, port)| PortSettings {
-                    shutdown: port.shutdown || self.is_mirror_port(&port.name),
-                    ..port_settings(port, self.ring_port_mtu(id))
-                })
-                .collect(),
+            ports: self.by_slot(PortSettings::vacant, |id, port| PortSettings {
+                shutdown: port.shutdown || self.is_mirror_port(&port.name),
+                ..port_settings(port, self.ring_port_mtu(id))
+            }),
             address,
             ageing: self.mac.ageing,
             guard: self.mac.guard,
@@ -77,20 +95,28 @@ impl Config {
         }
     }
 
+    pub(crate) fn port_plans(&self) -> Vec<PortPlan> {
+        let plan = |(id, port): (PortId, &Port)| PortPlan {
+            id,
+            spec: port_spec(port, self.ring_port_mtu(id)),
+            optional: !port.is_required(),
+        };
+        self.ports_by_id().map(plan).collect()
+    }
+
     pub fn switch_setup(&self, seed: u64, wall_clock_micros: u64) -> SwitchSetup {
-        let port_setup = |(id, port): (PortId, &Port)| PortSetup {
+        let port_setup = |_, port: &Port| PortSetup {
             name: port.name.clone(),
             role: if port.is_subscriber() {
                 mesh::Role::Edge
             } else {
                 port.role
             },
-            in_mesh: self.packet_ring_of(id).is_none()
-                && !self.erps.iter().any(|ring| ring.ports.contains(&port.name)),
+            in_mesh: !self.is_ring_port(&port.name),
         };
         SwitchSetup {
             name: self.name.clone(),
-            ports: self.ports_by_id().map(port_setup).collect(),
+            ports: self.by_slot(PortSetup::vacant, port_setup),
             mesh: mesh::Config {
                 hello: self.mesh.hello,
                 edge_hello: self.mesh.edge_hello,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::schema::error::{Checked, require};
 use crate::schema::reader::{Node, Table};
@@ -10,7 +10,7 @@ use crate::schema::reader::{Node, Table};
 /// `IFNAMSIZ`, less the terminator.
 const MAX_INTERFACE_BYTES: usize = 15;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Device {
     /// A Linux interface's name.
@@ -44,6 +44,25 @@ impl Device {
         }
     }
 
+    /// Whether both are the same device, whatever their driver arguments.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.kind() == other.kind() && self.name() == other.name()
+    }
+
+    /// With any driver arguments.
+    pub(super) fn text(&self) -> &str {
+        let (Self::Interface(text) | Self::Pci(text) | Self::Vdev(text)) = self;
+        text
+    }
+
+    /// With a PCI address in its one spelling.
+    pub(super) fn in_full(self) -> Self {
+        match self {
+            Self::Pci(text) => Self::Pci(full_pci_address(&text).unwrap_or(text)),
+            other => other,
+        }
+    }
+
     /// The one device among the keys of the port at `node`.
     pub(super) fn read(node: &Node, table: &Table) -> Checked<Self> {
         let mut given = ["interface", "pci", "vdev"]
@@ -62,7 +81,7 @@ impl Device {
         let text = value.text("a device's name", "it in quotes")?;
         Ok(match kind {
             "interface" => Self::Interface(text),
-            "pci" => Self::Pci(full_pci_address(&text).unwrap_or(text)),
+            "pci" => Self::Pci(text).in_full(),
             _ => Self::Vdev(text),
         })
     }

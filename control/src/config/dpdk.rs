@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use serde::Serialize;
-use swerve_dataplane::engine::{BUFFERS_RANGE, Hugepages, Idle, MAX_WORKERS};
+use swerve_dataplane::runtime::engine::{BUFFERS_RANGE, Hugepages, Idle, MAX_WORKERS};
 
 use crate::schema::error::{Checked, require, within};
 use crate::schema::reader::{FromToml, Node};

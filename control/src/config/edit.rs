@@ -4,11 +4,31 @@ use serde::{Deserialize, Serialize};
 use swerve_dataplane::{MacAddress, Vlan};
 
 use super::{Config, Port, StaticEntry, VlanList};
+use crate::schema::ports;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "edit", rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Edit {
+    /// It becomes optional.
+    AddPort(Box<Port>),
+    RemovePort {
+        port: String,
+    },
+    /// Rings, mirrors and static entries follow.
+    RenamePort {
+        port: String,
+        name: String,
+    },
+    /// Without one, the device's own.
+    Mtu {
+        port: String,
+        mtu: Option<u16>,
+    },
+    Queues {
+        port: String,
+        queues: Option<u16>,
+    },
     Shutdown {
         ports: Vec<String>,
     },
@@ -50,6 +70,15 @@ impl Config {
     pub(crate) fn edited(&self, edit: Edit) -> Result<Self, String> {
         let mut new = self.clone();
         match edit {
+            Edit::AddPort(port) => new.add_port(*port)?,
+            Edit::RemovePort { port } => new.remove_port(&port)?,
+            Edit::RenamePort { port, name } => {
+                new.place_of(&port)?;
+                check_text("name", &name)?;
+                new.rename_ports(|old| (old == port).then(|| name.clone()));
+            }
+            Edit::Mtu { port, mtu } => new.port_mut(&port)?.mtu = mtu,
+            Edit::Queues { port, queues } => new.port_mut(&port)?.queues = queues,
             Edit::Shutdown { ports } => new.set_shutdown(&ports, true)?,
             Edit::Open { ports } => new.set_shutdown(&ports, false)?,
             Edit::Access { port, vlan } => {
@@ -86,8 +115,38 @@ impl Config {
     }
 
     fn port_mut(&mut self, name: &str) -> Result<&mut Port, String> {
-        let id = self.port_named(name)?;
-        Ok(&mut self.ports[id.index()])
+        let place = self.place_of(name)?;
+        Ok(&mut self.ports[place])
+    }
+
+    fn place_of(&self, name: &str) -> Result<usize, String> {
+        let mut names = self.ports.iter().map(|port| port.name.as_str());
+        let known = names.clone();
+        (names.position(|other| other == name)).ok_or_else(|| ports::unknown(name, known))
+    }
+
+    fn add_port(&mut self, mut port: Port) -> Result<(), String> {
+        check_text("name", &port.name)?;
+        check_text(port.device.kind(), port.device.text())?;
+        (port.device, port.optional) = (port.device.in_full(), true);
+        self.pin_numbers();
+        self.ports.push(port);
+        Ok(())
+    }
+
+    fn remove_port(&mut self, name: &str) -> Result<(), String> {
+        let place = self.place_of(name)?;
+        if let Some(user) = self.user_of(name) {
+            return Err(format!("port {name:?} {user}"));
+        }
+        if self.ports.len() == 1 {
+            return Err(format!(
+                "port {name:?} is the last, and a switch needs one; add another first, or use `port shutdown`"
+            ));
+        }
+        self.pin_numbers();
+        self.ports.remove(place);
+        Ok(())
     }
 
     fn set_shutdown(&mut self, names: &[String], shutdown: bool) -> Result<(), String> {
@@ -125,6 +184,16 @@ impl Config {
     }
 }
 
+/// Refuses what a file would not give back, since the change may be saved.
+fn check_text(key: &str, text: &str) -> Result<(), String> {
+    match text == text.trim() && !text.contains(['\0', char::REPLACEMENT_CHARACTER]) {
+        true => Ok(()),
+        false => Err(format!(
+            "the {key} has spaces around it, a NUL or a character of an unknown encoding; remove them"
+        )),
+    }
+}
+
 fn trunk_of(port: &mut Port) -> Result<&mut VlanList, String> {
     port.trunk_vlans.as_mut().ok_or_else(|| {
         let name = &port.name;
@@ -136,3 +205,6 @@ fn vlan_of(entry: &StaticEntry, ports: &[Port]) -> Option<Vlan> {
     let port = ports.iter().find(|port| port.name == entry.port);
     entry.vlan.or(port?.untagged_vlan())
 }
+
+#[cfg(test)]
+mod tests;

@@ -48,6 +48,8 @@ pub(super) const SECTIONS: Sections = &[
             "interface",
             "pci",
             "vdev",
+            "number",
+            "optional",
             "access_vlan",
             "trunk_vlans",
             "native_vlan",

@@ -1,14 +1,15 @@
 //! The `[mac]` section and its static entries.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use serde::Serialize;
-use swerve_dataplane::settings::{AGEING_RANGE, GUARD_RANGE};
+use swerve_dataplane::{AGEING_RANGE, GUARD_RANGE};
 use swerve_dataplane::{CAPACITY_RANGE, Host, MacAddress, PortId, Settings, Vlan};
 
-use super::{Port, check_station, port};
+use super::{Port, check_station, numbers};
 use crate::schema::error::{Checked, Fault, require, shortened, within};
+use crate::schema::ports::unknown;
 use crate::schema::reader::{FromToml, Node};
 use crate::schema::values::write_duration;
 
@@ -63,19 +64,24 @@ impl Mac {
 
     /// The static entries as the table takes them.
     pub(super) fn resolve_static(&self, ports: &[Port]) -> Checked<Vec<(Host, PortId)>> {
-        let members: Vec<_> = ports.iter().map(Port::vlans).collect();
+        let members: HashMap<_, _> = (numbers::ids(ports).zip(ports))
+            .map(|(id, port)| (&port.name, (id, port.untagged_vlan(), port.vlans())))
+            .collect();
         let mut seen = HashSet::new();
         let entries = self.static_entries.iter().enumerate();
         let resolved = entries.map(|(index, entry)| {
             let key = |name: &str| format!("mac.static[{index}].{name}");
             check_station(&key("mac"), entry.mac)?;
             let name = shortened(&entry.port);
-            let id = port::named(ports, &entry.port).map_err(|why| Fault::new(&key("port"), why))?;
-            let Some(vlan) = entry.vlan.or(ports[id.index()].untagged_vlan()) else {
+            let Some(&(id, untagged, ref vlans)) = members.get(&entry.port) else {
+                let known = ports.iter().map(|port| port.name.as_str());
+                return Err(Fault::new(&key("port"), unknown(&entry.port, known)));
+            };
+            let Some(vlan) = entry.vlan.or(untagged) else {
                 let message = format!("port {name:?} has no untagged VLAN; give the entry a vlan");
                 return Err(Fault::new(&key("vlan"), message));
             };
-            require(members[id.index()].contains(vlan), &key("vlan"), || {
+            require(vlans.contains(vlan), &key("vlan"), || {
                 format!("port {name:?} is not in VLAN {vlan}; add the VLAN to the port, or use one of its own")
             })?;
             let host = Host::new(vlan, entry.mac);

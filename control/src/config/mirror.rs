@@ -1,7 +1,7 @@
 //! The `[[mirror]]` sections. A port that sends copies is shut to the bridge and the protocols.
 
 use serde::{Deserialize, Serialize};
-use swerve_dataplane::{PortId, PortSet, observe};
+use swerve_dataplane::{PortSet, observe};
 
 use super::Config;
 use crate::schema::error::{Checked, Fault, require};
@@ -52,7 +52,7 @@ impl Config {
             let named = mirror.ports.iter().flat_map(|name| self.port_named(name));
             let (received, sent) = mirror.direction.split(named.collect());
             let to = self.port_named(&mirror.to).ok()?;
-            (!self.ports[to.index()].shutdown).then_some(observe::Mirror { received, sent, to })
+            (!self.port(to)?.shutdown).then_some(observe::Mirror { received, sent, to })
         };
         self.mirrors.iter().filter_map(resolve).collect()
     }
@@ -74,7 +74,8 @@ impl Config {
             require(!mirror.to.is_empty(), &to, || {
                 "the mirror leads nowhere; name the analyser's port, as in to = \"eth3\"".to_owned()
             })?;
-            require(!self.is_in_ring(find(&to, &mirror.to)?), &to, || {
+            find(&to, &mirror.to)?;
+            require(!self.is_ring_port(&mirror.to), &to, || {
                 "a ring needs this port; send the copies by another".to_owned()
             })?;
             require(!mirror.ports.is_empty(), &ports, || {
@@ -88,10 +89,6 @@ impl Config {
             }
         }
         Ok(())
-    }
-
-    fn is_in_ring(&self, port: PortId) -> bool {
-        !self.switch_setup(0, 0).ports[port.index()].in_mesh
     }
 }
 

@@ -13,9 +13,11 @@ mod keys;
 mod live;
 mod mac;
 mod mirror;
+mod numbers;
 mod patch;
 mod port;
 mod protocols;
+mod references;
 mod ring_mtu;
 #[cfg(test)]
 mod tests;
@@ -42,6 +44,7 @@ pub use dpdk::Dpdk;
 pub use edit::Edit;
 pub use mac::{Mac, StaticEntry};
 pub use mirror::{Direction, Mirror};
+pub(crate) use numbers::{FormerPorts, number_of};
 pub use port::Port;
 
 use crate::schema::error::{Checked, Fault, require};

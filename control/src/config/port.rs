@@ -2,11 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use serde::Serialize;
-use swerve_dataplane::engine::MTU_RANGE;
+use serde::{Deserialize, Serialize};
+use swerve_dataplane::runtime::engine::MTU_RANGE;
 use swerve_dataplane::{MAX_PORTS, PortId, Vlan, VlanSet};
 
-use super::{Device, VlanList, check_name};
+use super::{Device, VlanList, check_name, numbers};
 use crate::mesh::Role;
 use crate::schema::error::{Checked, require, within};
 use crate::schema::ports;
@@ -14,15 +14,21 @@ use crate::schema::reader::{FromToml, Node};
 
 const QUEUES_RANGE: RangeInclusive<u16> = 1..=64;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Port {
     pub name: String,
     #[serde(flatten)]
     pub device: Device,
+    /// Without one, the lowest that is free.
+    pub number: Option<u16>,
+    /// Whether the switch runs without the device, and takes it when it appears.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub optional: bool,
     pub access_vlan: Option<Vlan>,
     pub trunk_vlans: Option<VlanList>,
     pub native_vlan: Option<Vlan>,
+    #[serde(default)]
     pub role: Role,
     /// Without one, the device's own.
     pub mtu: Option<u16>,
@@ -34,7 +40,7 @@ pub struct Port {
     pub dhcp_role: Option<crate::dhcp::Role>,
     pub dhcp_rate_limit: Option<u32>,
     pub dhcp_binding_limit: Option<u32>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub shutdown: bool,
 }
 
@@ -44,6 +50,8 @@ impl Port {
         Self {
             name: device.name().to_owned(),
             device,
+            number: None,
+            optional: false,
             access_vlan: None,
             trunk_vlans: None,
             native_vlan: None,
@@ -57,6 +65,11 @@ impl Port {
             dhcp_binding_limit: None,
             shutdown: false,
         }
+    }
+
+    /// Whether the switch refuses to start without the device.
+    pub fn is_required(&self) -> bool {
+        !self.optional && !self.shutdown
     }
 
     /// The VLAN of frames without a tag. A trunk has none unless it is given one.
@@ -81,19 +94,27 @@ impl Port {
         let key = |name: &str| format!("port[{index}].{name}");
         let device_key = key(self.device.kind());
         self.device.check(&device_key)?;
-        check_name(&key("name"), &self.name)?;
+        let (name_key, number_key) = (key("name"), key("number"));
+        check_name(&name_key, &self.name)?;
+        within(&number_key, self.number, 1..=MAX_PORTS as u16)?;
         for other in earlier {
-            let device = |port: &Self| port.device.to_string();
-            require(device(other) != device(self), &device_key, || {
+            require(!other.device.is(&self.device), &device_key, || {
                 format!(
                     "port {:?} already uses {}; give each port its own device",
                     other.name, self.device
                 )
             })?;
-            require(other.name != self.name, &key("name"), || {
+            require(other.name != self.name, &name_key, || {
                 format!(
                     "another port is named {:?}; give each its own name",
                     self.name
+                )
+            })?;
+            let is_own = self.number.is_none() || other.number != self.number;
+            require(is_own, &number_key, || {
+                format!(
+                    "port {:?} has this number; choose another, or leave it out",
+                    other.name
                 )
             })?;
         }
@@ -129,8 +150,12 @@ impl Port {
 }
 
 pub(super) fn named(ports: &[Port], name: &str) -> Result<PortId, String> {
-    let found = PortId::all(ports.len()).find(|id| ports[id.index()].name == name);
-    found.ok_or_else(|| ports::unknown(name, ports.iter().map(|port| port.name.as_str())))
+    let found = numbers::ids(ports)
+        .zip(ports)
+        .find(|(_, port)| port.name == name);
+    found
+        .map(|(id, _)| id)
+        .ok_or_else(|| ports::unknown(name, ports.iter().map(|port| port.name.as_str())))
 }
 
 pub(super) fn check_all(ports: &[Port]) -> Checked {
@@ -155,6 +180,8 @@ impl FromToml for Port {
         let table = node.table()?;
         let mut port = Self::new(Device::read(node, &table)?);
         table.set("name", &mut port.name)?;
+        table.set("number", &mut port.number)?;
+        table.set("optional", &mut port.optional)?;
         table.set("access_vlan", &mut port.access_vlan)?;
         table.set("trunk_vlans", &mut port.trunk_vlans)?;
         table.set("native_vlan", &mut port.native_vlan)?;

@@ -1,7 +1,7 @@
 //! What the protocols' sections are told of the ports.
 
 use swerve_dataplane::PortId;
-use swerve_dataplane::access::{AccessSettings, DIVERTED_QUEUE};
+use swerve_dataplane::feature::access::{AccessSettings, DIVERTED_QUEUE};
 
 use super::{Config, Port};
 use crate::dhcp::section::PortKeys;

@@ -1,10 +1,10 @@
 //! The ports of packet rings, and the MTU that they need to carry the other ports' frames.
 
-use swerve_dataplane::engine::MTU_RANGE;
-use swerve_dataplane::rpr::MTU_OVERHEAD;
+use swerve_dataplane::feature::rpr::MTU_OVERHEAD;
+use swerve_dataplane::runtime::engine::MTU_RANGE;
 use swerve_dataplane::{PortId, PortSettings};
 
-use super::{Config, ConfigError, Device, Rpr, port};
+use super::{Config, ConfigError, Device, Rpr};
 use crate::schema::error::{Checked, Fault};
 
 impl Config {
@@ -22,9 +22,9 @@ impl Config {
             })
     }
 
-    /// Refuses a ring port that has opened with too small an MTU. `mtus` are in the ports' order.
-    pub(crate) fn check_opened_mtus(&self, mtus: &[u16]) -> Result<(), ConfigError> {
-        let opened = || PortId::all(mtus.len()).zip(mtus.iter().copied());
+    /// Refuses a ring port that has opened with too small an MTU.
+    pub(crate) fn check_opened_mtus(&self, mtus: &[(PortId, u16)]) -> Result<(), ConfigError> {
+        let opened = || mtus.iter().copied();
         opened().try_for_each(|(id, mtu)| self.check_ring_mtu(id, mtu))?;
         let (rings, others): (Vec<_>, Vec<_>) =
             opened().partition(|(id, _)| self.packet_ring_of(*id).is_some());
@@ -39,18 +39,17 @@ impl Config {
     }
 
     pub(super) fn packet_ring_of(&self, port: PortId) -> Option<&Rpr> {
-        let has_port = |name| port::named(&self.ports, name) == Ok(port);
-        (self.rpr.iter()).find(|ring| has_port(&ring.west) || has_port(&ring.east))
+        let name = || self.port(port).map(|port| &port.name);
+        (self.rpr.iter()).find(|ring| name().is_some_and(|name| ring.has_port(name)))
     }
 
     /// The least MTU that the port must have, if it is a packet ring's.
     pub fn ring_port_mtu(&self, port: PortId) -> Option<u16> {
         let ring = self.packet_ring_of(port)?;
-        let others = self
-            .ports_by_id()
-            .filter(|(id, _)| self.packet_ring_of(*id).is_none());
+        let others = (self.ports.iter())
+            .filter(|port| !self.rpr.iter().any(|ring| ring.has_port(&port.name)));
         let standard = PortSettings::default().mtu;
-        let largest = others.map(|(_, port)| port.mtu.unwrap_or(standard)).max();
+        let largest = others.map(|port| port.mtu.unwrap_or(standard)).max();
         let needed = ring
             .mtu
             .or(largest)
@@ -63,7 +62,10 @@ impl Config {
         let Some(needed) = self.ring_port_mtu(id).filter(|needed| mtu < *needed) else {
             return Ok(());
         };
-        let port = &self.ports[id.index()];
+        let mut ports = self.ports_by_id().enumerate();
+        let Some((place, (_, port))) = ports.find(|(_, (other, _))| *other == id) else {
+            return Ok(());
+        };
         let remedy = match (&port.device, port.mtu) {
             (Device::Interface(name), None) => format!("run: ip link set {name:?} mtu {needed}"),
             _ => format!("set its mtu to {needed}"),
@@ -72,6 +74,6 @@ impl Config {
             "ring port {:?} has an MTU of {mtu}, and needs {needed} for the ring's header; {remedy}, or lower rpr.mtu",
             port.name
         );
-        Err(Fault::new(&format!("port[{}].mtu", id.index()), message))
+        Err(Fault::new(&format!("port[{place}].mtu"), message))
     }
 }

@@ -240,6 +240,9 @@ fn a_fault_gives_the_file_its_line_and_a_remedy() {
         ("eth1", "a-name-of-16-byte", "ip link"),
         ("queues = 2", "vdev = \"net_null0\"", "keep one"),
         ("[[port]]\nvdev", "[[port]]\nname", "has no device"),
+        ("queues = 2", "number = 255", "use 1 to 254"),
+        ("queues = 2", "number = 0", "use 1 to 254"),
+        ("queues = 2", "optional = 'maybe'", "true or false"),
         ("9000", "10", "out of range"),
         ("storm_limit = 500", "storm_limit = 0", "leave the key out"),
         (
@@ -263,13 +266,13 @@ fn a_fault_gives_the_file_its_line_and_a_remedy() {
 
 #[test]
 fn faults_of_a_whole_file_are_named() {
-    let too_many: String = (0..63)
+    let too_many: String = (0..255)
         .map(|n| format!("[[port]]\ninterface = 'e{n}'\n"))
         .collect();
     let files: [(Vec<u8>, _, _); _] = [
         (Vec::new(), None, "there are no ports"),
         (vec![b'#'; MAX_FILE_BYTES + 1], None, "limit of 4 MiB"),
-        (too_many.into(), Some(125), "can have 62"),
+        (too_many.into(), Some(509), "can have 254"),
         (
             b"\nname = 'Z\xfcrich'".into(),
             Some(2),

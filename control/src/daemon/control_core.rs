@@ -7,9 +7,9 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use core_affinity::CoreId;
-use swerve_dataplane::engine::{Engine, Link};
+use swerve_dataplane::runtime::engine::{Engine, Link};
 use swerve_dataplane::time::Clock;
-use swerve_dataplane::{Buffer, PortId, Report};
+use swerve_dataplane::{Buffer, MAX_PORTS, PortId, Report};
 
 use super::supervisor::Supervisor;
 use super::{Cause, Signals};
@@ -33,6 +33,8 @@ pub(super) struct ControlCore {
     pub openflow: Option<AgentHandle>,
     pub store: Store,
     pub last_diverted: PortId,
+    /// Of each slot, at the last look.
+    pub link_losses: [u32; MAX_PORTS],
 }
 
 impl ControlCore {
@@ -53,7 +55,7 @@ impl ControlCore {
     }
 
     fn turn(&mut self) -> Work {
-        if self.engine.links_changed() {
+        if self.engine.links_changed() | self.switch.poll_recheck_links() {
             self.follow_links();
         }
         // Read before the queue is, in case this thread is held up in between.
@@ -117,11 +119,23 @@ impl ControlCore {
 
     fn follow_links(&mut self) {
         let now = self.clock.now();
+        let engine = self.engine.handle();
         for (port, up) in self.engine.links() {
+            // The link may have gone and come back since the last look.
+            let losses = engine.link_losses(port);
+            if std::mem::replace(&mut self.link_losses[port.index()], losses) != losses && up {
+                self.switch.handle_link(now, port, false);
+            }
+            if let Some(device) = engine.port(port) {
+                self.switch.handle_mtu(now, port, device.mtu);
+            }
             self.switch.handle_link(now, port, up);
-            if let Link::Up { megabits } = self.engine.handle().link(port) {
+            if let Link::Up { megabits } = engine.link(port) {
                 self.switch.handle_speed(port, megabits);
             }
+        }
+        if let Some(openflow) = &self.openflow {
+            openflow.wake();
         }
         self.carry_out();
     }

@@ -27,7 +27,7 @@ impl Hangups {
             .spawn(move || {
                 for _ in self.0.forever() {
                     match view.reload() {
-                        Ok(outcome) => tracing::info!("SIGHUP: {outcome}"),
+                        Ok(outcome) => tracing::info!("SIGHUP: {}", outcome.message),
                         Err(refusal) => {
                             tracing::error!(cause = ?refusal.to_string(), "SIGHUP: not reloaded");
                         }

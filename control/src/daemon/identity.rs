@@ -49,11 +49,11 @@ impl Identity {
         hasher.write(&fs::read("/etc/machine-id").unwrap_or_default());
         hasher.write(&fs::read("/proc/sys/kernel/hostname").unwrap_or_default());
         // Clones of a machine share the above, but not their cards. DPDK's virtual devices make
-        // up a new address at each start, so they do not count.
+        // up a new address at each start, so they do not count, nor do cards that come and go.
         let ports = config.ports.iter().zip(port_addresses);
         let card = ports
             .filter(|(port, address)| {
-                !matches!(port.device, Device::Vdev(_)) && address.is_station()
+                !matches!(port.device, Device::Vdev(_)) && !port.optional && address.is_station()
             })
             .map(|(_, address)| address)
             .min_by_key(|address| (address.0[0] & LOCAL != 0, *address));
@@ -177,6 +177,18 @@ mod tests {
         let mut config = config("/nowhere/a", None);
         config.ports[0].device = Device::Vdev("net_memif0".into());
         assert_eq!(start(&config, 1), start(&config, 2));
+    }
+
+    #[test]
+    fn an_optional_port_changes_nothing() {
+        let mut config = config("/nowhere/a", None);
+        let alone = start(&config, 9);
+        config.ports.push(Port::new(Device::named("eth2")));
+        config.ports[1].optional = true;
+        for card in [MacAddress::default(), MacAddress([0, 1, 2, 3, 4, 1])] {
+            let cards = [MacAddress([0, 1, 2, 3, 4, 9]), card];
+            assert_eq!(Identity::of(&config, cards.into_iter()).address, alone);
+        }
     }
 
     #[test]

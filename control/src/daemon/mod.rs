@@ -17,17 +17,20 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
-use swerve_dataplane::engine::{Engine, EngineError, Hugepages, PortInfo};
+use swerve_dataplane::runtime::engine::{Engine, EngineError, Hugepages, OpenEngine};
 use swerve_dataplane::time::Clock;
-use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortId, TableError, TableFull};
+use swerve_dataplane::{
+    Bridge, BridgeSize, MAX_PORTS, MacAddress, PortId, TableError, TableFull, Time,
+};
 
 use crate::Switch;
 use crate::commands::command_queue;
-use crate::config::{Config, ConfigError};
+use crate::config::{Config, ConfigError, FormerPorts};
 use crate::dhcp::store::Store;
 use crate::exporter::Metrics;
 use crate::management::{Answer, Management};
 use crate::openflow::{self, OpenError};
+use crate::port_directory::PortDirectory;
 use crate::server::Server;
 use crate::view::{Origin, View};
 pub(crate) use claim::{Claim, ClaimError};
@@ -88,6 +91,7 @@ pub fn run_file(path: &Path, socket: Option<&Path>) -> Result<(), RunError> {
 
 fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), Cause> {
     config.validate()?;
+    let config = config.in_number_order();
     let (signals, hangups) = (Signals::catch()?, Hangups::catch()?);
     control_core::check_core(&config.dpdk)?;
     let mut claim = Claim::take(&config.socket, config.state_dir.as_deref())?;
@@ -95,19 +99,23 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
     let metrics_listener = config.metrics.map(bind).transpose()?;
     let openflow = openflow::Sockets::open(&config.openflow)?;
 
-    let engine = Engine::open(config.engine_config())?;
-    let identity = Identity::of(&config, engine.ports().iter().map(|port| port.address));
-    let bridge = Arc::new(new_bridge(&config, identity.address, engine.ports())?);
+    let engine = Engine::open_ports(config.engine_config(), config.port_plans())?;
+    let address_of = |(id, _)| engine.port(id).map(|it| it.address).unwrap_or_default();
+    let identity = Identity::of(&config, config.ports_by_id().map(address_of));
+    let bridge = Arc::new(new_bridge(&config, identity.address, &engine)?);
     let clock = Clock::start();
     let engine = engine.start(bridge.clone(), clock)?;
     let setup = config.switch_setup(secret(), wall_clock_micros());
     let mut switch = Switch::new(bridge.clone(), setup, clock.now());
+    let directory = Arc::new(PortDirectory::default());
+    directory.set(Time::ZERO, config.port_names());
     let start = |sockets| {
         openflow::Service::start(
             sockets,
             &config.name,
             &config.openflow,
             bridge.clone(),
+            directory.clone(),
             engine.handle(),
             clock,
         )
@@ -128,6 +136,7 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
             .map(TcpListener::local_addr)
             .transpose()?,
         config: Arc::new(config.clone()).into(),
+        directory,
         bridge,
         engine: engine.handle(),
         clock,
@@ -136,6 +145,7 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
         origin: Mutex::new(Origin {
             file,
             longest_queue: config.mesh.repair_queue,
+            former_ports: FormerPorts::default(),
         }),
         zeros: Mutex::default(),
     });
@@ -162,15 +172,18 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
         openflow: openflow.map(openflow::AgentHandle::new),
         store,
         last_diverted: PortId::FIRST,
+        link_losses: [0; MAX_PORTS],
     }
     .run()
 }
 
-fn new_bridge(config: &Config, address: MacAddress, ports: &[PortInfo]) -> Result<Bridge, Cause> {
-    config.check_opened_mtus(&Vec::from_iter(ports.iter().map(|port| port.mtu)))?;
+fn new_bridge(config: &Config, address: MacAddress, engine: &OpenEngine) -> Result<Bridge, Cause> {
+    let opened = |(id, _)| Some((id, engine.port(id)?.mtu));
+    let mtus: Vec<_> = config.ports_by_id().filter_map(opened).collect();
+    config.check_opened_mtus(&mtus)?;
     let mut settings = config.settings(address);
-    for (settings, opened) in settings.ports.iter_mut().zip(ports) {
-        settings.mtu = opened.mtu;
+    for (id, mtu) in mtus {
+        settings.ports[id.index()].mtu = mtu;
     }
     let size = BridgeSize {
         capacity: config.mac.capacity,

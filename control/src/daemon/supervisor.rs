@@ -10,7 +10,7 @@ use std::time::Duration;
 use std::{env, io, process};
 
 use swerve_dataplane::Time;
-use swerve_dataplane::engine::Engine;
+use swerve_dataplane::runtime::engine::Engine;
 
 /// So that a worker which is merely late may miss a check or two.
 const CHECKS_PER_TIMEOUT: u32 = 4;

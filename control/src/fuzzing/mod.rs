@@ -5,7 +5,7 @@ pub mod store;
 
 use std::net::Ipv4Addr;
 
-use swerve_dataplane::{Host, PortId, Settings, Time};
+use swerve_dataplane::{Host, PortId, PortSet, Settings, Time};
 
 use crate::Switch;
 use crate::config::{Config, ConfigError, Edit};
@@ -35,14 +35,16 @@ pub fn patch_config(old: &Config, new: &Config, file: &[u8]) -> Option<Vec<u8>> 
     new.patch(old, file)
 }
 
-/// False if the change needs a restart, or the table has no room for it.
+/// False if the change needs a restart or other wires, or the table has no room for it.
 pub fn reconfigure(
     switch: &mut Switch,
     now: Time,
     present: &Settings,
     [old, new]: [&Config; 2],
 ) -> bool {
-    old.with_live_settings_of(new, old.mesh.repair_queue) == *new
+    let slots = |config: &Config| PortSet::from_iter(config.ports_by_id().map(|(id, _)| id));
+    slots(old) == slots(new)
+        && (old.needing_restart(new, old.mesh.repair_queue)).is_ok_and(|names| names.is_empty())
         && Change::between(old, new, present).is_ok_and(|it| switch.apply(now, it).is_ok())
 }
 

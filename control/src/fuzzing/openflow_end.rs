@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use swerve_dataplane::engine::{DriverStats, Link, PortInfo};
-use swerve_dataplane::{Bridge, PortId, Time};
+use swerve_dataplane::engine::{DriverStats, Link};
+use swerve_dataplane::{Bridge, MacAddress, PortId, Time};
 
 use crate::Switch;
 use crate::config::Config;
 use crate::controller::Switches;
 use crate::openflow::agent::{Agent, Devices, ForSwitch};
 use crate::openflow::channel::{Endpoint, Peer};
+use crate::port_directory::PortDirectory;
 
 pub struct OpenFlowEnd(Side);
 
@@ -18,11 +19,11 @@ enum Side {
     Controller(Box<Switches>),
 }
 
-struct Cards(Vec<PortInfo>);
+struct Cards(MacAddress);
 
 impl Devices for Cards {
-    fn ports(&self) -> &[PortInfo] {
-        &self.0
+    fn address(&self, _: PortId) -> Option<MacAddress> {
+        Some(self.0)
     }
 
     fn link(&self, _: PortId) -> Link {
@@ -37,15 +38,16 @@ impl Devices for Cards {
 impl OpenFlowEnd {
     /// Every port has the switch's own address.
     pub fn of_switch(config: &Config, bridge: Arc<Bridge>) -> Self {
-        let cards = config.ports.iter().map(|port| PortInfo {
-            name: port.name.clone(),
-            driver: String::new(),
-            address: bridge.settings().address,
-            mtu: 1500,
-            queues: 1,
-        });
-        let cards = Box::new(Cards(cards.collect()));
-        let agent = Agent::new(config.openflow.clone(), config.name.clone(), bridge, cards);
+        let cards = Box::new(Cards(bridge.settings().address));
+        let names = Arc::new(PortDirectory::default());
+        names.set(Time::ZERO, config.port_names());
+        let agent = Agent::new(
+            config.openflow.clone(),
+            config.name.clone(),
+            bridge,
+            names,
+            cards,
+        );
         Self(Side::Switch(Box::new(agent)))
     }
 

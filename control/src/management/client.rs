@@ -40,6 +40,7 @@ pub struct Reply {
     /// Until the reply has ended.
     stream: Option<BufReader<UnixStream>>,
     is_list: bool,
+    changed: Option<bool>,
 }
 
 /// Sends one request to the switch at `socket`.
@@ -67,6 +68,7 @@ pub fn ask(socket: &Path, request: &Request) -> Result<Reply, ClientError> {
         outcome => Ok(Reply {
             stream: Some(stream),
             is_list: outcome == Outcome::List,
+            changed: header.changed,
         }),
     }
 }
@@ -90,6 +92,11 @@ impl Reply {
     /// Whether there may be any number of items, rather than exactly one.
     pub fn is_list(&self) -> bool {
         self.is_list
+    }
+
+    /// Whether the configuration has changed. `None` for other requests, and from an older switch.
+    pub fn changed(&self) -> Option<bool> {
+        self.changed
     }
 
     /// Hangs up, and gives no more items.

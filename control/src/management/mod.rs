@@ -11,13 +11,13 @@ mod tests;
 mod watch;
 
 use serde::{Deserialize, Serialize};
-use swerve_dataplane::rpr::Ringlet;
+use swerve_dataplane::feature::rpr::Ringlet;
 use swerve_dataplane::{MacAddress, Vlan};
 
 pub use crate::config::Direction;
 use crate::config::Edit;
 pub use client::{ClientError, Reply, ask};
-pub(crate) use service::{Answer, Management};
+pub(crate) use service::{Answer, Changed, Management};
 pub use watch::{Captured, Selection, Watched};
 
 const VERSION: u32 = 1;
@@ -109,6 +109,9 @@ struct Header {
     version: u32,
     #[serde(flatten)]
     outcome: Outcome,
+    /// After a request to change the configuration, whether anything has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    changed: Option<bool>,
 }
 
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -15,6 +15,12 @@ pub(crate) struct Management<F>(pub F);
 /// The means to send exactly one reply.
 pub(crate) struct Answer<'a>(BufWriter<&'a mut dyn Write>);
 
+pub(crate) struct Changed {
+    pub anything: bool,
+    /// For the operator. It may be empty.
+    pub message: String,
+}
+
 impl<'a> Answer<'a> {
     fn to(connection: &'a mut Connection) -> Self {
         Self(BufWriter::with_capacity(1 << 16, connection))
@@ -42,6 +48,21 @@ impl<'a> Answer<'a> {
         }
     }
 
+    /// Tells what came of a change to the configuration.
+    pub fn change(mut self, outcome: Result<Changed, impl ToString>) -> io::Result<()> {
+        let Changed { anything, message } = match outcome {
+            Ok(changed) => changed,
+            Err(refusal) => return self.error(refusal),
+        };
+        self.line(Header {
+            version: VERSION,
+            outcome: Outcome::One,
+            changed: Some(anything),
+        })?;
+        self.line(message)?;
+        self.end()
+    }
+
     pub fn error(self, message: impl ToString) -> io::Result<()> {
         let message = message.to_string();
         self.send(Outcome::Error { message }, None::<()>)
@@ -61,6 +82,7 @@ impl<'a> Answer<'a> {
         self.line(Header {
             version: VERSION,
             outcome,
+            changed: None,
         })
     }
 

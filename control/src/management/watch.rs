@@ -1,7 +1,7 @@
 //! Captures and traces on the management socket: lists whose items come as frames do.
 
 use serde::{Deserialize, Serialize};
-use swerve_dataplane::observe::Instruction;
+use swerve_dataplane::feature::observe::Instruction;
 
 /// Which frames to take.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -47,6 +47,9 @@ fn ports(out: &mut Families, ports: &[PortReport]) {
             .map(|port| sample(port).with("port", &port.name));
         out.gauge(name, help, samples);
     };
+    gauge("port_present", "Whether the port has its device.", |port| {
+        Sample::new(port.present)
+    });
     gauge("port_up", "Whether the port has carrier.", |port| {
         Sample::new(port.link == Carrier::Up)
     });

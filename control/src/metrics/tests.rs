@@ -22,7 +22,7 @@ fn snapshot() -> Snapshot {
     let (address, state) = (MacAddress([2, 0, 0, 0, 0, 1]), LinkState::Core);
     let counters = Counters::new(1, 1);
     counters.of_worker(0)[0].dropped(DropReason::Runt).add(7);
-    let counts = || Counts::of(&counters, &[PortId::new(0).unwrap()]);
+    let counts = || Counts::of(&counters, PortId::FIRST);
     let mut repair = RepairStatus::default();
     (repair.completed.distributed, repair.time.count) = (3, 3);
     let neighbour = NeighbourStatus {
@@ -43,7 +43,11 @@ fn snapshot() -> Snapshot {
             metrics: None,
         },
         ports: vec![PortReport {
+            id: PortId::FIRST,
             name: PORT.into(),
+            number: 1,
+            optional: false,
+            present: true,
             kind: "vdev",
             device: "d".into(),
             driver: "d".into(),
@@ -83,6 +87,7 @@ fn snapshot() -> Snapshot {
                 asleep_seconds: 0.5,
             }],
             ports: vec![PortCounts {
+                id: PortId::FIRST,
                 name: PORT.into(),
                 counts: counts(),
                 driver: [("rx-missed", 0)].into(),

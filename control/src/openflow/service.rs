@@ -5,9 +5,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use crossbeam::channel::{Receiver, Sender, bounded};
-use swerve_dataplane::engine::{DriverStats, EngineHandle, Link, PortInfo};
+use swerve_dataplane::runtime::engine::{DriverStats, EngineHandle, Link};
 use swerve_dataplane::time::Clock;
-use swerve_dataplane::{Bridge, PortId, Time};
+use swerve_dataplane::{Bridge, MacAddress, PortId, PortSet, Time};
 
 use super::OpenFlowReport;
 use super::agent::{Agent, Devices, ForSwitch, RETRY, is_blocked};
@@ -17,6 +17,7 @@ use super::channel::{
 use super::section::OpenFlow;
 use super::session::Session;
 use crate::commands::ControlSilent;
+use crate::port_directory::PortDirectory;
 
 const MAX_CLIENTS: usize = 16;
 /// In each direction.
@@ -56,7 +57,6 @@ pub(crate) struct Service {
     to_agent: Sender<Vec<u8>>,
     from_agent: Receiver<ForSwitch>,
     bridge: Arc<Bridge>,
-    engine: EngineHandle,
 }
 
 impl Service {
@@ -66,6 +66,7 @@ impl Service {
         name: &str,
         config: &OpenFlow,
         bridge: Arc<Bridge>,
+        directory: Arc<PortDirectory>,
         engine: EngineHandle,
         clock: Clock,
     ) -> io::Result<Self> {
@@ -73,8 +74,8 @@ impl Service {
         let (to_switch, from_agent) = bounded(QUEUE_LENGTH);
         let (name, devices) = (name.to_owned(), Box::new(engine.clone()));
         let joined = Joined {
-            agent: Agent::new(config.clone(), name, bridge.clone(), devices),
-            engine: engine.clone(),
+            agent: Agent::new(config.clone(), name, bridge.clone(), directory, devices),
+            engine,
             to_switch,
             from_switch,
         };
@@ -83,8 +84,12 @@ impl Service {
             to_agent,
             from_agent,
             bridge,
-            engine,
         })
+    }
+
+    /// Has the agent look for Packet-Ins and changed ports.
+    pub fn wake(&self) {
+        self.thread.wake();
     }
 
     pub fn report(&self) -> Result<OpenFlowReport, ControlSilent> {
@@ -96,19 +101,18 @@ impl Service {
 /// The control core's dealings with the service. None of them waits.
 pub(crate) struct AgentHandle {
     service: Arc<Service>,
-    /// Each port's link, and whether it is blocked, when the agent was last told to look.
-    ports: Vec<(Link, bool)>,
+    /// The ports that were blocked when the agent was last told to look.
+    blocked: PortSet,
 }
 
 impl AgentHandle {
     pub fn new(service: Arc<Service>) -> Self {
-        let ports = Vec::new();
-        Self { service, ports }
+        let blocked = PortSet::EMPTY;
+        Self { service, blocked }
     }
 
-    /// Has the agent look for Packet-Ins and changed ports.
     pub fn wake(&self) {
-        self.service.thread.wake();
+        self.service.wake();
     }
 
     /// One thing that the agent has for the switch.
@@ -117,13 +121,10 @@ impl AgentHandle {
     }
 
     /// Takes the switch's frames for controllers, as far as there is room, and wakes the agent if
-    /// a port has changed.
+    /// a port has been blocked or opened.
     pub fn collect(&mut self, mut next_frame: impl FnMut() -> Option<Vec<u8>>) {
         let Service {
-            to_agent,
-            engine,
-            bridge,
-            ..
+            to_agent, bridge, ..
         } = &*self.service;
         while !to_agent.is_full()
             && let Some(frame) = next_frame()
@@ -132,10 +133,12 @@ impl AgentHandle {
             let _ = to_agent.try_send(frame);
             self.wake();
         }
-        let state = |port| (engine.link(port), is_blocked(bridge, port));
-        let states = || PortId::all(engine.ports().len()).map(state);
-        if !states().eq(self.ports.iter().copied()) {
-            self.ports = states().collect();
+        let settings = bridge.settings();
+        let blocked = settings
+            .port_ids()
+            .filter(|port| is_blocked(bridge, &settings, *port));
+        let blocked = blocked.collect();
+        if std::mem::replace(&mut self.blocked, blocked) != blocked {
             self.wake();
         }
     }
@@ -189,8 +192,8 @@ impl Endpoint for Joined {
 }
 
 impl Devices for EngineHandle {
-    fn ports(&self) -> &[PortInfo] {
-        self.ports()
+    fn address(&self, port: PortId) -> Option<MacAddress> {
+        Some(self.port(port)?.address)
     }
 
     fn link(&self, port: PortId) -> Link {

@@ -248,7 +248,8 @@ fn a_ring_that_cannot_work_is_refused_with_the_remedy() {
         assert!(error.to_string().contains(remedy), "{error}");
     }
     let jumbo = File::parse(&FILE.replace(r#""host""#, r#""host", mtu = 9000"#), "test").unwrap();
-    let error = jumbo.check_opened_mtus(&[9028, 9000, 9000]).unwrap_err();
+    let opened = Vec::from_iter(PortId::all(3).zip([9028, 9000, 9000]));
+    let error = jumbo.check_opened_mtus(&opened).unwrap_err();
     assert!(error.to_string().contains(r#""east" mtu 9028"#), "{error}");
 }
 

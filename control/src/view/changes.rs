@@ -7,8 +7,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, MutexGuard, PoisonError};
 
+use swerve_dataplane::runtime::engine::{EngineError, PortPlan};
+
 use super::{ControlSilent, View};
-use crate::config::{Config, ConfigError, Edit};
+use crate::config::{Config, ConfigError, Edit, FormerPorts};
+use crate::management::Changed;
 use crate::switch::Change;
 
 /// The most settings that one message names.
@@ -20,6 +23,7 @@ pub(crate) struct Origin {
     pub file: Option<(PathBuf, Config)>,
     /// `mesh.repair_queue` at the start.
     pub longest_queue: usize,
+    pub former_ports: FormerPorts,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -30,6 +34,12 @@ pub(crate) enum Refusal {
     Config(#[from] ConfigError),
     #[error(transparent)]
     Silent(#[from] ControlSilent),
+    #[error(transparent)]
+    Engine(#[from] EngineError),
+    #[error(
+        "{0}; the ports that were removed to make way could not be put back, so mend that and reload"
+    )]
+    Halfway(Box<Refusal>),
     #[error(
         "a restart is needed to change {0}; nothing was applied, so restart the switch, or undo that and reload"
     )]
@@ -57,14 +67,17 @@ pub(crate) enum Refusal {
 }
 
 impl View {
-    pub(super) fn edit(&self, edit: Edit) -> Result<(), Refusal> {
-        let origin = self.origin();
-        let new = self.config().edited(edit).map_err(Refusal::Edit)?;
-        self.change_to(new, &origin).map(drop)
+    pub(super) fn edit(&self, edit: Edit) -> Result<Changed, Refusal> {
+        let (mut origin, old) = (self.origin(), self.config());
+        let new = old.edited(edit).map_err(Refusal::Edit)?;
+        let changed = self.change_to(new, &mut origin)?;
+        Ok(Changed {
+            anything: !changed.is_empty(),
+            message: self.absent_since(&old).unwrap_or_default(),
+        })
     }
 
-    /// Says what has changed.
-    pub fn reload(&self) -> Result<String, Refusal> {
+    pub fn reload(&self) -> Result<Changed, Refusal> {
         let mut origin = self.origin();
         let (path, filed) = origin.file()?;
         let (path, read) = (path.to_owned(), Config::load(path)?);
@@ -73,12 +86,33 @@ impl View {
         if new.socket == filed.socket {
             new.socket.clone_from(&self.config().socket);
         }
-        let changed = self.change_to(new, &origin)?;
+        let old = self.config();
+        let changed = self.change_to(new, &mut origin)?;
         origin.file = Some((path, read));
-        Ok(match changed.as_str() {
-            "" => "reloaded; nothing has changed".to_owned(),
-            changed => format!("reloaded; changed {changed}"),
+        let message = match (changed.as_str(), self.absent_since(&old)) {
+            ("", _) => "reloaded; nothing has changed".to_owned(),
+            (changed, None) => format!("reloaded; changed {changed}"),
+            (changed, Some(absent)) => format!("reloaded; changed {changed}; {absent}"),
+        };
+        Ok(Changed {
+            anything: !changed.is_empty(),
+            message,
         })
+    }
+
+    /// Tells of the devices that `old` did not have, and that are absent.
+    fn absent_since(&self, old: &Config) -> Option<String> {
+        let config = self.config();
+        let absent = config.ports_by_id().filter(|(id, port)| {
+            self.engine.port(*id).is_none() && old.ports.iter().all(|old| old.device != port.device)
+        });
+        let devices: Vec<_> = absent.map(|(_, port)| port.device.to_string()).collect();
+        let state = match devices.len() {
+            0 => return None,
+            1 => "is absent, and will be taken when it appears",
+            _ => "are absent, and will be taken when they appear",
+        };
+        Some(format!("{} {state}", listed(devices)))
     }
 
     /// Without `force`, nothing that someone has written in the file is lost.
@@ -95,6 +129,7 @@ impl View {
         if !force && found.as_ref().is_none_or(|(config, _)| config != filed) {
             return Err(Refusal::FileChanged(path));
         }
+        let running = running.in_order_of(found.as_ref().map_or(filed, |(config, _)| config));
         let contents = match found.and_then(|(config, bytes)| running.patch(&config, &bytes)) {
             Some(patched) => patched,
             None if force => running.to_toml()?.into_bytes(),
@@ -111,23 +146,90 @@ impl View {
     }
 
     /// Returns the names of the settings that have changed.
-    fn change_to(&self, new: Config, origin: &Origin) -> Result<String, Refusal> {
+    fn change_to(&self, new: Config, origin: &mut Origin) -> Result<String, Refusal> {
         new.validate()?;
         let old = self.config();
+        let new = origin.former_ports.number(&old, new);
         if new == *old {
             return Ok(String::new());
         }
-        let live = old.with_live_settings_of(&new, origin.longest_queue);
-        if live != new {
-            return Err(Refusal::Restart(listed(live.differences(&new)?)));
+        let fixed = old.needing_restart(&new, origin.longest_queue)?;
+        if !fixed.is_empty() {
+            return Err(Refusal::Restart(listed(fixed)));
         }
         let changed = listed(old.differences(&new)?);
+        let plans = self.plans(&old, &new)?;
+        let outcome = match old.making_way_for(&new) {
+            None => self.apply(new, plans),
+            Some(rest) => self.apply_by_way_of(rest, new, plans),
+        };
+        origin.former_ports.note(&old, &self.config());
+        outcome?;
+        tracing::info!(settings = %changed, "configuration changed");
+        Ok(changed)
+    }
+
+    /// Removes the ports that are not in `rest` first, so that no successor inherits anything.
+    fn apply_by_way_of(
+        &self,
+        rest: Config,
+        new: Config,
+        plans: Vec<PortPlan>,
+    ) -> Result<(), Refusal> {
+        let old = self.config();
+        let (fewer, mut as_before) = (self.plans(&old, &rest)?, self.plans(&old, &old)?);
+        // A trial, so that no port is removed for one that cannot be added.
+        drop((self.engine).stage_ports(plans.clone(), new.engine_config().held)?);
+        self.apply(rest, fewer)?;
+        self.apply(new, plans).map_err(|refusal| {
+            as_before.iter_mut().for_each(|plan| plan.optional = true);
+            match self.apply(Config::clone(&old), as_before) {
+                Ok(()) => refusal,
+                Err(_) => Refusal::Halfway(refusal.into()),
+            }
+        })
+    }
+
+    /// The devices that `new` wants. A packet ring's are not opened again to suit other ports'
+    /// MTUs, which would break the ring: they must be large enough already.
+    fn plans(&self, old: &Config, new: &Config) -> Result<Vec<PortPlan>, ConfigError> {
+        let mut plans = new.port_plans();
+        for plan in &mut plans {
+            let Some(needed) = new.ring_port_mtu(plan.id) else {
+                continue;
+            };
+            let sizes =
+                |config: &Config| (config.port(plan.id)).map(|it| (it.device.clone(), it.mtu));
+            let is_as_before = sizes(old) == sizes(new);
+            if let Some(device) = self.engine.port(plan.id).filter(|_| is_as_before) {
+                if old.ring_port_mtu(plan.id) < Some(needed) {
+                    new.check_opened_mtus(&[(plan.id, device.mtu)])?;
+                }
+                plan.spec.mtu = plan.spec.mtu.and(Some(device.mtu));
+            }
+        }
+        Ok(plans)
+    }
+
+    /// Makes one change, all or nothing, in which no slot and no device passes to another port.
+    fn apply(&self, new: Config, plans: Vec<PortPlan>) -> Result<(), Refusal> {
+        let old = self.config();
+        let staged = self.engine.stage_ports(plans, new.engine_config().held)?;
         let change = Change::between(&old, &new, &self.bridge.settings())?;
         self.on_control(|switch, now| switch.apply(now, change))?
             .map_err(|_| Refusal::TableFull)?;
+        let departures = old.departures(&new);
+        self.directory.set(self.clock.now(), new.port_names());
         self.config.store(Arc::new(new));
-        tracing::info!(settings = %changed, "configuration changed");
-        Ok(changed)
+        self.forget_zeros(departures);
+        if let Some(openflow) = &self.openflow {
+            openflow.wake();
+        }
+        // By its next command, the control core has queued the farewells on ports that are going.
+        // If it is silent, their neighbours find out by themselves.
+        let _ = self.on_control(|_, _| ());
+        staged.commit();
+        Ok(())
     }
 
     fn origin(&self) -> MutexGuard<'_, Origin> {

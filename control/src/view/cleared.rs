@@ -3,6 +3,8 @@
 
 use std::sync::{MutexGuard, PoisonError};
 
+use swerve_dataplane::{PortId, PortSet};
+
 use super::{CountersReport, Counts, Named, PortCounts, PortReport, View};
 
 /// The counts at the last clearing.
@@ -15,10 +17,12 @@ pub(crate) struct Zeros {
 impl View {
     /// The totals are cleared only along with all ports, so that their balance holds.
     pub(super) fn clear_counters(&self, port: Option<&str>) -> Result<(), String> {
-        port.map(|name| self.config().port_named(name))
+        let mut zeros = self.zeros();
+        let port = port
+            .map(|name| self.config().port_named(name))
             .transpose()?;
-        let (mut zeros, now) = (self.zeros(), self.counters());
-        let is_meant = |counts: &PortCounts| port.is_none_or(|name| name == counts.name);
+        let now = self.counters();
+        let is_meant = |counts: &PortCounts| port.is_none_or(|id| id == counts.id);
         zeros.ports.retain(|counts| !is_meant(counts));
         zeros.ports.extend(now.ports.into_iter().filter(is_meant));
         if port.is_none() {
@@ -27,13 +31,18 @@ impl View {
         Ok(())
     }
 
+    /// The next ports in these slots count from zero by themselves.
+    pub(super) fn forget_zeros(&self, removed: PortSet) {
+        (self.zeros().ports).retain(|counts| !removed.contains(counts.id));
+    }
+
     pub(super) fn counters_since_clearing(&self) -> CountersReport {
         let (zeros, mut report) = (self.zeros(), self.counters());
         if let Some(zero) = &zeros.total {
             report.total.subtract(zero);
         }
         for port in &mut report.ports {
-            if let Some(zero) = zeros.of(&port.name) {
+            if let Some(zero) = zeros.of(port.id) {
                 port.counts.subtract(&zero.counts);
                 subtract(&mut port.driver, &zero.driver);
             }
@@ -44,7 +53,7 @@ impl View {
     pub(super) fn since_clearing(&self, mut ports: Vec<PortReport>) -> Vec<PortReport> {
         let zeros = self.zeros();
         for port in &mut ports {
-            if let Some(PortCounts { counts: zero, .. }) = zeros.of(&port.name) {
+            if let Some(PortCounts { counts: zero, .. }) = zeros.of(port.id) {
                 port.rx_frames = port.rx_frames.saturating_sub(zero.rx_frames);
                 port.tx_frames = port.tx_frames.saturating_sub(zero.tx_frames);
                 port.dropped = port.dropped.saturating_sub(zero.dropped);
@@ -59,8 +68,8 @@ impl View {
 }
 
 impl Zeros {
-    fn of(&self, port: &str) -> Option<&PortCounts> {
-        self.ports.iter().find(|counts| counts.name == port)
+    fn of(&self, port: PortId) -> Option<&PortCounts> {
+        self.ports.iter().find(|counts| counts.id == port)
     }
 }
 

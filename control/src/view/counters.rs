@@ -11,6 +11,8 @@ use super::View;
 
 pub(crate) type Named = BTreeMap<&'static str, u64>;
 
+type Pick<'a> = &'a dyn Fn(&PortCounters) -> &Counter;
+
 /// The counts of one port, or of several together.
 #[derive(Serialize)]
 pub(crate) struct Counts {
@@ -42,6 +44,8 @@ pub(crate) struct CountersReport {
 
 #[derive(Serialize)]
 pub(crate) struct PortCounts {
+    #[serde(skip)]
+    pub id: PortId,
     pub name: String,
     #[serde(flatten)]
     pub counts: Counts,
@@ -63,10 +67,16 @@ pub(crate) struct WorkerReport {
 }
 
 impl Counts {
-    pub fn of(counters: &Counters, ports: &[PortId]) -> Self {
-        let sum = |pick: &dyn Fn(&PortCounters) -> &Counter| -> u64 {
-            ports.iter().map(|port| counters.sum(*port, pick)).sum()
-        };
+    pub fn of(counters: &Counters, port: PortId) -> Self {
+        Self::summed(&|pick| counters.sum(port, pick))
+    }
+
+    /// With those of removed ports, without which it would not balance.
+    fn total(counters: &Counters) -> Self {
+        Self::summed(&|pick| counters.total(pick))
+    }
+
+    fn summed(sum: &dyn Fn(Pick) -> u64) -> Self {
         let drops: Named = DropReason::iter()
             .map(|reason| (reason.into(), sum(&|port| port.dropped(reason))))
             .collect();
@@ -106,13 +116,13 @@ fn difference(plus: u64, minus: u64) -> i64 {
 impl View {
     pub(super) fn counters(&self) -> CountersReport {
         let (config, counters) = (self.config(), self.bridge.counters());
-        let ids: Vec<PortId> = config.ports_by_id().map(|(id, _)| id).collect();
-        let total = Counts::of(counters, &ids);
+        let total = Counts::total(counters);
         let ports = config.ports_by_id().map(|(id, port)| {
             let driver = self.engine.driver_stats(id);
             PortCounts {
+                id,
                 name: port.name.clone(),
-                counts: Counts::of(counters, &[id]),
+                counts: Counts::of(counters, id),
                 driver: Named::from([
                     ("rx-missed", driver.rx_missed),
                     ("rx-error", driver.rx_errors),
@@ -153,7 +163,6 @@ mod tests {
     #[test]
     fn the_balance_spans_workers_and_ports_and_shows_a_lost_frame() {
         let counters = Counters::new(2, 2);
-        let ports: Vec<_> = PortId::all(2).collect();
         let (first, second) = (counters.of_worker(0), counters.of_worker(1));
         first[0].rx_frames.add(100);
         second[1].event(Event::Copied).add(20);
@@ -164,13 +173,13 @@ mod tests {
         first[0].event(Event::Consumed).add(1);
         first[0].event(Event::Held).add(9);
         first[0].event(Event::Released).add(3);
-        let counts = Counts::of(&counters, &ports);
+        let counts = Counts::total(&counters);
         assert_eq!(
             (counts.dropped, counts.waiting(), counts.unaccounted()),
             (6, 6, 0)
         );
 
         second[1].rx_frames.add(1);
-        assert_eq!(Counts::of(&counters, &ports).unaccounted(), 1);
+        assert_eq!(Counts::total(&counters).unaccounted(), 1);
     }
 }

@@ -8,6 +8,7 @@ use swerve_dataplane::{Entry, Host, MacAddress, Vlan};
 
 use super::View;
 use crate::management::{Answer, HostFilter};
+use crate::port_directory::find;
 use crate::selector::Selector;
 
 /// A larger table is listed in sorted runs of this many.
@@ -30,16 +31,20 @@ impl View {
             Ok(selector) => selector,
             Err(unknown) => return answer.error(unknown),
         };
-        answer.list(
-            in_sorted_runs(self.entries(selector).fuse()).map(|entry| HostReport {
+        let ports = self.directory.all();
+        let reports = in_sorted_runs(self.entries(selector).fuse()).filter_map(|entry| {
+            // Listing takes long enough for a slot to pass to another port.
+            let port = find(&ports, entry.port).filter(|it| it.lifetime.removed().is_none())?;
+            Some(HostReport {
                 mac: entry.host.address(),
                 vlan: entry.host.vlan(),
-                port: self.name_of(entry.port),
+                port: &port.name,
                 is_static: entry.is_static,
                 bound: entry.is_bound,
                 age_seconds: entry.age.as_secs(),
-            }),
-        )
+            })
+        });
+        answer.list(reports)
     }
 
     /// Static entries stay.
@@ -56,7 +61,7 @@ impl View {
         }
         // The walk is too long for the control core. Ending a route is as safe as its ageing out.
         for entry in self.entries(selector) {
-            self.bridge.forget(entry.host, entry.port);
+            self.bridge.features.mesh.forget(entry.host, entry.port);
         }
         answer.one("")
     }

@@ -10,6 +10,7 @@ mod dhcp;
 mod hosts;
 mod ports;
 mod rpr;
+mod tap;
 mod trace;
 mod watch;
 
@@ -20,7 +21,7 @@ use std::sync::{Arc, Mutex};
 
 use arc_swap::ArcSwap;
 use serde::Serialize;
-use swerve_dataplane::engine::EngineHandle;
+use swerve_dataplane::runtime::engine::EngineHandle;
 use swerve_dataplane::time::Clock;
 use swerve_dataplane::{Bridge, MacAddress, Time};
 
@@ -29,14 +30,16 @@ use crate::config::Config;
 use crate::lldp;
 use crate::management::{Answer, Request};
 use crate::openflow::{self, OpenFlowReport};
+use crate::port_directory::PortDirectory;
 use crate::switch::{Switch, SwitchStatus};
 pub(crate) use changes::Origin;
 pub(crate) use counters::*;
 pub(crate) use ports::*;
 
 pub(crate) struct View {
-    /// The running configuration. Its ports keep their order and names.
+    /// The running configuration. Its ports are in the order of their numbers.
     pub config: ArcSwap<Config>,
+    pub directory: Arc<PortDirectory>,
     pub bridge: Arc<Bridge>,
     pub engine: EngineHandle,
     pub clock: Clock,
@@ -105,8 +108,8 @@ impl View {
             Request::ClearCounters { port } => {
                 answer.outcome(self.clear_counters(port.as_deref()).map(|()| ""))
             }
-            Request::Configure(edit) => answer.outcome(self.edit(*edit).map(|()| "")),
-            Request::Reload => answer.outcome(self.reload()),
+            Request::Configure(edit) => answer.change(self.edit(*edit)),
+            Request::Reload => answer.change(self.reload()),
             Request::Save { force } => answer.outcome(self.save(force)),
             Request::ShowPorts => self.with_status(answer, |answer, status| {
                 answer.list(self.since_clearing(self.ports(&status)))

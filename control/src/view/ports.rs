@@ -1,18 +1,24 @@
 //! Ports, and the neighbours on them.
 
 use serde::Serialize;
-use swerve_dataplane::engine::Link;
-use swerve_dataplane::{MacAddress, Vlan};
+use swerve_dataplane::runtime::engine::Link;
+use swerve_dataplane::{MacAddress, PortId, Vlan};
 
 use super::{Counts, View};
 use crate::SwitchStatus;
-use crate::config::VlanList;
+use crate::config::{VlanList, number_of};
 use crate::mesh::{LinkState, Role};
 use crate::rpr::{SpanState, SpanStatus};
 
 #[derive(Serialize)]
 pub(crate) struct PortReport {
+    #[serde(skip)]
+    pub id: PortId,
     pub name: String,
+    pub number: u16,
+    pub optional: bool,
+    /// Without the device, `driver` is empty, and `address` and `queues` are zero.
+    pub present: bool,
     pub kind: &'static str,
     pub device: String,
     pub driver: String,
@@ -56,23 +62,32 @@ pub(super) struct NeighbourReport<'a> {
 impl View {
     pub(super) fn ports(&self, status: &SwitchStatus) -> Vec<PortReport> {
         let config = self.config();
-        let ports = config.ports_by_id().zip(self.engine.ports());
-        let reports = ports.zip(&status.links).map(|(((id, port), info), mesh)| {
+        let settings = self.bridge.settings();
+        let reports = config.ports_by_id().map(|(id, port)| {
+            let device = self.engine.port(id);
+            let device = device.as_deref();
+            // The status may be from before the port was added.
+            let state = status.links.get(id.index()).map(|link| link.state);
+            let usual_mtu = settings.ports.get(id.index()).map(|port| port.mtu);
             let (link, megabits) = match self.engine.link(id) {
                 Link::Up { megabits } => (Carrier::Up, megabits),
                 Link::Down => (Carrier::Down, None),
             };
-            let counts = Counts::of(self.bridge.counters(), &[id]);
+            let counts = Counts::of(self.bridge.counters(), id);
             PortReport {
+                id,
                 name: port.name.clone(),
+                number: number_of(id),
+                optional: port.optional,
+                present: device.is_some(),
                 kind: port.device.kind(),
                 device: port.device.name().to_owned(),
-                driver: info.driver.clone(),
-                address: info.address,
+                driver: device.map(|it| it.driver.clone()).unwrap_or_default(),
+                address: device.map(|it| it.address).unwrap_or_default(),
                 link,
                 megabits,
                 role: port.role,
-                state: mesh.state,
+                state: state.unwrap_or(LinkState::Down),
                 shutdown: port.shutdown,
                 mirror: config.is_mirror_port(&port.name),
                 forwarding: match span_of(status, &port.name) {
@@ -81,8 +96,8 @@ impl View {
                 },
                 untagged_vlan: port.untagged_vlan(),
                 trunk_vlans: port.trunk_vlans.clone(),
-                mtu: info.mtu,
-                queues: info.queues,
+                mtu: (device.map(|it| it.mtu).or(port.mtu).or(usual_mtu)).unwrap_or_default(),
+                queues: device.map_or(0, |it| it.queues),
                 addresses: self.bridge.addresses_on(id),
                 rx_frames: counts.rx_frames,
                 tx_frames: counts.tx_frames,

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use swerve_dataplane::rpr::Ringlet;
+use swerve_dataplane::feature::rpr::Ringlet;
 
 use super::View;
 use crate::SwitchStatus;
@@ -18,7 +18,7 @@ const ECHO_POLL: Duration = Duration::from_millis(2);
 impl View {
     pub(super) fn show_rpr(&self, answer: Answer, status: SwitchStatus) -> io::Result<()> {
         let (now, ageing) = (self.clock.now(), self.bridge.settings().ageing);
-        let rings = self.bridge.rings().iter().map(Arc::as_ref);
+        let rings = self.bridge.features.rpr.rings().iter().map(Arc::as_ref);
         answer.list(
             status
                 .rpr

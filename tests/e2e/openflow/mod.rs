@@ -3,5 +3,5 @@
 mod absent;
 mod cooperative;
 mod ofctl;
-mod peers;
+pub mod peers;
 mod tls;

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use swerve_dataplane::{MacAddress, Vlan};
 
-use crate::config::{Config, Edit};
+use crate::config::{Config, Device, Edit, Port};
 
 const FILE: &str = "\
 # The switch in the cellar
@@ -40,6 +40,26 @@ fn access(port: &str, id: u16) -> Edit {
     Edit::Access { port, vlan }
 }
 
+fn add(name: &str, interface: &str) -> Edit {
+    let mut port = Port::new(Device::named(interface));
+    port.name = name.to_owned();
+    Edit::AddPort(port.into())
+}
+
+fn remove(port: &str) -> Edit {
+    let port = port.to_owned();
+    Edit::RemovePort { port }
+}
+
+fn rename(port: &str, name: &str) -> Edit {
+    let (port, name) = (port.to_owned(), name.to_owned());
+    Edit::RenamePort { port, name }
+}
+
+fn saved_text(text: &str, edits: impl IntoIterator<Item = Edit>) -> String {
+    String::from_utf8(saved(text.as_bytes(), edits).unwrap()).unwrap()
+}
+
 /// The file after those of the edits that are not refused.
 fn saved(bytes: &[u8], edits: impl IntoIterator<Item = Edit>) -> Option<Vec<u8>> {
     let old = Config::from_bytes(bytes, "s.toml").unwrap();
@@ -49,7 +69,7 @@ fn saved(bytes: &[u8], edits: impl IntoIterator<Item = Edit>) -> Option<Vec<u8>>
             .filter(|new| new.validate().is_ok())
             .unwrap_or(config)
     });
-    new.patch(&old, bytes)
+    new.in_order_of(&old).patch(&old, bytes)
 }
 
 #[test]
@@ -69,6 +89,40 @@ fn only_what_changed_is_written() {
         String::from_utf8(saved(FILE.as_bytes(), edits).unwrap()).unwrap(),
         expected
     );
+}
+
+#[test]
+fn a_new_port_comes_last_and_a_renamed_one_keeps_its_comments() {
+    let expected = FILE
+        .replace("now\n", "now\nname = \"desks\"\n")
+        .replace("port = 'a'", "port = \"desks\"")
+        + "\n[[port]]\nname = \"vm\"\ninterface = \"c\"\noptional = true\n";
+    assert_eq!(
+        saved_text(FILE, [rename("a", "desks"), add("vm", "c")]),
+        expected
+    );
+}
+
+#[test]
+fn a_removed_port_takes_only_its_own_comments() {
+    let first = "# Of a\n[[port]]\ninterface = 'a' # also\n";
+    let rest = "\n# Of b\n[[port]]\ninterface = 'b'\n";
+    assert_eq!(
+        saved_text(&format!("# The switch\n\n{first}{rest}"), [remove("a")]),
+        format!("# The switch\n{rest}number = 2\n")
+    );
+}
+
+#[test]
+fn a_list_with_a_port_to_a_line_stays_so() {
+    let [a, b, c] = ["a", "b", "c"].map(|it| format!("  {{ interface = '{it}' }}, # {it}\n"));
+    let text = format!("port = [ # all\n{a}{b}{c}]\n");
+    assert_eq!(saved_text(&text, [remove("c")]), text.replace(&c, ""));
+    let new = "  { name = \"d\", interface = \"d\", optional = true },\n";
+    assert_eq!(saved_text(&text, [remove("b"), add("d", "d")]), {
+        let c = c.replace("' }", "', number = 3 }");
+        format!("port = [ # all\n{a}{c}{new}]\n")
+    });
 }
 
 #[test]
@@ -92,7 +146,7 @@ fn the_encoding_and_the_line_ends_stay() {
 }
 
 fn any_edit() -> impl Strategy<Value = Edit> {
-    (0..8, prop::sample::select(&["a", "b"]), 1..4u8).prop_map(|(kind, name, number)| {
+    (0..12, prop::sample::select(&["a", "b", "c"]), 1..4u8).prop_map(|(kind, name, number)| {
         let (port, id) = (name.to_owned(), u16::from(number) * 10);
         let vlans = format!("{id}-{}", id + 1).parse().unwrap();
         let (address, native) = (MacAddress([2, 0, 0, 0, 0, number]), Vlan::new(id - 10));
@@ -108,6 +162,9 @@ fn any_edit() -> impl Strategy<Value = Edit> {
             4 => Edit::AddVlans { port, vlans },
             5 => Edit::RemoveVlans { port, vlans },
             6 => add_static(number, name),
+            7 | 8 => add(name, ["a", "b", "e"][usize::from(number - 1)]),
+            9 => remove(name),
+            10 => rename(name, ["a", "b", "c"][usize::from(number - 1)]),
             _ => Edit::RemoveStatic {
                 address,
                 vlan: None,
@@ -118,7 +175,7 @@ fn any_edit() -> impl Strategy<Value = Edit> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 48,
+        cases: 96,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -131,6 +188,10 @@ proptest! {
         for text in [
             FILE.to_owned(),
             inline.to_owned(),
+            "port = { interface = 'a' } # one\n".to_owned(),
+            "port = [ # two\n{ interface = 'a', number = 2 }, # a\n{ interface = 'b' } # b\n]".to_owned(),
+            format!("{inline}mirror = {{ ports = ['a'], to = 'b' }}"),
+            format!("{inline}[[rpr]]\nwest = 'a'\neast = 'b'"),
             format!("mac.capacity = 99\n{inline}"),
             format!("mac = {{ capacity = 99 }}\n{inline}"),
             format!("{inline}[MAC]\nstatic = [{entry}]\n"),

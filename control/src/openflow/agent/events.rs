@@ -1,8 +1,9 @@
 //! What the switch says unasked: Flow-Removed, Port-Status and Packet-In.
 
-use swerve_dataplane::flow::Removed;
+use swerve_dataplane::feature::openflow::{PortConfig, Removed};
 
 use super::{Agent, Connection};
+use crate::openflow::wire::reply::PortReason;
 use crate::openflow::wire::{self, Kind, reply};
 
 const PACKET_INS_PER_TURN: usize = 256;
@@ -30,15 +31,13 @@ impl Agent {
     }
 
     pub(super) fn announce_ports(&mut self, mut current: Option<&mut Connection>) {
-        for port in self.ports.changes() {
+        for (reason, id, port) in self.ports.changes() {
+            if reason == PortReason::Deleted {
+                self.tables.set_port_config(id, PortConfig::default());
+            }
             let connections = self.connections.values_mut().chain(current.as_deref_mut());
-            let message = reply::port_status(&port);
-            announce(
-                connections,
-                Kind::PortStatus,
-                reply::PORT_MODIFIED,
-                &message,
-            );
+            let message = reply::port_status(reason, &port);
+            announce(connections, Kind::PortStatus, reason as u8, &message);
         }
     }
 

@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::flow::{FlowTables, PacketInReason};
+use swerve_dataplane::feature::openflow::{FlowTables, PacketInReason};
 use swerve_dataplane::{Bridge, Time};
 
 use super::channel::{ChannelId, Channels, Endpoint, Peer};
@@ -23,6 +23,7 @@ use super::session::Session;
 use super::wire::multipart::Reply;
 use super::wire::{self, Kind, Message, Role, Subscriptions, reply};
 use super::{AgentCounts, ClientReport, DatapathId, DialledReport, FailMode, Mode, OpenFlowReport};
+use crate::port_directory::PortDirectory;
 use ports::Ports;
 pub(crate) use ports::{Devices, is_blocked};
 
@@ -100,13 +101,14 @@ impl Agent {
         config: OpenFlow,
         name: String,
         bridge: Arc<Bridge>,
+        directory: Arc<PortDirectory>,
         devices: Box<dyn Devices>,
     ) -> Self {
         let from_address = bridge.settings().address.to_bits();
         let mut agent = Self {
             datapath: DatapathId(config.datapath_id.unwrap_or(from_address)),
             tables: FlowTables::new(bridge.clone(), config.packet_in_rate),
-            ports: Ports::new(bridge.clone(), devices),
+            ports: Ports::new(bridge.clone(), directory, devices),
             connections: BTreeMap::new(),
             generation: None,
             miss_length: USUAL_MISS_LENGTH,

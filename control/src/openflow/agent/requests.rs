@@ -1,7 +1,7 @@
 //! Carries out one request, or answers it with its error.
 
 use swerve_dataplane::Time;
-use swerve_dataplane::flow::{Action, Flow, Ingress, PacketOut};
+use swerve_dataplane::feature::openflow::{Action, Flow, Ingress, PacketOut};
 
 use super::{Agent, Connection, ForSwitch, Task};
 use crate::mesh;

@@ -7,10 +7,16 @@ use super::{Kind, MAX_MESSAGE_BYTES, NO_BUFFER, Role, Subscriptions, Writer, mes
 
 /// Flow, table, port and group statistics, and ports that are blocked to prevent loops.
 const CAPABILITIES: u32 = 0b1111 | 1 << 8;
-/// The reason in every Port-Status, since ports neither come nor go.
-pub(crate) const PORT_MODIFIED: u8 = 2;
 /// Leaves room for the longest headers of a Packet-In.
 const MAX_FRAME_BYTES: usize = MAX_MESSAGE_BYTES - 64;
+
+/// Why a Port-Status is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PortReason {
+    Added,
+    Deleted,
+    Modified,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct PortDescription {
@@ -83,9 +89,9 @@ pub(crate) fn no_queues(xid: u32, port: u32) -> Vec<u8> {
     message(Kind::QueueGetConfigReply, xid, |out| out.u32(port).pad(4))
 }
 
-pub(crate) fn port_status(port: &PortDescription) -> Vec<u8> {
+pub(crate) fn port_status(reason: PortReason, port: &PortDescription) -> Vec<u8> {
     message(Kind::PortStatus, 0, |out| {
-        out.u8(PORT_MODIFIED).pad(7).port(port)
+        out.u8(reason as u8).pad(7).port(port)
     })
 }
 

@@ -1,12 +1,13 @@
 //! The agent on simulated time, with messages written out by hand from the specification.
 
 mod connections;
+mod ports;
 mod requests;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use swerve_dataplane::engine::{DriverStats, Link, PortInfo};
+use swerve_dataplane::runtime::engine::{DriverStats, Link};
 use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortId, PortMode, Time};
 
 use super::{Agent, Devices, ForSwitch};
@@ -14,6 +15,7 @@ use crate::config::Config;
 use crate::openflow::Mode;
 use crate::openflow::channel::{ChannelId, Endpoint, Peer};
 use crate::openflow::session::{Ending, Session};
+use crate::port_directory::PortDirectory;
 
 const CONFIG: &str =
     "openflow.controllers = ['192.0.2.1:6653']\nport = [{interface = 'a'}, {interface = 'b'}]";
@@ -22,11 +24,11 @@ const ALL_FLOWS: &str = "0001 0000 00000000 ff000000 ffffffff ffffffff 00000000 
                          0000000000000000 0000000000000000 0001 0004 00000000";
 const TO_PORT_2: &str = "0004 0018 00000000  0000 0010 00000002 0000 000000000000";
 
-struct Cards(Vec<PortInfo>);
+struct Cards;
 
 impl Devices for Cards {
-    fn ports(&self) -> &[PortInfo] {
-        &self.0
+    fn address(&self, _: PortId) -> Option<MacAddress> {
+        Some(MacAddress([2, 0, 0, 0, 0, 1]))
     }
 
     fn link(&self, _: PortId) -> Link {
@@ -63,6 +65,7 @@ fn add_flow(priority: u16, matches: &str, instructions: &str) -> Vec<u8> {
 
 struct Bench {
     agent: Agent,
+    names: Arc<PortDirectory>,
     now: Time,
 }
 
@@ -78,22 +81,25 @@ impl Bench {
         };
         let settings = config.settings(MacAddress([2, 0, 0, 0, 0, 9]));
         let bridge = Arc::new(Bridge::new(settings, size).unwrap());
-        let card = |name: &str| PortInfo {
-            name: name.into(),
-            driver: String::new(),
-            address: MacAddress([2, 0, 0, 0, 0, 1]),
-            mtu: 1500,
-            queues: 1,
-        };
-        let cards = Box::new(Cards(vec![card("a"), card("a name that is too long")]));
-        let mut agent = Agent::new(config.openflow, "s".into(), bridge, cards);
+        let names = Arc::new(PortDirectory::default());
+        names.set(
+            Time::ZERO,
+            PortId::all(2).zip(["a", "a name that is too long"]),
+        );
+        let mut agent = Agent::new(
+            config.openflow,
+            "s".into(),
+            bridge,
+            names.clone(),
+            Box::new(Cards),
+        );
         agent.work(Time::ZERO);
         for (channel, dialled) in [(1, true), (2, false)] {
             let address = ([192, 0, 2, 1], 6653).into();
             agent.opened(Time::ZERO, channel, Peer { address, dialled });
         }
         let now = Time::ZERO;
-        Self { agent, now }
+        Self { agent, names, now }
     }
 
     fn new() -> Self {
