@@ -3,14 +3,11 @@
 use std::net::Ipv4Addr;
 
 use swerve_control::dhcp::fixture::arp_request;
-use swerve_dataplane::frame::{ETHER_TYPE_IPV4, Header, checksum};
+use swerve_dataplane::wire::checksum::checksum;
+pub use swerve_dataplane::wire::ethernet::ETHER_TYPE_IPV6;
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_IPV4, Header};
+pub use swerve_dataplane::wire::protocol::{ICMPV4 as ICMP, ICMPV6, TCP, UDP};
 use swerve_dataplane::{MacAddress, rpr};
-
-pub const ETHER_TYPE_IPV6: u16 = 0x86dd;
-pub const ICMP: u8 = 1;
-pub const TCP: u8 = 6;
-pub const UDP: u8 = 17;
-pub const ICMPV6: u8 = 58;
 
 pub const fn mac(host: u8) -> MacAddress {
     MacAddress([2, 0, 0, 0, 0, host])

@@ -8,6 +8,10 @@ use std::net::Ipv4Addr;
 use swerve_dataplane::MacAddress;
 use swerve_dataplane::rpr::{self, Header, Kind, Ringlet};
 
+use swerve_dataplane::wire::ethernet::HEADER_LEN;
+use swerve_dataplane::wire::ipv4::{self, Packet};
+use swerve_dataplane::wire::protocol::UDP;
+
 use crate::error::{Error, Result};
 
 /// Ports 0 and 1 carry the load.
@@ -152,14 +156,14 @@ impl Frame {
     fn template(size: usize, tagged: bool) -> Self {
         let length = size - CHECKSUM;
         let tag: &[u8] = if tagged { &TAG } else { &[] };
-        let ip_length = (length - 14 - tag.len()) as u16;
-        // From 198.18.0.1 to 198.19.0.1, in the range reserved for benchmarks.
-        let mut ip = [0x4500, ip_length, 0, 0, 0x4011, 0, 0xc612, 1, 0xc613, 1];
-        let sum: u32 = ip.iter().copied().map(u32::from).sum();
-        ip[5] = !((sum & 0xffff) + (sum >> 16)) as u16;
-        let udp = [0xc020, 9, ip_length - 20, 0];
-        let words = ip.iter().chain(&udp).flat_map(|word| word.to_be_bytes());
-        let bytes = tag.iter().copied().chain(IPV4).chain(words);
+        let udp_length = (length - HEADER_LEN - tag.len() - ipv4::HEADER_LEN) as u16;
+        let udp = [0xc020, 9, udp_length, 0].map(u16::to_be_bytes);
+        let mut datagram = udp.as_flattened().to_vec();
+        datagram.resize(udp_length.into(), 0);
+        // In the range reserved for benchmarks.
+        let (from, to) = ([198, 18, 0, 1].into(), [198, 19, 0, 1].into());
+        let packet = Packet::build(from, to, UDP, &datagram);
+        let bytes = tag.iter().copied().chain(IPV4).chain(packet);
         let mut head = [0; HEAD];
         for (place, byte) in head[12..].iter_mut().zip(bytes) {
             *place = byte;

@@ -1,3 +1,5 @@
+use swerve_dataplane::MAX_PORTS;
+
 use super::*;
 
 const PAIR: &str = r#"version = 1
@@ -117,4 +119,25 @@ fn a_flow_fills_its_time_and_no_more() {
     let end = Duration::from_secs(2);
     assert_eq!(flow.frames(end), 5);
     assert!(flow.time_of(4) < end && flow.time_of(5) >= end);
+}
+
+#[test]
+fn a_random_graph_gives_a_switch_at_most_31_links() {
+    assert_eq!(generate::random(2, 1000, 0).links.len(), 31);
+}
+
+#[test]
+fn a_switch_takes_as_many_hosts_as_it_has_ports() {
+    let with_hosts = |count: usize| {
+        let hosts = (0..count).map(|host| format!("[[host]]\nname = 'h{host}'\nswitch = 'a'\n"));
+        let text = "version = 1\nswitch = [{ name = 'a' }]\n".to_owned();
+        (text + &hosts.collect::<String>()).parse::<Topology>()
+    };
+    let full = with_hosts(MAX_PORTS).unwrap();
+    assert_eq!(full.plans()[0].ports.len(), MAX_PORTS);
+    let refusal = with_hosts(MAX_PORTS + 1).unwrap_err().to_string();
+    assert!(
+        refusal.contains(&format!("at most {MAX_PORTS}")),
+        "{refusal}"
+    );
 }
