@@ -3,11 +3,12 @@
 use std::net::Ipv4Addr;
 
 use swerve_control::dhcp::fixture::arp_request;
+use swerve_dataplane::MacAddress;
+use swerve_dataplane::feature::rpr;
 use swerve_dataplane::wire::checksum::checksum;
 pub use swerve_dataplane::wire::ethernet::ETHER_TYPE_IPV6;
 use swerve_dataplane::wire::ethernet::{ETHER_TYPE_IPV4, Header};
 pub use swerve_dataplane::wire::protocol::{ICMPV4 as ICMP, ICMPV6, TCP, UDP};
-use swerve_dataplane::{MacAddress, rpr};
 
 pub const fn mac(host: u8) -> MacAddress {
     MacAddress([2, 0, 0, 0, 0, host])

@@ -2,10 +2,10 @@
 
 use strum::IntoEnumIterator;
 use swerve_dataplane::PortId;
-use swerve_dataplane::flow::{
+use swerve_dataplane::feature::openflow::{
     Action, Bucket, Field, Flow, Group, GroupKind, Instructions, Match, Output,
 };
-use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_VLAN};
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, ETHER_TYPE_VLAN};
 
 use crate::packets::{ETHER_TYPE_IPV6, ICMP, ICMPV6, TCP, TRANSPORT, UDP, arp, ipv4, ipv6};
 

@@ -6,8 +6,7 @@
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::MacAddress;
-use swerve_dataplane::rpr::{self, Header, Kind, Ringlet};
-
+use swerve_dataplane::feature::rpr::{self, Header, Kind, Ringlet};
 use swerve_dataplane::wire::ethernet::HEADER_LEN;
 use swerve_dataplane::wire::ipv4::{self, Packet};
 use swerve_dataplane::wire::protocol::UDP;

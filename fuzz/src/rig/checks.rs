@@ -6,7 +6,7 @@ use std::time::Duration;
 use strum::IntoEnumIterator;
 use swerve_control::fuzzing;
 use swerve_dataplane::counters::{DropReason, Event};
-use swerve_dataplane::frame::{HEADER_LEN, TAG_LEN};
+use swerve_dataplane::wire::ethernet::{HEADER_LEN, TAG_LEN};
 use swerve_dataplane::{Buffer, HeapBuffer, Pipeline, PortId};
 
 use super::Rig;

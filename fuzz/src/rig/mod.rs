@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use swerve_control::config::Config;
 use swerve_control::{Switch, fuzzing};
-use swerve_dataplane::observe::TapReader;
+use swerve_dataplane::feature::observe::TapReader;
 use swerve_dataplane::{
     BURST, Bridge, BridgeSize, Buffer, Burst, HeapBuffer, Pipeline, PortId, PortSet, Refusal, Time,
 };

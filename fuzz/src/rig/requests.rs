@@ -3,7 +3,7 @@
 use swerve_control::fuzzing;
 use swerve_control::management::{Request, Selection};
 use swerve_dataplane::PortId;
-use swerve_dataplane::observe::{Filter, TapReader, TapSpec};
+use swerve_dataplane::feature::observe::{Filter, TapReader, TapSpec};
 
 use super::Rig;
 

@@ -6,8 +6,8 @@ use std::sync::LazyLock;
 use swerve_control::config::Config;
 use swerve_control::dhcp::fixture::{Fixture, Kind, message_in};
 use swerve_control::fuzzing::bindings;
-use swerve_dataplane::access::SERVER_PORT;
-use swerve_dataplane::frame::HEADER_LEN;
+use swerve_dataplane::feature::access::SERVER_PORT;
+use swerve_dataplane::wire::ethernet::HEADER_LEN;
 
 use crate::Target;
 use crate::packets::{ICMP, TRANSPORT, arp, data, ip, ipv4, mac};

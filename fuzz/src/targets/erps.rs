@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use swerve_control::config::Config;
 use swerve_dataplane::Settings;
-use swerve_dataplane::erps::Raps;
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::feature::erps::Raps;
+use swerve_dataplane::wire::ethernet::Header;
 
 use crate::Target;
 use crate::lan::Lan;

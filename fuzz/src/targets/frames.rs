@@ -6,10 +6,11 @@ use std::sync::LazyLock;
 
 use swerve_control::config::Config;
 use swerve_dataplane::counters::Event;
+use swerve_dataplane::feature::observe::Filter;
+use swerve_dataplane::feature::openflow::{Flow, FlowTables};
 use swerve_dataplane::finish_offload;
-use swerve_dataplane::flow::{Flow, FlowTables};
-use swerve_dataplane::frame::{HEADER_LEN, checksum};
-use swerve_dataplane::observe::Filter;
+use swerve_dataplane::wire::checksum::checksum;
+use swerve_dataplane::wire::ethernet::HEADER_LEN;
 
 use crate::lan::Lan;
 use crate::packets::{TCP, TRANSPORT, UDP, arp, data, ipv4, ipv6, tagged};

@@ -8,8 +8,9 @@ use swerve_control::config::Config;
 use swerve_control::controller::Logic;
 use swerve_control::fuzzing::{HostReport, Message, Path, Stamp, Step};
 use swerve_control::mesh::is_control_frame;
-use swerve_dataplane::frame::{HEADER_LEN, Header};
-use swerve_dataplane::{Buffer, Host, MeshSettings, Vlan};
+use swerve_dataplane::feature::mesh::MeshSettings;
+use swerve_dataplane::wire::ethernet::{HEADER_LEN, Header};
+use swerve_dataplane::{Buffer, Host, Vlan};
 
 use crate::Target;
 use crate::lan::Lan;

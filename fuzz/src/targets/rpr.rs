@@ -6,7 +6,7 @@ use swerve_control::config::Config;
 use swerve_control::fuzzing::rewrite_ring_message;
 use swerve_dataplane::Buffer;
 use swerve_dataplane::counters::Event;
-use swerve_dataplane::rpr::Header;
+use swerve_dataplane::feature::rpr::Header;
 
 use crate::Target;
 use crate::lan::Lan;

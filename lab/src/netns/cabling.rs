@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use swerve_dataplane::rpr::MTU_OVERHEAD;
+use swerve_dataplane::feature::rpr::MTU_OVERHEAD;
 
 use super::error::{LabError, Result};
 use super::panel::Panel;

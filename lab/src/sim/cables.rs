@@ -1,6 +1,6 @@
 //! How frames cross the cables between simulated switches.
 
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, PortId, PortMode};
 
 use super::agenda::Event;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use swerve_control::mesh::{Kind, subject_of};
-use swerve_dataplane::frame::HEADER_LEN;
+use swerve_dataplane::wire::ethernet::HEADER_LEN;
 
 use super::agenda::Event;
 use super::network::{Channel, Network};

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use swerve_control::dhcp::Role;
 use swerve_control::dhcp::fixture::{self, Fixture, Kind};
-use swerve_dataplane::access::{CLIENT_PORT, SERVER_PORT};
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::feature::access::{CLIENT_PORT, SERVER_PORT};
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{HeapBuffer, Host, MacAddress, Vlan};
 
 use super::agenda::Event;

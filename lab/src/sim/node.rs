@@ -113,9 +113,9 @@ impl Node {
             seed: random.u64(..),
             hugepages: false,
         };
-        let mut bridge = Bridge::new(config.settings(address), size)?;
+        let bridge = Bridge::new(config.settings(address), size)?;
         if conditions.without == Some(Safeguard::Guard) {
-            bridge.ignore_locks();
+            bridge.features.unguarded.switch_on();
         }
         let bridge = Arc::new(bridge);
         for (host, port) in config.static_entries()? {

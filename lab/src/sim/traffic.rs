@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Buffer, HeapBuffer, MacAddress};
 
 use super::Promise;

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use swerve_control::config::Config;
 use swerve_control::controller::Logic;
-use swerve_dataplane::flow::{
+use swerve_dataplane::feature::openflow::{
     Action, Bucket, Field, Flow, FlowTables, Group, GroupKind, Instructions, Match, Output,
     Selector,
 };
-use swerve_dataplane::frame::Header;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{
     Bridge, BridgeSize, Host, MacAddress, MeshSettings, PortId, PortSettings, Settings, Time, Vlan,
 };

@@ -115,7 +115,7 @@ impl Network<'_> {
     fn is_unblocked(&self, link: usize) -> bool {
         let is_open = |(switch, port): &(usize, PortId)| {
             let node = self.sites[*switch].node.as_ref();
-            node.is_some_and(|node| !node.bridge.is_blocked(*port, Vlan::DEFAULT))
+            node.is_some_and(|node| !node.bridge.features.erps.is_blocked(*port, Vlan::DEFAULT))
         };
         self.cables[link].ends.iter().all(is_open)
     }

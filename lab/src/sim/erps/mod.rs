@@ -144,7 +144,7 @@ impl Network<'_> {
         let cable = &self.cables[link];
         let is_open = |(switch, port): &(usize, PortId)| {
             let node = self.sites[*switch].node.as_ref();
-            node.is_some_and(|node| !node.bridge.is_blocked(*port, vlan))
+            node.is_some_and(|node| !node.bridge.features.erps.is_blocked(*port, vlan))
         };
         !cable.is_cut && cable.silent_since.contains(&None) && cable.ends.iter().all(is_open)
     }

@@ -1,6 +1,6 @@
 //! M1 for the floods that have no number: ARP and DHCP, from hosts and from switches.
 
-use swerve_dataplane::frame::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
+use swerve_dataplane::wire::ethernet::{ETHER_TYPE_ARP, ETHER_TYPE_IPV4, Header};
 
 use super::Promise;
 use crate::sim::network::Network;

@@ -13,7 +13,8 @@ use std::time::Duration;
 use strum::IntoEnumIterator;
 use swerve_control::mesh::Fallbacks;
 use swerve_dataplane::counters::{DropReason, Event};
-use swerve_dataplane::{Host, Route, Vlan};
+use swerve_dataplane::feature::mesh::Route;
+use swerve_dataplane::{Host, Vlan};
 
 use super::history::overlaps;
 use super::network::Network;

@@ -9,8 +9,8 @@ mod tests;
 
 use std::time::Duration;
 
-use swerve_dataplane::frame::{self, MIN_FRAME_LEN};
-use swerve_dataplane::rpr::{HEADER_LEN, Header, Kind};
+use swerve_dataplane::feature::rpr::{HEADER_LEN, Header, Kind};
+use swerve_dataplane::wire::ethernet::{self, MIN_FRAME_LEN};
 
 use super::Promise;
 use super::history::stall_of;
@@ -31,7 +31,7 @@ impl Network<'_> {
             return;
         };
         let client = &frame[HEADER_LEN..];
-        let Some(id) = frame::Header::parse(client).and_then(|it| hosts::identify(&it, client))
+        let Some(id) = ethernet::Header::parse(client).and_then(|it| hosts::identify(&it, client))
         else {
             return;
         };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use swerve_dataplane::rpr::MAX_STATIONS;
+use swerve_dataplane::feature::rpr::MAX_STATIONS;
 
 use crate::sim::{Conditions, Scenario};
 use crate::topology::{Action, Destination, Fault, Flow, Topology};
