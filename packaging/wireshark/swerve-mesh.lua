@@ -6,6 +6,8 @@ local mesh = Proto("swerve", "Swerve mesh")
 local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
 local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
+local HAS_TRAILER = 4
+local END_ITEM, VLANS_ITEM = 0, 1
 
 ---@type table<integer, string>
 local kinds = {
@@ -27,7 +29,7 @@ local kinds = {
 --- The names of each kind's flags, lowest bit first.
 ---@type table<integer, string[]>
 local flags_of = {
-    [HELLO] = { "ready", "edge_only" },
+    [HELLO] = { "ready", "edge_only", "trailer" },
     [3] = { "proxy" },
     [4] = { "proxy", "vouched" },
     [6] = { "routed" },
@@ -45,6 +47,7 @@ local fields = {
     version = ProtoField.uint8("swerve.version", "Version"),
     ready = ProtoField.bool("swerve.ready", "Takes data", 8, nil, 1),
     edge_only = ProtoField.bool("swerve.edge_only", "Edge only", 8, nil, 2),
+    trailer = ProtoField.bool("swerve.trailer", "Has a trailer", 8, nil, HAS_TRAILER),
     proxy = ProtoField.bool("swerve.proxy", "A proxy may answer", 8, nil, 1),
     vouched = ProtoField.bool("swerve.vouched", "Offers a route", 8, nil, 2),
     routed = ProtoField.bool("swerve.routed", "Sender routes this way", 8, nil, 1),
@@ -61,6 +64,10 @@ local fields = {
     clock = ProtoField.uint64("swerve.clock", "Clock (microseconds)"),
     switch_name = ProtoField.string("swerve.switch_name", "Switch name"),
     port_name = ProtoField.string("swerve.port_name", "Port name"),
+    item = ProtoField.uint8("swerve.item", "Trailer item", base.DEC, { [END_ITEM] = "End", [VLANS_ITEM] = "VLANs" }),
+    removals = ProtoField.uint16("swerve.removals", "Changes that removed VLANs"),
+    first_vlan = ProtoField.uint16("swerve.first_vlan", "Carries VLANs from"),
+    last_vlan = ProtoField.uint16("swerve.last_vlan", "Carries VLANs up to"),
     stamp = ProtoField.uint64("swerve.stamp", "Stamp (microseconds)"),
     origin = ProtoField.ether("swerve.origin", "Origin"),
     vlan = ProtoField.uint16("swerve.vlan", "VLAN"),
@@ -84,6 +91,26 @@ local function link_end(take)
     take("switch", 6)
     take("port", 2)
     take("session", 4)
+end
+
+---@param take Take
+---@return boolean more
+local function trailer_item(take)
+    local item = take("item", 1):uint()
+    if item == END_ITEM then
+        return false
+    end
+    local length = take(nil, 2):uint()
+    if item ~= VLANS_ITEM then
+        take(nil, length)
+        return true
+    end
+    take("removals", 2)
+    for _ = 6, length, 4 do
+        take("first_vlan", 2)
+        take("last_vlan", 2)
+    end
+    return true
 end
 
 ---@param take Take
@@ -153,6 +180,10 @@ function mesh.dissector(buffer, packet, root)
             tree:add(assert(fields[name]), flags)
         end
         packet.cols.info = kinds[kind] .. body(take, kind)
+        local more = kind == HELLO and flags:bitfield(5) == 1
+        while more and offset < buffer:len() do
+            more = trailer_item(take)
+        end
     end)
     if not whole then
         tree:add_proto_expert_info(malformed)

@@ -218,7 +218,7 @@ impl Protocol for AccessNode {
         match event {
             Event::Diverted(port, frame) => self.handle_frame(now, port, frame),
             Event::Timeout => self.handle_timeout(now),
-            Event::Mtu => self.follow_settings(),
+            Event::Mtu(_) => self.follow_settings(),
             Event::Changing(change) => self.before_change(now, change),
             Event::Changed(change) => self.after_change(change),
             _ => {}

@@ -1,8 +1,8 @@
 //! New settings for a mesh that is running.
 //!
-//! A link whose terms change ends its session, so that both ends drop the routes through it. The
-//! two calls stand before and after the bridge's own change, as the farewell must still go to the
-//! address that the neighbour listens on.
+//! A link whose role changes, or whose port is shut or removed, ends its session, so that both ends
+//! drop the routes through it. The two calls stand before and after the bridge's own change, as the
+//! farewell must still go to the address that the neighbour listens on.
 
 use swerve_dataplane::{PortId, Time};
 
@@ -19,8 +19,11 @@ impl Mesh {
             let at = port.index();
             let (was, will_be) = (&old.ports[at], &new.ports[at]);
             let changes_role = self.links[at].role != setup.role;
-            if moves || changes_role || will_be.shutdown || !was.has_vlans_of(will_be) {
+            if moves || changes_role || will_be.shutdown {
                 self.on_link(now, port, |link, _| link.part());
+            }
+            if was.vlans != will_be.vlans {
+                self.on_link(now, port, |link, _| link.take_vlans(was, will_be));
             }
             if change.removed.contains(port) {
                 self.on_link(now, port, |link, config| {
@@ -53,7 +56,10 @@ impl Mesh {
                 session: self.random.u32(1..),
             },
         };
-        let link = Link::new(end, setup, self.closed_until.filter(|until| now < *until));
+        let mut link = Link::new(end, setup, self.closed_until.filter(|until| now < *until));
+        if let Some(settings) = self.context.bridge.settings().ports.get(port.index()) {
+            link.vlans.follow(settings);
+        }
         match self.links.get_mut(port.index()) {
             Some(old) => *old = link,
             None => self.links.push(link),

@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 use strum::IntoStaticStr;
-use swerve_dataplane::{PortMode, Time};
+use swerve_dataplane::{PortMode, PortSettings, Time, VlanSet};
 
+use super::vlans::OwnVlans;
 use super::wire::{Hello, LinkEnd};
 use super::{Config, PortSetup, Role};
 use crate::crowding::LONGEST_UNHEARD;
@@ -90,6 +91,7 @@ pub struct Link {
     pub end: LinkEnd,
     pub neighbour: Option<Neighbour>,
     pub role: Role,
+    pub vlans: OwnVlans,
     pub actions: Vec<Action>,
     /// When the state ends, unless something renews it.
     until: Option<Time>,
@@ -115,6 +117,7 @@ impl Link {
             end,
             neighbour: None,
             role: setup.role,
+            vlans: OwnVlans::default(),
             actions: Vec::new(),
             until: None,
             closed_until,
@@ -268,6 +271,19 @@ impl Link {
             self.new_session();
             self.enter(LinkState::Silent, None);
             self.actions.push(Action::Farewell);
+        }
+    }
+
+    /// Takes the port's new VLANs. If some go and the neighbour cannot be told, the session ends.
+    pub fn take_vlans(&mut self, old: &PortSettings, new: &PortSettings) {
+        let has_shrunk = &old.vlans - &new.vlans != VlanSet::EMPTY;
+        if has_shrunk {
+            self.vlans.note_removal();
+        }
+        self.vlans.follow(new);
+        let is_read = (self.neighbour.as_ref()).is_some_and(|it| it.hello.trailer.is_some());
+        if has_shrunk && !(is_read && self.vlans.are_told()) {
+            self.part();
         }
     }
 

@@ -11,6 +11,7 @@ mod sender;
 mod status;
 #[cfg(test)]
 mod tests;
+mod vlans;
 pub(crate) mod wire;
 
 use std::time::Duration;
@@ -27,6 +28,7 @@ use link::{Action, Link};
 use repair::{Context, Repair};
 use sender::Sender;
 pub use status::*;
+use vlans::NeighbourVlans;
 use wire::{Hello, LinkEnd, Message, Segment};
 pub use wire::{Kind, is_control_frame, subject_of};
 
@@ -65,6 +67,7 @@ impl Mesh {
             sender: Sender::new(bridge.clone()),
             status: RepairStatus::default(),
             link_changes: vec![0; MAX_PORTS],
+            neighbour_vlans: NeighbourVlans::default(),
             routes_installed: false,
             config: config.clone(),
             bridge,
@@ -152,9 +155,13 @@ impl Mesh {
         }
     }
 
+    /// A neighbour's frames are counted at every chance, so that its last sign of life is known.
+    fn to_visit(&self, now: Time) -> PortSet {
+        self.deadlines.due(now) | self.context.sender.paired
+    }
+
     fn handle_timeout(&mut self, now: Time) {
-        // A neighbour's frames are counted at every chance, so that its last sign of life is known.
-        for port in (self.deadlines.due(now) | self.context.sender.paired).iter() {
+        for port in self.to_visit(now).iter() {
             let counters = self.context.bridge.counters();
             let received = counters.sum(port, |port| &port.rx_frames);
             self.on_link(now, port, |link, config| {
@@ -208,10 +215,18 @@ impl Mesh {
 
     fn handle_hello(&mut self, now: Time, port: PortId, hello: Hello, direct: bool) {
         let (clock, mut is_neighbour) = (hello.clock, false);
+        let vlans = hello.trailer.as_ref().and_then(|it| it.vlans.clone());
+        let was_open = self.context.bridge.mode(port).is_core();
         self.on_link(now, port, |link, config| {
             is_neighbour = link.handle_hello(now, hello, direct, config)
         });
         if is_neighbour {
+            let Context {
+                bridge,
+                neighbour_vlans,
+                ..
+            } = &mut self.context;
+            neighbour_vlans.hear(bridge, now, port, vlans, was_open);
             self.observe_clock(now, clock);
         }
     }
@@ -236,7 +251,12 @@ impl Mesh {
         event(link, &self.context.config);
         self.deadlines.set(port, link.next_deadline());
         let paired = &mut self.context.sender.paired;
-        *paired = paired.without(port) | link.neighbour.iter().map(|_| port).collect();
+        if link.neighbour.is_some() {
+            paired.insert(port);
+        } else {
+            *paired = paired.without(port);
+            self.context.neighbour_vlans.forget(port);
+        }
         for action in std::mem::take(&mut link.actions) {
             match action {
                 Action::Enter(state) => {
@@ -274,6 +294,7 @@ impl Mesh {
             clock: self.context.clock.read(now),
             switch_name: name(&self.name),
             port_name: name(&self.port_names.of(port)),
+            trailer: link.neighbour.is_some().then(|| link.vlans.trailer()),
         };
         let (sender, hello) = (&mut self.context.sender, Message::Hello(hello));
         match farewell {
@@ -337,7 +358,13 @@ impl Protocol for Mesh {
             Event::Timeout => self.handle_timeout(now),
             Event::Changing(change) => self.before_change(now, change),
             Event::Changed(change) => self.after_change(now, change),
-            Event::Diverted(..) | Event::Speed(..) | Event::Mtu => {}
+            Event::Mtu(port) => {
+                let settings = self.context.bridge.settings();
+                self.links[port.index()]
+                    .vlans
+                    .follow(&settings.ports[port.index()]);
+            }
+            Event::Diverted(..) | Event::Speed(..) => {}
         }
     }
 

@@ -95,12 +95,16 @@ impl Sender {
         header.frame(&message.emit())
     }
 
-    /// Sends a path message by those of `ports` that still lead to a neighbour.
+    /// Sends a path message by those of `ports` that still lead to a neighbour in its VLAN.
     pub fn tell(&mut self, ports: PortSet, path: Path) {
-        let open = ports
-            .iter()
-            .filter(|port| self.bridge.mode(*port).is_core())
-            .collect();
+        let settings = self.bridge.settings();
+        let is_open = |port: &PortId| {
+            self.bridge.mode(*port).is_core()
+                && settings.ports[port.index()]
+                    .vlans
+                    .contains(path.host.vlan())
+        };
+        let open = ports.iter().filter(is_open).collect();
         self.send(open, &Message::Path(path));
     }
 

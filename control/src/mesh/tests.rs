@@ -6,10 +6,13 @@ use std::sync::Arc;
 
 use swerve_dataplane::feature::mesh::Route;
 use swerve_dataplane::{
-    Bridge, BridgeSize, Host, MacAddress, PortMode, PortSettings, Settings, Vlan,
+    Bridge, BridgeSize, Host, MacAddress, Pipeline, PortMode, PortSettings, Settings, Vlan,
 };
 
 mod changes;
+mod faults;
+mod ports;
+mod vlans;
 
 use super::clock::Stamp;
 use super::wire::{Path, Step};
@@ -35,6 +38,8 @@ struct Net {
     switches: Vec<(Switch, Arc<Bridge>)>,
     /// From, to, and whether a plain switch lies between.
     wires: Vec<(End, End, bool)>,
+    /// What becomes of every frame on its way.
+    tamper: fn(&mut Vec<u8>),
     now: Time,
 }
 
@@ -44,6 +49,7 @@ impl Net {
         let mut net = Self {
             switches: Vec::new(),
             wires: Vec::new(),
+            tamper: |_| {},
             now: Time::ZERO,
         };
         for (index, role) in roles.iter().enumerate() {
@@ -98,7 +104,8 @@ impl Net {
             self.switches
                 .iter_mut()
                 .for_each(|(switch, _)| switch.handle_timeout(self.now));
-            while let Some((from, frame)) = self.next_frame() {
+            while let Some((from, mut frame)) = self.next_frame() {
+                (self.tamper)(&mut frame);
                 let is_direct = frame[..6] == frame[6..12];
                 for (_, (to, at), _) in self
                     .wires

@@ -55,8 +55,8 @@ pub(crate) enum Event<'a> {
     LinkFault(PortId),
     /// In megabits a second, if it is known.
     Speed(PortId, Option<u32>),
-    /// The bridge's settings have a new MTU for some port.
-    Mtu,
+    /// The bridge's settings have a new MTU for the port.
+    Mtu(PortId),
     Report(Report),
     /// Some protocol's deadline may have come.
     Timeout,

@@ -54,7 +54,7 @@ impl Switch {
             let mut settings = Settings::clone(&settings);
             settings.ports[port.index()].mtu = mtu;
             self.bridge.set_settings(settings);
-            self.tell_all(now, Event::Mtu);
+            self.tell_all(now, Event::Mtu(port));
         }
     }
 
@@ -109,5 +109,29 @@ impl Switch {
         for port in ports.filter(|port| only.is_none_or(|only| only == *port)) {
             self.bridge.flush(port);
         }
+    }
+}
+
+#[cfg(test)]
+impl Change {
+    /// To `config`, whose first ports get these names. An empty one leaves its slot vacant, and
+    /// further slots are like the last port.
+    pub fn with_ports(config: &Config, present: &Settings, names: &[&str]) -> Self {
+        let mut change = Self::between(config, config, present).unwrap();
+        let (settings, setups) = (&mut change.settings, &mut change.setup.ports);
+        settings.ports.resize(
+            names.len(),
+            settings.ports[settings.ports.len() - 1].clone(),
+        );
+        setups.resize(names.len(), setups[setups.len() - 1].clone());
+        for (slot, name) in names.iter().enumerate() {
+            setups[slot].name = (*name).to_owned();
+            if name.is_empty() {
+                (settings.ports[slot], setups[slot]) =
+                    (PortSettings::vacant(), PortSetup::vacant());
+                (settings.access.subscribers).retain(|it| it.port.index() != slot);
+            }
+        }
+        change
     }
 }

@@ -7,6 +7,8 @@
 mod changes;
 mod list;
 mod services;
+#[cfg(test)]
+mod tests;
 
 use std::any::Any;
 use std::collections::VecDeque;

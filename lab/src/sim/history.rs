@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use swerve_dataplane::Vlan;
+
 use super::Conditions;
 use super::site::Site;
 use crate::topology::{Action, Topology};
@@ -31,6 +33,8 @@ pub struct LinkHistory {
     pub closures: Vec<Span>,
     /// When its ring was finding a new shape.
     pub unsettled: Vec<Span>,
+    /// When one end had left a VLAN, and the other may not have known.
+    pub vlan_removals: Vec<(Vlan, Span)>,
 }
 
 impl LinkHistory {

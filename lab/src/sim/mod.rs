@@ -35,6 +35,8 @@ mod site;
 mod tests;
 mod threads;
 mod traffic;
+#[cfg(test)]
+mod trunk_tests;
 
 pub use command::SimArgs;
 use error::MAX_FRAMES;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use swerve_control::config::{Port, VlanList};
 use swerve_control::mesh::Role;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{PortId, Vlan};
 
 use super::network::Network;
@@ -26,6 +27,7 @@ impl Network<'_> {
         match reload.setting {
             Setting::Shutdown(at, is_shut) => change_port(at, &|port| port.shutdown = is_shut),
             Setting::AddVlan(at, vlan) => change_port(at, &|port| add_vlan(port, vlan)),
+            Setting::RemoveVlan(at, vlan) => change_port(at, &|port| remove_vlan(port, vlan)),
             Setting::CoreRole(at) => change_port(at, &|port| port.role = Role::Core),
             Setting::Method(method) => config.mesh.method = method,
             Setting::Proxy(proxy) => config.mesh.proxy = proxy,
@@ -38,11 +40,37 @@ impl Network<'_> {
             self.wake_control(switch);
         }
         match changed {
+            Some((Attachment::Link { link, .. }, _))
+                if let Setting::RemoveVlan(_, vlan) = reload.setting =>
+            {
+                self.note_vlan_removal(link, vlan);
+            }
             Some((Attachment::Link { link, .. }, _)) => self.unsettle(link, self.history.stalled),
             Some((Attachment::Host(host), port)) => self.note_host_port(host, switch, port),
             None => {}
         }
         self.observe(switch);
+    }
+
+    /// The promises know links and not VLANs, so to them it is a short outage.
+    fn note_vlan_removal(&mut self, link: usize, vlan: Vlan) {
+        let span = self.now..self.now + self.history.detection;
+        let history = &mut self.history.links[link];
+        history.vlan_removals.push((vlan, span.clone()));
+        if !history.is_out() {
+            history.outages.push(span);
+        }
+    }
+
+    /// Whether the frame has come in a VLAN of whose removal its sender may not have heard yet.
+    pub fn is_in_removed_vlan(&self, switch: usize, port: PortId, frame: &[u8]) -> bool {
+        let Attachment::Link { link, .. } = self.sites[switch].attachments[port.index()] else {
+            return false;
+        };
+        (self.history.links[link].vlan_removals.iter()).any(|(vlan, span)| {
+            span.contains(&self.now)
+                && Header::parse(frame).and_then(|it| it.vlan(None)) == Some(*vlan)
+        })
     }
 
     fn note_host_port(&mut self, host: usize, switch: usize, port: PortId) {
@@ -62,4 +90,10 @@ fn add_vlan(port: &mut Port, vlan: Vlan) {
     let tagged = vlans.iter().filter(|it| Some(*it) != native).chain([vlan]);
     (port.access_vlan, port.native_vlan) = (None, native);
     port.trunk_vlans = Some(VlanList(tagged.collect()));
+}
+
+fn remove_vlan(port: &mut Port, vlan: Vlan) {
+    if let Some(VlanList(tagged)) = &mut port.trunk_vlans {
+        *tagged = tagged.iter().filter(|it| *it != vlan).collect();
+    }
 }

@@ -161,4 +161,6 @@ pub enum Setting {
     AddVlan(Attachment, Vlan),
     /// Of a mesh port.
     CoreRole(Attachment),
+    /// Takes a tagged VLAN off a trunk.
+    RemoveVlan(Attachment, Vlan),
 }

@@ -30,6 +30,9 @@ impl Network<'_> {
 
     /// A frame reaches a switch's port.
     pub fn receive(&mut self, switch: usize, port: PortId, frame: HeapBuffer) {
+        if self.is_in_removed_vlan(switch, port, frame.bytes()) {
+            self.ledger.excuse(frame.bytes());
+        }
         let Some(node) = &mut self.sites[switch].node else {
             return self.ledger.excuse(frame.bytes());
         };

@@ -256,3 +256,30 @@ fn neither_the_file_nor_the_backlog_grows_with_churn() {
         assert_eq!(backlog.changes.len(), left);
     }
 }
+
+#[test]
+fn the_first_subscriber_port_starts_the_file_and_it_follows_the_ports_names() {
+    let (directory, clock) = (holding(FORMAT_1), Clock::start());
+    let mut rig = Rig::new("");
+    rig.set_ports(["a", "b", "up", "other"], &[]);
+    let mut store = Store::open(Some(directory.path()), &mut rig.node, clock, || {}).unwrap();
+    store.serve(&mut rig.node);
+    assert_eq!(fs::read(file_in(&directory)).unwrap(), FORMAT_1);
+
+    rig.set_ports(["a", "b", "up", "other"], &[A, B]);
+    rig.lease(A, 7, u32::MAX);
+    rig.lease(B, 8, u32::MAX);
+    store.serve(&mut rig.node);
+    rig.set_ports(["b", "", "up", "other"], &[A]);
+    store.serve(&mut rig.node);
+    let Store::InFile(mut writer) = store else {
+        panic!("there is no writer");
+    };
+    writer.waker = None;
+    assert!(writer.ended.recv().is_err());
+
+    let restarted = Run::start(&directory, Stamp::now());
+    assert_eq!(restarted.rig.bindings(), [(7, "b".to_owned(), None)]);
+    let kept = file_in(&directory).with_extension("kept-1");
+    assert_eq!(fs::read(kept).unwrap(), FORMAT_1);
+}

@@ -140,6 +140,39 @@ impl Rig {
         }
     }
 
+    /// Gives the ports these names, of which an empty one vacates its slot, and leaves only these
+    /// of them subscribers' ports.
+    pub fn set_ports(&mut self, names: [&str; 4], subscribers: &[usize]) {
+        let old = self.bridge.settings();
+        let mut new = Settings::clone(&old);
+        for (port, name) in new.ports.iter_mut().zip(names) {
+            match (name, port.is_vacant()) {
+                ("", _) => *port = PortSettings::vacant(),
+                (_, true) => *port = old.ports[UP].clone(),
+                _ => {}
+            }
+        }
+        let subscriber = |port: &usize| feature::access::Subscriber {
+            port: id(*port),
+            rate_limit: 500,
+            binding_limit: 3,
+        };
+        new.access.subscribers = subscribers.iter().map(subscriber).collect();
+        let [before, after] = [&*old, &new].map(|it| PortSet::from_iter(it.port_ids()));
+        let is_renamed = |port: &PortId| self.node.port_names.of(*port) != names[port.index()];
+        let change = Transition {
+            added: after - before,
+            removed: before - after,
+            renamed: (before & after).iter().filter(is_renamed).collect(),
+            ..Transition::between(&old, &new)
+        };
+        self.node.before_change(self.now, &change);
+        self.bridge.set_settings(new.clone());
+        self.node.port_names.set(names.map(str::to_owned).into());
+        self.node.after_change(&change);
+        (change.added.iter()).for_each(|port| self.bridge.set_mode(port, PortMode::Edge));
+    }
+
     fn feed(&mut self, port: usize, frame: &[u8]) -> Sent {
         let mut burst = Burst::from_iter([HeapBuffer::new(frame)]);
         (self.pipeline).receive(self.now, id(port), &mut burst, &mut self.wires);

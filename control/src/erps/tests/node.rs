@@ -391,3 +391,19 @@ fn a_refused_command_says_why() {
         );
     }
 }
+
+#[test]
+fn a_fault_that_lands_after_the_link_is_back_closes_the_port_only_for_a_while() {
+    let mut rig = Rig::idle("role = 'owner'\nrpl = 0\nwait_to_restore = '1s'");
+    rig.wires.dead = Some(EAST);
+    rig.pass(HOST, &broadcast(1));
+    rig.wires.dead = None;
+    rig.wires.reports.clear();
+    rig.wait(1);
+    assert_eq!(rig.status().state, State::Protection);
+    assert!(rig.switch.poll_recheck_links());
+    rig.switch.handle_link(rig.now, port(EAST), true);
+    rig.wait(2000);
+    assert_eq!(rig.status().state, State::Idle);
+    assert_eq!(rig.ports_for(HOST, &broadcast(2)), [EAST]);
+}

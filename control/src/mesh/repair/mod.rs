@@ -29,6 +29,7 @@ use super::Config;
 use super::clock::{MeshClock, Seen, Stamp};
 use super::sender::Sender;
 use super::status::RepairStatus;
+use super::vlans::NeighbourVlans;
 use super::wire::{Path, Step};
 use case::{Case, Cases};
 use policy::{ChooseFirst, Policy};
@@ -44,6 +45,7 @@ pub struct Context {
     pub status: RepairStatus,
     /// For each port, how often it has changed state. An offer does not outlive its neighbour.
     pub link_changes: Vec<u32>,
+    pub neighbour_vlans: NeighbourVlans,
     pub routes_installed: bool,
 }
 

@@ -5,14 +5,14 @@ use crate::config::Config;
 use crate::switch::Change;
 
 /// `top` goes above the ports, and `first` under the first.
-fn configured(top: &str, first: &str) -> Config {
+pub fn configured(top: &str, first: &str) -> Config {
     let others = "[[port]]\ninterface = 'p1'\n[[port]]\ninterface = 'p2'";
     let text = format!("{top}\n[[port]]\ninterface = 'p0'\n{first}\n{others}");
     Config::parse(&text, "s.toml").unwrap()
 }
 
 impl Net {
-    fn apply(&mut self, at: usize, old: &Config, new: &Config) -> bool {
+    pub fn apply(&mut self, at: usize, old: &Config, new: &Config) -> bool {
         let (switch, bridge) = &mut self.switches[at];
         let change = Change::between(old, new, &bridge.settings()).unwrap();
         let applied = switch.apply(self.now, change).is_ok();
@@ -36,7 +36,13 @@ fn both_ends_drop_their_routes_exactly_when_the_link_changes() {
             Route::Core(port(0)),
         ),
         ("", "access_vlan = 1", [Core, Core], Route::Core(port(0))),
-        ("", "trunk_vlans = [1, 2]", [Core, Core], Route::None),
+        (
+            "",
+            "trunk_vlans = [1, 2]",
+            [Core, Core],
+            Route::Core(port(0)),
+        ),
+        ("", "trunk_vlans = [2]", [Core, Core], Route::None),
         ("", "role = 'core'", [Core, Core], Route::None),
         (
             "",

@@ -1,6 +1,7 @@
 //! The mesh's control frames as bytes. `docs/mesh.md` has the layout.
 
 mod reader;
+mod trailer;
 
 use std::time::Duration;
 
@@ -11,10 +12,15 @@ use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Host, MacAddress, Settings};
 
 use super::clock::Stamp;
+pub use trailer::{PortVlans, Trailer};
 
 pub const VERSION: u8 = 1;
 /// The most bytes of a name in a hello.
 const MAX_NAME: usize = 64;
+/// With the longest names, and a trailer that has no item.
+pub const MAX_BARE_HELLO: usize = 35 + 2 * MAX_NAME;
+/// A hello's third flag.
+const HAS_TRAILER: u8 = 4;
 
 /// The first two bytes after the EtherType.
 #[derive(
@@ -79,6 +85,8 @@ pub struct Hello {
     pub clock: u64,
     pub switch_name: String,
     pub port_name: String,
+    /// Only a neighbour gets one. A switch that sends one reads them too.
+    pub trailer: Option<Trailer>,
 }
 
 /// A message about the way to one host.
@@ -172,9 +180,10 @@ impl Message {
             return Err(WireError::UnknownVersion);
         }
         let kind = Kind::from_repr(u16::from_be_bytes([kind_high, kind_low]));
+        let has_trailer = flags & HAS_TRAILER != 0;
         let flags = [flags & 1 != 0, flags & 2 != 0];
         let message = match kind.ok_or(WireError::UnknownKind)? {
-            Kind::Hello => reader::hello(body, flags).map(Self::Hello),
+            Kind::Hello => reader::hello(body, flags, has_trailer).map(Self::Hello),
             Kind::Segment => reader::segment(body).map(Self::Segment),
             Kind::HostReport => reader::hosts(body, flags).map(Self::Hosts),
             kind => reader::path(body, kind, flags).map(Self::Path),
@@ -206,6 +215,10 @@ impl Message {
                     let name = &name[..name.floor_char_boundary(MAX_NAME)];
                     out.push(name.len() as u8);
                     out.extend(name.as_bytes());
+                }
+                if let Some(trailer) = &hello.trailer {
+                    out[3] |= HAS_TRAILER;
+                    trailer.emit(&mut out);
                 }
             }
             Self::Path(path) => {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use swerve_dataplane::wire::bytes::Reader;
 use swerve_dataplane::{Host, MacAddress, Vlan};
 
-use super::{Hello, HostReport, Kind, LinkEnd, MAX_NAME, Path, Segment, Step};
+use super::{Hello, HostReport, Kind, LinkEnd, MAX_NAME, Path, Segment, Step, Trailer};
 use crate::mesh::clock::Stamp;
 
 fn station(body: &mut Reader) -> Option<MacAddress> {
@@ -36,7 +36,7 @@ fn name(body: &mut Reader) -> Option<String> {
     String::from_utf8(body.take(len)?.to_vec()).ok()
 }
 
-pub fn hello(body: &mut Reader, [ready, edge_only]: [bool; 2]) -> Option<Hello> {
+pub fn hello(body: &mut Reader, [ready, edge_only]: [bool; 2], has_trailer: bool) -> Option<Hello> {
     let (sender, echo) = (end(body)?, body.u32()?);
     let interval = Duration::from_micros(body.u32()?.into());
     let clock = body.u64()?;
@@ -50,6 +50,10 @@ pub fn hello(body: &mut Reader, [ready, edge_only]: [bool; 2]) -> Option<Hello> 
         clock,
         switch_name,
         port_name,
+        trailer: match has_trailer {
+            true => Some(Trailer::read(body)?),
+            false => None,
+        },
     };
     (!interval.is_zero()).then_some(hello)
 }
