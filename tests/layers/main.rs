@@ -14,9 +14,6 @@ use std::path::Path;
 use graph::Import;
 use source::Crate;
 
-/// Crates whose modules are not in order yet.
-const LEFT_OUT: &[&str] = &["control"];
-
 /// Each uses only those before it.
 const LAYERS: [&str; 6] = ["wire", "fdb", "bridge", "feature", "device", "runtime"];
 
@@ -41,8 +38,8 @@ fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
-fn dataplane() -> Option<Crate> {
-    (!LEFT_OUT.contains(&"dataplane")).then(|| Crate::read(&root().join("dataplane/src/lib.rs")))
+fn dataplane() -> Crate {
+    Crate::read(&root().join("dataplane/src/lib.rs"))
 }
 
 fn assert_none(faults: impl IntoIterator<Item = impl ToString>) {
@@ -85,7 +82,7 @@ fn no_modules_import_each_other() {
     let manifest: toml::Table = manifest.parse().unwrap();
     let members = manifest["workspace"]["members"].as_array().unwrap();
     let members = members.iter().map(|member| member.as_str().unwrap());
-    let files = (members.filter(|member| !LEFT_OUT.contains(member)))
+    let files = members
         .map(|member| format!("{member}/src/lib.rs"))
         .chain(["src/main.rs".to_owned()]);
     assert_none(files.flat_map(|file| graph::circles(&Crate::read(&root().join(file)))));
@@ -93,7 +90,7 @@ fn no_modules_import_each_other() {
 
 #[test]
 fn each_layer_of_the_data_plane_uses_only_those_before_it() {
-    let Some(dataplane) = dataplane() else { return };
+    let dataplane = dataplane();
     for layer in LAYERS {
         assert!(dataplane.modules.contains_key(&[layer.to_owned()][..]));
     }
@@ -102,13 +99,13 @@ fn each_layer_of_the_data_plane_uses_only_those_before_it() {
 
 #[test]
 fn no_feature_uses_another() {
-    let Some(dataplane) = dataplane() else { return };
+    let dataplane = dataplane();
     assert_none(imports_within(&dataplane, "feature", |_, _| true));
 }
 
 #[test]
 fn the_bridge_names_no_feature() {
-    let Some(dataplane) = dataplane() else { return };
+    let dataplane = dataplane();
     let modules = dataplane.modules.iter();
     let bridge = modules.filter(|(path, _)| path.first().is_some_and(|it| it == "bridge"));
     assert_none(bridge.flat_map(|(_, module)| {
