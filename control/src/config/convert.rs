@@ -5,8 +5,9 @@ use swerve_dataplane::{
     HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
 };
 
-use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, numbers, port};
+use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, numbers};
 use crate::mesh::{self, PortSetup};
+use crate::schema::ports;
 use crate::setup::SwitchSetup;
 
 impl Config {
@@ -37,7 +38,11 @@ impl Config {
 
     /// The port that an operator means, or a refusal that lists the ports.
     pub fn port_named(&self, name: &str) -> Result<PortId, String> {
-        port::named(&self.ports, name)
+        let found = self.ports_by_id().find(|(_, port)| port.name == name);
+        let names = self.ports.iter().map(|port| port.name.as_str());
+        found
+            .map(|(id, _)| id)
+            .ok_or_else(|| ports::unknown(name, names))
     }
 
     /// What workers read. A port without an `mtu` has 1500, until its device tells better.

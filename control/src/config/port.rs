@@ -4,12 +4,11 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 use swerve_dataplane::runtime::engine::MTU_RANGE;
-use swerve_dataplane::{MAX_PORTS, PortId, Vlan, VlanSet};
+use swerve_dataplane::{MAX_PORTS, Vlan, VlanSet};
 
-use super::{Device, VlanList, check_name, numbers};
+use super::{Device, VlanList, check_name};
 use crate::mesh::Role;
 use crate::schema::error::{Checked, require, within};
-use crate::schema::ports;
 use crate::schema::reader::{FromToml, Node};
 
 const QUEUES_RANGE: RangeInclusive<u16> = 1..=64;
@@ -147,15 +146,6 @@ impl Port {
         }
         Ok(())
     }
-}
-
-pub(super) fn named(ports: &[Port], name: &str) -> Result<PortId, String> {
-    let found = numbers::ids(ports)
-        .zip(ports)
-        .find(|(_, port)| port.name == name);
-    found
-        .map(|(id, _)| id)
-        .ok_or_else(|| ports::unknown(name, ports.iter().map(|port| port.name.as_str())))
 }
 
 pub(super) fn check_all(ports: &[Port]) -> Checked {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use swerve_dataplane::engine::{DriverStats, Link};
+use swerve_dataplane::runtime::engine::{DriverStats, Link};
 use swerve_dataplane::{Bridge, MacAddress, PortId, Time};
 
 use crate::Switch;

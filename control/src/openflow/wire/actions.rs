@@ -1,6 +1,6 @@
 //! Actions (7.2.5), and the instructions (7.2.4) and buckets (7.3.4.3) that hold them.
 
-use swerve_dataplane::flow::{Action, Bucket, GroupKind, Instructions, Output};
+use swerve_dataplane::feature::openflow::{Action, Bucket, GroupKind, Instructions, Output};
 
 use super::{ANY_GROUP, Decoded, Failure, Reader, Writer, matching, port};
 

@@ -1,6 +1,6 @@
 //! The few messages that the repair controller reads and writes.
 
-use swerve_dataplane::flow::Field;
+use swerve_dataplane::feature::openflow::Field;
 
 use super::{
     Decoded, Failure, Kind, MAX_MESSAGE_BYTES, Message, NO_BUFFER, matching, message, port,

@@ -1,6 +1,6 @@
 //! The errors that the switch sends (7.4.4).
 
-use swerve_dataplane::flow::FlowError;
+use swerve_dataplane::feature::openflow::FlowError;
 
 pub(crate) type Decoded<T> = Result<T, Failure>;
 

@@ -1,6 +1,6 @@
 //! What a controller would send, for the fuzz targets.
 
-use swerve_dataplane::flow::{Flow, Group};
+use swerve_dataplane::feature::openflow::{Flow, Group};
 
 use super::{ANY_GROUP, Kind, Message, NO_BUFFER, Request, Writer, message, port};
 

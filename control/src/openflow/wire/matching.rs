@@ -1,6 +1,6 @@
 //! Matches, and the OXM fields that they and set-field actions hold (7.2.3).
 
-use swerve_dataplane::flow::{Field, Match};
+use swerve_dataplane::feature::openflow::{Field, Match};
 
 use super::{Decoded, Failure, Reader, Writer};
 

@@ -34,7 +34,7 @@ const VERSION_BITMAP: u16 = 1;
 /// Port numbers (7.2.1).
 pub(super) mod port {
     use swerve_dataplane::PortId;
-    use swerve_dataplane::flow::Ingress;
+    use swerve_dataplane::feature::openflow::Ingress;
 
     pub const IN_PORT: u32 = 0xffff_fff8;
     pub const TABLE: u32 = 0xffff_fff9;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use strum::{FromRepr, IntoEnumIterator};
-use swerve_dataplane::flow::{
+use swerve_dataplane::feature::openflow::{
     Counts, Field, FlowStats, GroupStats, MAX_FLOWS, MAX_GROUPS, Selector, TABLES, TableStats,
 };
 

@@ -1,7 +1,7 @@
 //! What a switch sends, other than statistics (7.3 and 7.4).
 
 use swerve_dataplane::MacAddress;
-use swerve_dataplane::flow::{Field, PacketIn, PacketInReason, Removed, TABLES};
+use swerve_dataplane::feature::openflow::{Field, PacketIn, PacketInReason, Removed, TABLES};
 
 use super::{Kind, MAX_MESSAGE_BYTES, NO_BUFFER, Role, Subscriptions, Writer, message, port};
 

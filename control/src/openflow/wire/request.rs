@@ -2,7 +2,7 @@
 
 use strum::FromRepr;
 use swerve_dataplane::MacAddress;
-use swerve_dataplane::flow::{Action, Flow, Group, GroupKind, Selector, TABLES};
+use swerve_dataplane::feature::openflow::{Action, Flow, Group, GroupKind, Selector, TABLES};
 
 use super::multipart::{self, Query};
 use super::roles::{Role, Subscriptions};
