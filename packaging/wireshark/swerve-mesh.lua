@@ -180,7 +180,7 @@ function mesh.dissector(buffer, packet, root)
             tree:add(assert(fields[name]), flags)
         end
         packet.cols.info = kinds[kind] .. body(take, kind)
-        local more = kind == HELLO and flags:bitfield(5) == 1
+        local more = kind == HELLO and flags:uint() % (2 * HAS_TRAILER) >= HAS_TRAILER
         while more and offset < buffer:len() do
             more = trailer_item(take)
         end
