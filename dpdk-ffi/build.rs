@@ -36,7 +36,7 @@ fn build() -> Result<(), Box<dyn Error>> {
     flags.extend(includes.map(|path| format!("-isystem{}", path.display())));
 
     cc::Build::new()
-        .file("shim/shim.c")
+        .files(["shim/shim.c", "shim/memif.c"])
         .flags(&flags)
         .opt_level(3)
         .try_compile("swerve_shim")?;

@@ -1,9 +1,7 @@
 #include "shim.h"
 
-#include <dlfcn.h>
 #include <stdio.h>
 
-#include <rte_interrupts.h>
 #include <rte_log.h>
 #include <rte_memzone.h>
 
@@ -110,6 +108,23 @@ int swerve_pool_grow(struct rte_mempool *pool, unsigned count)
 	return 0;
 }
 
+static void make_free(struct rte_mempool *pool, void *context, void *object, unsigned index)
+{
+	rte_pktmbuf_init(pool, context, object, index);
+	rte_mempool_generic_put(pool, &object, 1, NULL);
+}
+
+void swerve_pool_refill(struct rte_mempool *pool)
+{
+	void *object;
+
+	for (unsigned core = 0; pool->cache_size > 0 && core < RTE_MAX_LCORE; core++)
+		pool->local_cache[core].len = 0;
+	while (rte_mempool_generic_get(pool, &object, 1, NULL) == 0)
+		continue;
+	rte_mempool_obj_iter(pool, make_free, NULL);
+}
+
 unsigned swerve_pool_size(const struct rte_mempool *pool)
 {
 	return __atomic_load_n(&pool->populated_size, __ATOMIC_RELAXED);
@@ -162,26 +177,4 @@ void swerve_route_log(void (*sink)(int, const char *, size_t))
 {
 	log_sink = sink;
 	rte_openlog_stream(fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_log}));
-}
-
-static void (*before_disconnect)(void);
-
-void swerve_before_disconnect(void (*wait)(void))
-{
-	before_disconnect = wait;
-}
-
-/*
- * When its peer goes, memif marks the port disconnected, calls this function, and unmaps the
- * rings, all on the interrupt thread and with no regard for a burst in progress. Standing in
- * front of DPDK's own definition is the only way to make it wait.
- */
-int rte_intr_callback_unregister(const struct rte_intr_handle *handle,
-				 rte_intr_callback_fn callback, void *argument)
-{
-	__typeof__(&rte_intr_callback_unregister) original = dlsym(RTLD_NEXT, __func__);
-
-	if (before_disconnect != NULL)
-		before_disconnect();
-	return original(handle, callback, argument);
 }

@@ -44,6 +44,9 @@ struct rte_mempool *swerve_pool_create(const char *name, unsigned most, unsigned
 int swerve_pool_grow(struct rte_mempool *pool, unsigned count);
 unsigned swerve_pool_size(const struct rte_mempool *pool);
 
+/* Makes every mbuf free, whoever had it. No other thread may be using the pool. */
+void swerve_pool_refill(struct rte_mempool *pool);
+
 /* The link's speed in Mbit/s (0 if unknown), or -1 if it is down. */
 int64_t swerve_link_speed(uint16_t port);
 
@@ -52,3 +55,9 @@ void swerve_route_log(void (*sink)(int level, const char *text, size_t length));
 
 /* Has `wait` called before any driver gives up an interrupt source. */
 void swerve_before_disconnect(void (*wait)(void));
+
+/* Notes the interrupt handles that this thread makes as the port's, until it is called with -1. */
+void swerve_watch_handles(int port);
+
+/* Frees those that the port's driver has not. The port must be closed. */
+void swerve_free_handles(uint16_t port);

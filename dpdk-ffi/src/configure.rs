@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::device::rss_flows;
+use crate::device::{owned, rss_flows};
 use crate::error::check;
 use crate::port::Shared;
-use crate::{Device, Error, Pool, Port, RxQueue, TxQueue, sys};
+use crate::xdp::Loan;
+use crate::{Device, Eal, Error, Pool, PoolConfig, Port, RxQueue, TxQueue, sys};
 
 const STANDARD_MTU: u16 = 1500;
 
@@ -29,6 +30,34 @@ impl Device {
         self,
         config: PortConfig,
     ) -> Result<(Port, Vec<RxQueue>, Vec<TxQueue>), Error> {
+        let watch_handles = |port| {
+            // SAFETY: it only sets a variable of this thread.
+            unsafe { sys::swerve_watch_handles(port) };
+        };
+        watch_handles(if self.is_memif() { self.id.into() } else { -1 });
+        let outcome = self.set_up(config);
+        watch_handles(-1);
+        outcome.map(|()| self.into_port(config, None))
+    }
+
+    /// As [`Device::configure`], for af_xdp. The driver works in a pool of its own, which is taken
+    /// back when it closes, and received frames are copied from there to `config.pool`.
+    pub fn configure_xdp(
+        mut self,
+        eal: Eal,
+        config: PortConfig,
+        own: PoolConfig,
+    ) -> Result<(Port, Vec<RxQueue>, Vec<TxQueue>), Error> {
+        let one_at_a_time = owned();
+        let mut loan = Loan::new(eal, own)?;
+        let pool = loan.pool;
+        let outcome = loan.open(|| self.set_up(PortConfig { pool, ..config }));
+        self.loan = Some(loan);
+        drop(one_at_a_time);
+        outcome.map(|()| self.into_port(config, Some(config.pool)))
+    }
+
+    fn set_up(&self, config: PortConfig) -> Result<(), Error> {
         let (id, info) = (self.id, self.raw_info()?);
         let mut settings = sys::rte_eth_conf::default();
         settings.rxmode.mtu = config.mtu.into();
@@ -71,9 +100,17 @@ impl Device {
             }
             sys::rte_eth_allmulticast_enable(id);
         }
+        Ok(())
+    }
+
+    fn into_port(
+        self,
+        config: PortConfig,
+        copies: Option<Pool>,
+    ) -> (Port, Vec<RxQueue>, Vec<TxQueue>) {
         let shared = Arc::new(Shared::new(self));
-        let rx = (0..config.rx_queues).map(|queue| RxQueue::new(shared.clone(), queue));
+        let rx = (0..config.rx_queues).map(|queue| RxQueue::new(shared.clone(), queue, copies));
         let tx = (0..config.tx_queues).map(|queue| TxQueue::new(shared.clone(), queue));
-        Ok((Port(shared.clone()), rx.collect(), tx.collect()))
+        (Port(shared.clone()), rx.collect(), tx.collect())
     }
 }

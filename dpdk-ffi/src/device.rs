@@ -4,12 +4,13 @@ use std::ffi::CStr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::error::{c_string, check};
-use crate::{Eal, Error, MAX_DEVICES, sys};
+use crate::xdp::Loan;
+use crate::{Eal, Error, MAX_DEVICES, interrupts, sys};
 
 /// The ids that have an owner. The lock also keeps probing and closing to one thread at a time.
 static OWNED: Mutex<Vec<u16>> = Mutex::new(Vec::new());
 
-fn owned() -> MutexGuard<'static, Vec<u16>> {
+pub(crate) fn owned() -> MutexGuard<'static, Vec<u16>> {
     OWNED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -32,6 +33,7 @@ pub struct DeviceInfo {
 /// The only owner of a device, which is closed on drop, and can then be attached again.
 pub struct Device {
     pub(crate) id: u16,
+    pub(crate) loan: Option<Loan>,
 }
 
 impl Device {
@@ -51,7 +53,7 @@ impl Device {
             return Err(Error::new(ACTION, libc::EBUSY));
         }
         owned.push(id);
-        Ok(Self { id })
+        Ok(Self { id, loan: None })
     }
 
     pub fn info(&self) -> Result<DeviceInfo, Error> {
@@ -77,6 +79,11 @@ impl Device {
         })
     }
 
+    /// Its handlers take no lock, so it is stopped and closed on their thread.
+    pub(crate) fn is_memif(&self) -> bool {
+        self.info().is_ok_and(|info| info.driver == "net_memif")
+    }
+
     pub(crate) fn raw_info(&self) -> Result<sys::rte_eth_dev_info, Error> {
         let mut info = sys::rte_eth_dev_info::default();
         // SAFETY: the id is valid, and `info` is writable.
@@ -90,8 +97,24 @@ impl Drop for Device {
         let mut owned = owned();
         owned.retain(|id| *id != self.id);
         let parent = parent_of(self.id);
-        // SAFETY: the device is stopped, and its port and queues are gone.
-        unsafe { sys::rte_eth_dev_close(self.id) };
+        let id = self.id;
+        let close = move || {
+            // SAFETY: the device is stopped, and its port and queues are gone.
+            unsafe { sys::rte_eth_dev_close(id) };
+        };
+        match self.loan.take() {
+            // SAFETY: its queues have handed out only copies.
+            Some(loan) => unsafe { loan.end(close) },
+            // In one step, since a stopped server still accepts clients.
+            None if self.is_memif() => interrupts::run_on_their_thread(move || {
+                // SAFETY: its queues are gone. Stopping it twice does nothing.
+                unsafe { sys::rte_eth_dev_stop(id) };
+                close();
+                // SAFETY: the device has just been closed.
+                unsafe { sys::swerve_free_handles(id) };
+            }),
+            None => close(),
+        }
         // DPDK would otherwise keep the device probed, with no port, and refuse to probe it again.
         if !parent.is_null() && owned.iter().all(|id| parent_of(*id) != parent) {
             // SAFETY: the device is still on its bus, and none of its ports has an owner.

@@ -19,6 +19,7 @@ mod mbuf;
 mod pool;
 mod port;
 mod queue;
+mod xdp;
 
 #[allow(warnings, clippy::all, clippy::undocumented_unsafe_blocks)]
 mod sys {

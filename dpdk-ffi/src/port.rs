@@ -1,6 +1,6 @@
 //! A configured device: starting and stopping it, its link and its statistics.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::error::check;
@@ -13,6 +13,8 @@ pub(crate) struct Shared {
     pub(crate) running: AtomicBool,
     /// Drivers' control operations are not thread-safe.
     control: Mutex<()>,
+    /// Frames that were received, and for whose copies there was no buffer.
+    pub(crate) uncopied: AtomicU64,
 }
 
 impl Shared {
@@ -21,6 +23,7 @@ impl Shared {
             device,
             running: AtomicBool::new(false),
             control: Mutex::new(()),
+            uncopied: AtomicU64::new(0),
         }
     }
 
@@ -55,11 +58,7 @@ impl Shared {
                 unsafe { sys::rte_eth_dev_stop(id) };
             };
             // memif frees the same rings, unlocked, when it is stopped and when its peer goes.
-            match self
-                .device
-                .info()
-                .is_ok_and(|info| info.driver == "net_memif")
-            {
+            match self.device.is_memif() {
                 true => interrupts::run_on_their_thread(stop),
                 false => stop(),
             }
@@ -69,7 +68,9 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        self.stop();
+        if !self.device.is_memif() {
+            self.stop();
+        }
     }
 }
 
@@ -146,7 +147,7 @@ impl Port {
             rx_missed: stats.imissed,
             rx_errors: stats.ierrors,
             tx_errors: stats.oerrors,
-            rx_no_buffer: stats.rx_nombuf,
+            rx_no_buffer: stats.rx_nombuf + self.0.uncopied.load(Ordering::Relaxed),
         })
     }
 }

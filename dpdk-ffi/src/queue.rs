@@ -8,7 +8,7 @@ use arrayvec::ArrayVec;
 
 use crate::gate::Gate;
 use crate::port::Shared;
-use crate::{Link, Mbuf, sys};
+use crate::{Link, Mbuf, Pool, sys};
 
 struct Queue {
     // Before `port`, so that closing the device need not wait for this queue.
@@ -41,11 +41,16 @@ pub struct Chained {
     pub bytes: u64,
 }
 
-pub struct RxQueue(Queue);
+pub struct RxQueue {
+    queue: Queue,
+    /// Where frames are copied to, if the driver's own buffers must stay with it.
+    copies: Option<Pool>,
+}
 
 impl RxQueue {
-    pub(crate) fn new(port: Arc<Shared>, index: u16) -> Self {
-        Self(Queue::new(port, index))
+    pub(crate) fn new(port: Arc<Shared>, index: u16, copies: Option<Pool>) -> Self {
+        let queue = Queue::new(port, index);
+        Self { queue, copies }
     }
 
     /// Appends what has arrived. Some drivers need room for a multiple of eight frames.
@@ -56,14 +61,40 @@ impl RxQueue {
         let spare = frames.as_mut_ptr().wrapping_add(before).cast();
         // SAFETY: the queue is running and ours, and `spare` has room for `room` pointers.
         let count = self
-            .0
+            .queue
             .burst(|port, queue| unsafe { sys::swerve_rx_burst(port, queue, spare, room) });
         // SAFETY: the driver has handed over that many mbufs.
         unsafe { frames.set_len(before + count) };
+        if let Some(pool) = &self.copies {
+            return self.copy(pool, frames, before);
+        }
         if frames[before..].iter().all(|frame| frame.segments() == 1) {
             return Chained::default();
         }
         join_chains(frames)
+    }
+
+    /// Puts a copy in the place of each frame from `first` on.
+    #[inline(never)]
+    fn copy<const N: usize>(
+        &self,
+        pool: &Pool,
+        frames: &mut ArrayVec<Mbuf, N>,
+        first: usize,
+    ) -> Chained {
+        let mut too_long = Chained::default();
+        for frame in frames.drain(first..).collect::<ArrayVec<_, N>>() {
+            let bytes = frame.bytes();
+            if bytes.len() > pool.config().frame_room.into() {
+                too_long.frames += 1;
+                too_long.bytes += bytes.len() as u64;
+            } else if let Some(copy) = pool.copy_of(bytes) {
+                frames.push(copy);
+            } else {
+                self.queue.port.uncopied.fetch_add(1, Ordering::Relaxed);
+            }
+        }
+        too_long
     }
 }
 

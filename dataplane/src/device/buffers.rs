@@ -9,22 +9,16 @@ const ROOMS: [u16; 5] = [2048, 5120, 9216, 10_240, 16_384];
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct BufferClass {
     pub room: u16,
-    /// Whether the pool must be one piece of memory, and so cannot grow.
-    pub is_one_piece: bool,
 }
 
 impl BufferClass {
-    pub const STANDARD: Self = Self {
-        room: ROOMS[0],
-        is_one_piece: false,
-    };
+    pub const STANDARD: Self = Self { room: ROOMS[0] };
 
     pub fn for_mtu(mtu: u16) -> Self {
         let needed = mtu + FRAME_OVERHEAD;
         let room = ROOMS.into_iter().find(|room| *room >= needed);
         Self {
             room: room.unwrap_or(needed),
-            is_one_piece: false,
         }
     }
 }
@@ -40,6 +34,8 @@ pub(crate) struct BufferNeeds {
     pub in_queues: u32,
     /// Of those, the ones that it keeps after sending them, until it has more to send.
     pub kept_after_sending: u32,
+    /// The bytes of a pool that it has to itself.
+    pub own_memory: u64,
 }
 
 impl BufferNeeds {
@@ -49,6 +45,7 @@ impl BufferNeeds {
             is_driver: false,
             in_queues: 0,
             kept_after_sending: 0,
+            own_memory: 0,
         }
     }
 

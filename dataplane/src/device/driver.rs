@@ -3,7 +3,9 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
-use dpdk_ffi::{Device, DeviceInfo, Eal, Link, Mbuf, Pool, PortConfig, RxQueue, TxQueue, quietly};
+use dpdk_ffi::{
+    Device, DeviceInfo, Eal, Link, Mbuf, Pool, PoolConfig, PortConfig, RxQueue, TxQueue, quietly,
+};
 
 use super::backoff::Backoff;
 use super::buffers::{BufferClass, BufferNeeds, FRAME_OVERHEAD};
@@ -22,6 +24,9 @@ const XDP_HEADROOM: u16 = 256;
 const XDP_MOST_ROOM: u16 = 3072;
 /// What fits that room with an Ethernet header, two tags and a checksum.
 const XDP_MOST_MTU: u16 = XDP_MOST_ROOM - 26;
+/// For each queue: the kernel's fill and completion rings, the transmit ring, and bursts.
+const XDP_BUFFERS: u32 = 2048 + 2048 + DESCRIPTORS as u32 + 512;
+const XDP_CACHE: u32 = 128;
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A device that DPDK is yet to be asked for.
@@ -80,19 +85,31 @@ impl<'a> PlannedDriver<'a> {
         let queues = u32::from(self.spec.queues.unwrap_or(0).max(usual));
         let keeps = self.pci.is_some() || self.vdev.keeps_sent_buffers();
         BufferNeeds {
-            class: match self.mtu() {
-                mtu if self.vdev.is_xdp() && mtu <= XDP_MOST_MTU => BufferClass {
-                    room: (mtu + XDP_HEADROOM + FRAME_OVERHEAD)
-                        .next_multiple_of(1024)
-                        .clamp(BufferClass::STANDARD.room, XDP_MOST_ROOM),
-                    is_one_piece: true,
-                },
-                mtu => BufferClass::for_mtu(mtu),
-            },
+            class: BufferClass::for_mtu(self.mtu()),
             is_driver: true,
-            in_queues: queues * (2 * u32::from(DESCRIPTORS) + self.vdev.extra_buffers()),
+            in_queues: queues * 2 * u32::from(DESCRIPTORS),
             kept_after_sending: u32::from(keeps) * queues * u32::from(DESCRIPTORS),
+            own_memory: self.xdp_pool().map_or(0, |pool| pool.memory()),
         }
+    }
+
+    /// The pool that an af_xdp device has to itself.
+    fn xdp_pool(&self) -> Option<PoolConfig> {
+        let queues = u32::from(self.spec.queues.unwrap_or(1));
+        self.vdev.is_xdp().then(|| PoolConfig {
+            buffers: queues * XDP_BUFFERS + (u32::from(self.workers) + 1) * 2 * XDP_CACHE,
+            frame_room: (self.mtu().min(XDP_MOST_MTU) + XDP_HEADROOM + FRAME_OVERHEAD)
+                .next_multiple_of(1024)
+                .clamp(BufferClass::STANDARD.room, XDP_MOST_ROOM),
+            cache: XDP_CACHE,
+            node: None,
+        })
+    }
+
+    /// Linux frees an interface's queue some time after an af_xdp device on it has closed.
+    pub fn may_be_early(&self, error: &PortError) -> bool {
+        let is_of_socket = |line: &String| line.contains("xsk socket");
+        matches!(error, PortError::Vdev(error) if self.vdev.is_xdp() && error.log.iter().any(is_of_socket))
     }
 
     /// Whether the Linux interface that the driver borrows, if any, is there.
@@ -126,6 +143,7 @@ impl<'a> PlannedDriver<'a> {
 
     pub(super) fn configure(
         &self,
+        eal: Eal,
         device: Device,
         info: DeviceInfo,
         pool: Pool,
@@ -148,9 +166,14 @@ impl<'a> PlannedDriver<'a> {
                 self.spec.name
             );
         }
-        let (port, rx, tx) = device
-            .configure(config)
-            .map_err(|error| self.failed(error))?;
+        let configured = match self.xdp_pool() {
+            Some(own) => {
+                let node = pool.config().node;
+                device.configure_xdp(eal, config, PoolConfig { node, ..own })
+            }
+            None => device.configure(config),
+        };
+        let (port, rx, tx) = configured.map_err(|error| self.failed(error))?;
         let reconnects = self.vdev.is_memif_client();
         match port.start() {
             Err(_) if reconnects => {
@@ -215,7 +238,10 @@ impl<'a> PlannedDriver<'a> {
     fn device_mtu(&self, info: &DeviceInfo) -> Result<u16, PortError> {
         let most =
             u16::try_from(info.max_frame.saturating_sub(UNTAGGED_OVERHEAD)).unwrap_or(u16::MAX);
-        let most = most.min(info.max_mtu);
+        let most = match self.vdev.is_xdp() {
+            true => most.min(info.max_mtu).min(XDP_MOST_MTU),
+            false => most.min(info.max_mtu),
+        };
         match self.mtu() {
             _ if self.vdev.ignores_mtu() => Ok(STANDARD_MTU),
             wanted if wanted > most => Err(PortError::Mtu { wanted, most }),

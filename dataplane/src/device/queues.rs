@@ -3,7 +3,7 @@
 use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 
-use dpdk_ffi::{Device, DeviceInfo, Mbuf, Pool, RxQueue};
+use dpdk_ffi::{Device, DeviceInfo, Eal, Mbuf, Pool, RxQueue};
 
 use super::driver::{Driver, DriverTransmitter, PlannedDriver};
 use super::error::PortError;
@@ -36,11 +36,12 @@ impl OpenInterface {
 impl PlannedDriver<'_> {
     pub fn start(
         &self,
+        eal: Eal,
         device: Device,
         info: DeviceInfo,
         pool: Pool,
     ) -> Result<(PortInfo, Driver, Queues), PortError> {
-        let (info, driver, receivers, transmitters) = self.configure(device, info, pool)?;
+        let (info, driver, receivers, transmitters) = self.configure(eal, device, info, pool)?;
         let queues = Queues {
             receivers: receivers.into_iter().map(Receiver::Driver).collect(),
             transmitters: transmitters.into_iter().map(Transmitter::Driver).collect(),

@@ -43,17 +43,12 @@ impl<'a> Vdev<'a> {
         self.uses("net_memif") && !matches!(self.option("role"), Some("server" | "master"))
     }
 
-    /// Buffers that the driver keeps for each queue, besides one for each descriptor.
-    pub fn extra_buffers(self) -> u32 {
-        if self.is_xdp() { 2048 } else { 0 }
-    }
-
     pub fn is_xdp(self) -> bool {
         self.uses("net_af_xdp")
     }
 
     pub fn keeps_sent_buffers(self) -> bool {
-        self.is_xdp() || self.uses("net_virtio_user")
+        self.uses("net_virtio_user")
     }
 
     /// The interface that the driver borrows from Linux, without following its carrier.

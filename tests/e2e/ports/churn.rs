@@ -18,7 +18,7 @@ const FIRST_ROUNDS: usize = 2;
 /// A stream ends by itself after ten minutes.
 const ROUNDS_FOR_A_STREAM: usize = 100;
 /// What the allocator may keep, whatever the number of rounds.
-const SPARE_KILOBYTES: u64 = 8 << 10;
+const SPARE_KILOBYTES: u64 = 4 << 10;
 const FAR: usize = 3;
 
 /// What a switch holds.
@@ -179,14 +179,6 @@ fn tap() {
     churn(&Kind::Tap);
 }
 
-fn memif(serves: bool) -> Kind<'static> {
-    Kind::Pair {
-        server: "net_memif0,socket-abstract=no,socket=PATH,role=server",
-        client: "net_memif0,socket-abstract=no,socket=PATH,role=client",
-        serves,
-    }
-}
-
 fn vhost(serves: bool) -> Kind<'static> {
     Kind::Pair {
         server: "net_vhost0,iface=PATH",
@@ -197,12 +189,20 @@ fn vhost(serves: bool) -> Kind<'static> {
 
 #[test]
 fn memif_server() {
-    churn(&memif(true));
+    churn(&Kind::Pair {
+        server: "net_memif0,socket=PATH,role=server",
+        client: "net_memif0,socket=PATH,role=client",
+        serves: true,
+    });
 }
 
 #[test]
 fn memif_client() {
-    churn(&memif(false));
+    churn(&Kind::Pair {
+        server: "net_memif0,socket-abstract=no,socket=PATH,role=server",
+        client: "net_memif0,socket-abstract=no,socket=PATH,role=client",
+        serves: false,
+    });
 }
 
 #[test]

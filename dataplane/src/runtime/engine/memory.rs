@@ -92,18 +92,17 @@ impl Memory {
     /// A pool that meets the demand: on that node, or on any if the node has no memory to spare.
     pub fn pool(&mut self, class: BufferClass, node: Option<u32>) -> Result<Pool, EngineError> {
         let node = node.filter(|_| self.uses_hugepages);
-        let mut shape = PoolConfig {
+        let shape = PoolConfig {
             node,
             ..self.demand.pool(class)
         };
         let is_alike = |owned: &&Owned| {
             owned.class == class && (node.is_none() || owned.pool.config().node == node)
         };
-        match self.pools.iter().rev().find(is_alike) {
-            Some(owned) if owned.pool.size() >= shape.buffers => return Ok(owned.pool),
-            // So that a row of additions leaves few pools behind.
-            Some(_) if class.is_one_piece => shape.buffers += shape.buffers / 2,
-            _ => {}
+        if let Some(owned) = self.pools.iter().rev().find(is_alike)
+            && owned.pool.size() >= shape.buffers
+        {
+            return Ok(owned.pool);
         }
         let kept = self.demand.kept(class);
         if shape.buffers <= kept {
@@ -113,7 +112,7 @@ impl Memory {
                 shape.buffers
             );
         }
-        let can_grow = !class.is_one_piece && self.demand.fixed_size.is_none();
+        let can_grow = self.demand.fixed_size.is_none();
         let most = shape.buffers + u32::from(can_grow) * GROWTH;
         match (
             self.take(shape, || Pool::growable(self.eal, shape, most)),

@@ -1,5 +1,6 @@
 //! Opens devices, in two steps: what needs no DPDK, which tells their MTUs, and then the rest.
 
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use super::config::PortPlan;
@@ -10,6 +11,10 @@ use crate::device::{
     BufferClass, BufferNeeds, Device, MTU_RANGE, OpenInterface, PlannedDriver, PortError, PortInfo,
     PortKind, PortSpec, Queues,
 };
+
+/// For a device whose predecessor the kernel has yet to let go of, and between attempts.
+const PATIENCE: Duration = Duration::from_secs(2);
+const PAUSE: Duration = Duration::from_millis(20);
 
 pub(super) enum Prepared<'a> {
     Interface(OpenInterface),
@@ -115,7 +120,7 @@ impl Prepared<'_> {
         memory: &mut Memory,
         workers_node: Option<u32>,
     ) -> Result<Opened, EngineError> {
-        let needs = self.needs();
+        let (needs, began) = (self.needs(), Instant::now());
         let (info, device, queues) = match self {
             Self::Interface(open) => {
                 let (info, pool) = (
@@ -126,13 +131,17 @@ impl Prepared<'_> {
                 let (interface, queues) = open.start(pool).map_err(blame(spec))?;
                 (info, Device::Interface(interface), queues)
             }
-            Self::Driver(plan) => {
+            Self::Driver(plan) => loop {
                 let (device, info) = plan.attach(memory.eal).map_err(blame(spec))?;
                 let node = plan.pci.as_ref().and(info.node).or(workers_node);
-                let started = plan.start(device, info, memory.pool(needs.class, node)?);
-                let (info, driver, queues) = started.map_err(blame(spec))?;
-                (info, Device::Driver(driver), queues)
-            }
+                match plan.start(memory.eal, device, info, memory.pool(needs.class, node)?) {
+                    Ok((info, driver, queues)) => break (info, Device::Driver(driver), queues),
+                    Err(error) if plan.may_be_early(&error) && began.elapsed() < PATIENCE => {
+                        thread::sleep(PAUSE);
+                    }
+                    Err(error) => return Err(blame(spec)(error)),
+                }
+            },
         };
         Ok(Opened {
             info,

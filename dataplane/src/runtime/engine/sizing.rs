@@ -75,7 +75,8 @@ impl Demand {
         let pools: u64 = (self.classes().iter())
             .map(|class| self.pool(*class).memory())
             .sum();
-        (pools + EAL_MEMORY + DEVICE_MEMORY * self.drivers() as u64).div_ceil(1 << 20)
+        let own: u64 = self.devices.iter().map(|device| device.own_memory).sum();
+        (pools + own + EAL_MEMORY + DEVICE_MEMORY * self.drivers() as u64).div_ceil(1 << 20)
     }
 
     fn drivers(&self) -> usize {
@@ -167,6 +168,7 @@ mod tests {
             is_driver: true,
             in_queues: 20_000,
             kept_after_sending: 10_000,
+            own_memory: 0,
         };
         let demand = Demand::new(
             &EngineConfig::default(),
