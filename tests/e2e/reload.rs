@@ -90,7 +90,7 @@ fn a_bad_file_or_one_that_needs_a_restart_changes_nothing() {
             "repair_queue = 2000",
             "to change mesh.repair_queue;",
         ),
-        (&h2, "queues = 2", "port \"h2\": "),
+        (&h2, "queues = 2", "cannot have that many queues"),
     ] {
         file.add(&[(&port("h1"), "shutdown = true"), (line, keys)]);
         assert_refused(switch, "reload", expected);
