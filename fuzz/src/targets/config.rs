@@ -74,6 +74,8 @@ fn start(mut config: Config) {
         *size = MAX_SIZE.min(*size);
     }
     config.engine_config();
+    // The rig has a wire for each of the first slots.
+    config.ports.iter_mut().for_each(|port| port.number = None);
     let mut rig = Rig::new(&config, Rig::SELF, Time::ZERO);
     rig.wait(Duration::from_millis(300));
     rig.receive(rig.port(0), [arp(1, 2)]);

@@ -53,7 +53,7 @@ fn line(mut request: Value) -> Vec<u8> {
 }
 
 /// One of each kind, for a switch with ports `a`, a trunk, and `b`.
-pub(crate) fn edits() -> [Edit; 8] {
+pub(crate) fn edits() -> [Edit; 13] {
     let address = "02:00:00:00:00:01";
     [
         json!({"edit": "shutdown", "ports": ["a", "b"]}),
@@ -64,6 +64,11 @@ pub(crate) fn edits() -> [Edit; 8] {
         json!({"edit": "remove-static", "address": address, "vlan": 1}),
         json!({"edit": "access", "port": "a", "vlan": 10}),
         json!({"edit": "trunk", "port": "b", "vlans": [10], "native": 1}),
+        json!({"edit": "add-port", "name": "new", "interface": "new0", "number": 20}),
+        json!({"edit": "mtu", "port": "a", "mtu": 1400}),
+        json!({"edit": "queues", "port": "a"}),
+        json!({"edit": "rename-port", "port": "b", "name": "renamed"}),
+        json!({"edit": "remove-port", "port": "renamed"}),
     ]
     .map(|edit| serde_json::from_value(edit).expect("a sound edit"))
 }

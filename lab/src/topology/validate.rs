@@ -209,7 +209,7 @@ impl Topology {
                     "{name} has no port {port:?}; use one of {}",
                     names.join(", ")
                 );
-                for key in ["name", "interface", "pci", "vdev"] {
+                for key in ["name", "interface", "pci", "vdev", "number"] {
                     require!(
                         !settings.contains_key(key),
                         "port {port} of {name} sets `{key}`, which the lab chooses; remove it"
