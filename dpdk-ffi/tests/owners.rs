@@ -180,3 +180,40 @@ fn failures_are_errors_that_quote_dpdk() {
     };
     assert_eq!(Pool::new(*eal, too_large).unwrap_err().errno, libc::ENOMEM);
 }
+
+#[test]
+fn a_pool_grows_under_a_thread_that_empties_it() {
+    let eal = eal();
+    let config = PoolConfig {
+        buffers: 8,
+        frame_room: 2048,
+        cache: 0,
+        node: None,
+    };
+    let pool = Pool::growable(*eal, config, 2000).expect("a pool");
+    let taken = thread::scope(|scope| {
+        let taker = scope.spawn(|| {
+            let frames = std::iter::repeat_with(|| pool.copy_of(&[7; 2048])).flatten();
+            Vec::from_iter(frames.take(2000))
+        });
+        for size in (100..=2000).step_by(100) {
+            pool.grow_to(size).expect("there is room");
+        }
+        taker.join().expect("no panic")
+    });
+    assert!(taken.iter().all(|frame| frame.bytes() == [7; 2048]));
+    assert_eq!((pool.size(), pool.in_use()), (2000, 2000));
+    assert!(pool.grow_to(2001).is_err());
+    drop(taken);
+    assert_eq!(pool.in_use(), 0);
+}
+
+#[test]
+fn a_closed_device_can_be_attached_again() {
+    let eal = eal();
+    let pool = pool(*eal, 256);
+    for _ in 0..2 * dpdk_ffi::MAX_DEVICES {
+        let (port, ..) = open(*eal, pool, "net_null9");
+        assert_ne!(port.link(), Link::Down);
+    }
+}
