@@ -45,7 +45,7 @@ pub(crate) enum LearnResult {
 pub(crate) type Decision = (Option<FdbEntry>, Result<LearnResult, DropReason>);
 
 impl BridgeState {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn see_on_edge(
         &self,
         old: Option<FdbEntry>,

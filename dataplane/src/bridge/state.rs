@@ -222,13 +222,13 @@ impl BridgeState {
     }
 
     /// The host's entry, if frames may follow it.
-    #[inline]
+    #[inline(always)]
     pub fn route(&self, host: Host, at: &Moment) -> Option<FdbEntry> {
         (self.table.get(host)).filter(|entry| self.is_route(host.vlan(), *entry, at))
     }
 
     /// [`Table::update`], keeping the ports' address counts right. For workers, which never wait.
-    #[inline]
+    #[inline(always)]
     pub fn try_update<T>(
         &self,
         host: Host,

@@ -162,16 +162,17 @@ impl Table {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, [near, far]: [usize; 2], host: Host) -> Option<(Slot<'_>, u64)> {
-        let in_far = self
-            .is_far_used
-            .load(SeqCst)
-            .then(|| self.slots.find(far, host.0));
-        in_far.flatten().or_else(|| self.slots.find(near, host.0))
+        if self.is_far_used.load(SeqCst)
+            && let Some(found) = self.slots.find(far, host.0)
+        {
+            return Some(found);
+        }
+        self.slots.find(near, host.0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, host: Host) -> Option<FdbEntry> {
         self.find(self.homes_of(host.0), host)
             .map(|(_, word)| FdbEntry(word))
@@ -179,7 +180,7 @@ impl Table {
 
     /// Replaces the host's entry, or gives it one, atomically. `change` returns the new entry, if
     /// any, and a result. It is called again if another thread gets in between.
-    #[inline]
+    #[inline(always)]
     pub fn update<T>(
         &self,
         host: Host,

@@ -154,14 +154,30 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
         (&self.buckets[home], &self.reach[home])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, home: usize, key: u64) -> Option<(Slot<'_>, u64)> {
-        let search = |bucket| {
-            let mut matching = Bucket::cells(bucket).filter(|slot| slot.key.load(Acquire) == key);
-            matching.find_map(|slot| slot.holding(key))
-        };
-        // The reach is another cache line, which most lookups do not need.
-        search(&self.buckets[home]).or_else(|| self.reached(home)[1..].iter().find_map(search))
+        // Which cell has the key is a matter of chance, so no branch should depend on it.
+        let bucket = &self.buckets[home];
+        let way = bucket.way_of(key);
+        if let (Some(cell_key), Some(word)) = (bucket.keys.get(way), bucket.words.get(way)) {
+            let cell = Cell {
+                key: cell_key,
+                word,
+            };
+            if let Some(found) = cell.holding(key) {
+                return Some(found);
+            }
+        } else if self.reach[home].load(Acquire) == 0 {
+            // The reach is another cache line, which most lookups do not need.
+            return None;
+        }
+        self.search(home, key)
+    }
+
+    #[inline(never)]
+    fn search(&self, home: usize, key: u64) -> Option<(Slot<'_>, u64)> {
+        let cells = self.reached(home).iter().flat_map(Bucket::cells);
+        (cells.filter(|cell| cell.key.load(Acquire) == key)).find_map(|cell| cell.holding(key))
     }
 
     /// Puts the key at `home`, unless it is there or at `other_home`. Returns the bucket that took it.

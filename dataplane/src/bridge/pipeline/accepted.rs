@@ -6,8 +6,12 @@ use crate::{Buffer, Host, PortId, Vlan};
 /// A data frame that its port has accepted.
 pub(crate) struct Accepted<B> {
     pub frame: B,
-    /// Its source is the true one, without the flood mark.
-    pub header: Header,
+    /// The true one, without the flood mark. Addresses are kept as whole words, which move faster.
+    source: Host,
+    destination: Host,
+    /// Whether the frame has a tag now.
+    pub tagged: bool,
+    pub ether_type: u16,
     pub vlan: Vlan,
     pub ingress: PortId,
     /// Unicast that is being flooded, which the flood mark says on core ports.
@@ -19,11 +23,14 @@ pub(crate) struct Accepted<B> {
 }
 
 impl<B: Buffer> Accepted<B> {
-    #[inline]
+    #[inline(always)]
     pub fn new(frame: B, header: Header, vlan: Vlan, ingress: PortId) -> Self {
         Self {
             frame,
-            header,
+            source: Host::new(vlan, header.source),
+            destination: Host::new(vlan, header.destination),
+            tagged: header.tag.is_some(),
+            ether_type: header.ether_type,
             vlan,
             ingress,
             marked: false,
@@ -32,15 +39,44 @@ impl<B: Buffer> Accepted<B> {
         }
     }
 
+    #[inline(always)]
+    pub fn marked(self, marked: bool) -> Self {
+        Self { marked, ..self }
+    }
+
+    /// The same for a copy of the frame.
+    pub fn with_frame(&self, frame: B) -> Self {
+        Self { frame, ..*self }
+    }
+
+    #[inline(always)]
     pub fn source(&self) -> Host {
-        Host::new(self.vlan, self.header.source)
+        self.source
     }
 
+    #[inline(always)]
     pub fn destination(&self) -> Host {
-        Host::new(self.vlan, self.header.destination)
+        self.destination
     }
 
+    #[inline(always)]
+    pub fn is_for_group(&self) -> bool {
+        self.destination.address().is_group()
+    }
+
+    /// With the true source, and without the tag's priority.
+    #[inline(always)]
+    pub fn header(&self) -> Header {
+        Header {
+            destination: self.destination.address(),
+            source: self.source.address(),
+            tag: self.tagged.then_some(self.vlan.id()),
+            ether_type: self.ether_type,
+        }
+    }
+
+    #[inline(always)]
     pub fn payload_len(&self) -> usize {
-        self.frame.bytes().len() - self.header.size()
+        self.frame.bytes().len() - self.header().size()
     }
 }

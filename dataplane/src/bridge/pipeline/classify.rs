@@ -27,13 +27,10 @@ impl<F: Features> Pipeline<F> {
             return;
         };
         let data = match self.admit(port, header, frame.bytes().len()) {
-            Ok((header, vlan, marked)) => Accepted {
-                marked,
-                ..Accepted::new(frame, header, vlan, port)
-            },
+            Ok((header, vlan, marked)) => Accepted::new(frame, header, vlan, port).marked(marked),
             Err(reason) => return self.discard(port, frame, reason),
         };
-        if data.marked || header.destination.is_group() {
+        if data.marked || data.is_for_group() {
             self.flood_received(data, io);
         } else {
             self.forward_unicast(data, io);
@@ -69,6 +66,7 @@ impl<F: Features> Pipeline<F> {
     }
 
     /// The frame's header with its true source, its VLAN, and whether it is a marked flood.
+    #[inline(always)]
     pub fn admit(
         &self,
         port: PortId,

@@ -10,9 +10,15 @@ use crate::counters::DropReason;
 use crate::wire::ethernet::{self, ETHER_TYPE_VLAN, Header};
 use crate::{BURST, Buffer, Burst, PortId, PortSet, Report};
 
+/// What waits for one port, until the end of the received burst.
+struct Gathered<B> {
+    frames: Burst<B>,
+    bytes: usize,
+}
+
 pub(super) struct Outbox<B> {
     /// By slot.
-    bursts: Vec<Burst<B>>,
+    ports: Vec<Gathered<B>>,
     /// Ports whose burst is not empty.
     waiting: PortSet,
     /// Unicast that a port to another switch refused because its link had just died.
@@ -22,14 +28,17 @@ pub(super) struct Outbox<B> {
 impl<B> Outbox<B> {
     pub fn new(max_held: usize) -> Self {
         Self {
-            bursts: Vec::new(),
+            ports: Vec::new(),
             waiting: PortSet::EMPTY,
             stranded: VecDeque::with_capacity(BURST + max_held),
         }
     }
 
     pub fn grow(&mut self, slots: usize) {
-        self.bursts.resize_with(slots, Burst::new);
+        self.ports.resize_with(slots, || Gathered {
+            frames: Burst::new(),
+            bytes: 0,
+        });
     }
 }
 
@@ -50,8 +59,10 @@ impl<F: Features> Pipeline<F> {
         if data.payload_len() > self.view.port(port).mtu.into() {
             return self.discard(port, data.frame, DropReason::Oversize);
         }
-        let wanted = (!self.untagged_ports(&data).contains(port)).then_some(data.vlan);
-        match ethernet::retag(&mut data.frame, data.header.tag.is_some(), wanted) {
+        let is_untagged = self.view.port(port).untagged == Some(data.vlan)
+            && !(data.ether_type == ETHER_TYPE_VLAN && self.view.trunks.has(port));
+        let wanted = (!is_untagged).then_some(data.vlan);
+        match ethernet::retag(&mut data.frame, data.tagged, wanted) {
             true => self.enqueue(port, data.frame, io),
             false => self.discard(port, data.frame, DropReason::NoBuffer),
         }
@@ -65,9 +76,10 @@ impl<F: Features> Pipeline<F> {
     }
 
     /// Where the frame leaves without a tag. On a trunk that would let an inner tag pick a VLAN.
+    #[inline(always)]
     pub fn untagged_ports(&mut self, data: &Accepted<F::Buffer>) -> PortSet {
         let ports = self.members(data.vlan).untagged;
-        if data.header.ether_type == ETHER_TYPE_VLAN {
+        if data.ether_type == ETHER_TYPE_VLAN {
             ports - self.view.trunks
         } else {
             ports
@@ -81,10 +93,13 @@ impl<F: Features> Pipeline<F> {
         frame: F::Buffer,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
-        if self.outbox.bursts[port.index()].is_full() {
+        let mut gathered = &mut self.outbox.ports[port.index()];
+        if gathered.frames.is_full() {
             self.transmit(port, io);
+            gathered = &mut self.outbox.ports[port.index()];
         }
-        self.outbox.bursts[port.index()].push(frame);
+        gathered.bytes += frame.bytes().len();
+        gathered.frames.push(frame);
         self.outbox.waiting.insert(port);
     }
 
@@ -92,13 +107,16 @@ impl<F: Features> Pipeline<F> {
     pub(super) fn enqueue_burst(
         &mut self,
         port: PortId,
-        frames: &mut Burst<F::Buffer>,
+        (frames, bytes): (&mut Burst<F::Buffer>, usize),
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
-        if !self.outbox.bursts[port.index()].is_empty() {
+        if !self.outbox.ports[port.index()].frames.is_empty() {
             self.transmit(port, io);
         }
-        self.outbox.bursts[port.index()] = frames.take();
+        self.outbox.ports[port.index()] = Gathered {
+            frames: frames.take(),
+            bytes,
+        };
         self.outbox.waiting.insert(port);
     }
 
@@ -119,7 +137,7 @@ impl<F: Features> Pipeline<F> {
 
     /// Sends what must leave ahead of a control frame for `port`.
     pub fn make_way(&mut self, port: PortId, io: &mut impl Io<Buffer = F::Buffer>) {
-        if !self.outbox.bursts[port.index()].is_empty() {
+        if !self.outbox.ports[port.index()].frames.is_empty() {
             self.transmit(port, io);
         }
         self.retry_control(self.priority.ports, io);
@@ -136,11 +154,12 @@ impl<F: Features> Pipeline<F> {
         if self.has_waiting_control(port) {
             return self.wait_for_room(port, frame);
         }
-        self.outbox.bursts[port.index()].push(frame);
+        self.outbox.ports[port.index()].bytes = frame.bytes().len();
+        self.outbox.ports[port.index()].frames.push(frame);
         match self.offer(port, io) {
             Ok(()) => {}
             Err(Refusal::Full) => {
-                if let Some(frame) = self.outbox.bursts[port.index()].pop() {
+                if let Some(frame) = self.outbox.ports[port.index()].frames.pop() {
                     self.wait_for_room(port, frame);
                 }
             }
@@ -149,7 +168,8 @@ impl<F: Features> Pipeline<F> {
     }
 
     pub fn take_gathered(&mut self, port: PortId) -> Burst<F::Buffer> {
-        self.outbox.bursts[port.index()].take()
+        self.outbox.ports[port.index()].bytes = 0;
+        self.outbox.ports[port.index()].frames.take()
     }
 
     /// [`Io::transmit`], by way of the features that watch it. It counts nothing.
@@ -175,32 +195,25 @@ impl<F: Features> Pipeline<F> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn offer(&mut self, port: PortId, io: &mut impl Io<Buffer = F::Buffer>) -> Result<(), Refusal> {
-        let size = |burst: &Burst<F::Buffer>| {
-            (
-                burst.len(),
-                burst.iter().map(|frame| frame.bytes().len()).sum::<usize>(),
-            )
-        };
         // Taken out and put back, as the features may look at the rest of the pipeline.
-        let mut bursts = std::mem::take(&mut self.outbox.bursts);
-        let offered = size(&bursts[port.index()]);
-        let result = self.transmit_now(port, &mut bursts[port.index()], io);
-        self.outbox.bursts = bursts;
-        let burst = &self.outbox.bursts[port.index()];
-        let left = size(burst);
-        let counters = &self.counters[port.index()];
-        counters.tx_frames.add((offered.0 - left.0) as u64);
-        // A port may have padded a frame that it then refused.
-        counters
-            .tx_bytes
-            .add(offered.1.saturating_sub(left.1) as u64);
-        if burst.is_empty() {
-            Ok(())
+        let mut ports = std::mem::take(&mut self.outbox.ports);
+        let Gathered { frames, bytes } = &mut ports[port.index()];
+        let (mut count, mut bytes) = (frames.len(), std::mem::take(bytes));
+        let mut result = self.transmit_now(port, frames, io);
+        if frames.is_empty() {
+            result = Ok(());
         } else {
-            result.and(Err(Refusal::Full))
+            result = result.and(Err(Refusal::Full));
+            count -= frames.len();
+            // A port may have padded a frame that it then refused.
+            bytes = bytes.saturating_sub(frames.iter().map(|frame| frame.bytes().len()).sum());
         }
+        self.outbox.ports = ports;
+        self.counters[port.index()].tx_frames.add(count as u64);
+        self.counters[port.index()].tx_bytes.add(bytes as u64);
+        result
     }
 
     #[cold]
@@ -219,7 +232,7 @@ impl<F: Features> Pipeline<F> {
         let view = self.view.port(port);
         let can_return =
             why == Refusal::LinkDown && is_data && self.view.policy.inter_switch.has(port);
-        for frame in self.outbox.bursts[port.index()].take() {
+        for frame in self.outbox.ports[port.index()].frames.take() {
             let unicast = Header::parse(frame.bytes()).filter(|header| {
                 can_return && !header.destination.is_group() && !header.source.is_group()
             });

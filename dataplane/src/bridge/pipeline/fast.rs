@@ -45,7 +45,8 @@ impl<F: Features> Pipeline<F> {
         }
         // Frames come in trains, and a whole burst for one port is judged and moved in one piece.
         if let Some((egress, false)) = train.and_then(|found| self.judge(ingress, found)) {
-            return self.enqueue_burst(egress, frames, io);
+            let bytes = self.lookups.bytes_of_train(frames.len());
+            return self.enqueue_burst(egress, (frames, bytes), io);
         }
         for (index, mut frame) in frames.drain(..).enumerate() {
             let found = self.lookups.found(index);

@@ -1,7 +1,5 @@
 //! Flooding: one buffer for each form of the frame, shared by all ports that send that form.
 
-use arrayvec::ArrayVec;
-
 use super::Pipeline;
 use super::accepted::Accepted;
 use super::hooks::{Features, Hooks};
@@ -11,9 +9,9 @@ use crate::counters::{DropReason, Event};
 use crate::wire::ethernet;
 use crate::{Buffer, PortId, PortSet};
 
-/// One form of a flooded frame, and the ports that send it.
+/// How a port wants a flooded frame.
+#[derive(Clone, Copy)]
 struct Form {
-    ports: PortSet,
     tagged: bool,
     marked: bool,
 }
@@ -58,12 +56,13 @@ impl<F: Features> Pipeline<F> {
     }
 
     /// The flooding ports of the frame's VLAN that the features allow it. Its own is among them.
-    #[inline]
+    #[inline(always)]
     pub fn flood_ports(&mut self, data: &Accepted<F::Buffer>) -> PortSet {
         let ports = self.members(data.vlan).all & self.view.flooding;
         F::Hooks::flood_ports(self, data, ports)
     }
 
+    #[inline(always)]
     pub fn replicate(
         &mut self,
         data: Accepted<F::Buffer>,
@@ -77,66 +76,100 @@ impl<F: Features> Pipeline<F> {
         if ports.is_empty() {
             return self.discard(ingress, data.frame, DropReason::NoEgress);
         }
-        let is_unicast = !data.header.destination.is_group();
+        let is_unicast = !data.is_for_group();
         let counters = &self.counters[ingress.index()];
         counters.event(Event::Flooded).add(1);
         counters.event(Event::FloodedUnknown).add(is_unicast.into());
-        counters.event(Event::Copied).add(ports.len() as u64 - 1);
 
-        let payload = data.payload_len();
-        let too_small = match payload > self.view.least_mtu.into() {
-            true => ports & self.view.ports_where(|port| payload > port.mtu.into()),
-            false => PortSet::EMPTY,
-        };
-        self.count_drops(too_small, DropReason::Oversize);
-
-        let untagged = self.untagged_ports(&data);
-        let marking = if is_unicast {
-            self.view.core
+        let untagged = ports & self.untagged_ports(&data);
+        let is_one_form = !is_unicast && (untagged == ports || untagged.is_empty());
+        if is_one_form && data.payload_len() <= self.view.least_mtu.into() {
+            let form = Form {
+                tagged: untagged.is_empty(),
+                marked: false,
+            };
+            let copies = self.send_form(data, ports, form, io) - 1;
+            self.counters[ingress.index()]
+                .event(Event::Copied)
+                .add(copies);
         } else {
-            PortSet::EMPTY
-        };
-        let mut forms = ArrayVec::<Form, 4>::new();
-        for (tagged, ports) in [(false, ports & untagged), (true, ports - untagged)] {
-            for (marked, ports) in [(false, ports - marking), (true, ports & marking)] {
-                let ports = ports - too_small;
-                forms.extend((!ports.is_empty()).then_some(Form {
-                    ports,
-                    tagged,
-                    marked,
-                }));
-            }
+            self.send_forms(data, ports, untagged, io);
         }
-        let Some(last) = forms.pop() else { return };
-        for form in forms {
-            match data.frame.copy() {
-                Some(frame) => self.send_form(Accepted { frame, ..data }, &form, io),
-                None => self.count_drops(form.ports, DropReason::NoBuffer),
-            }
-        }
-        self.send_form(data, &last, io);
     }
 
+    #[inline(never)]
+    fn send_forms(
+        &mut self,
+        data: Accepted<F::Buffer>,
+        ports: PortSet,
+        untagged: PortSet,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        let copies = ports.len() as u64 - 1;
+        self.counters[data.ingress.index()]
+            .event(Event::Copied)
+            .add(copies);
+        let (payload, mut left) = (data.payload_len(), ports);
+        if payload > self.view.least_mtu.into() {
+            left = ports & self.view.ports_where(|port| payload <= port.mtu.into());
+            self.count_drops(ports - left, DropReason::Oversize);
+        }
+        let marking = match data.is_for_group() {
+            true => PortSet::EMPTY,
+            false => self.view.core,
+        };
+        for (tagged, alike) in [(false, left & untagged), (true, left - untagged)] {
+            for (marked, alike) in [(false, alike - marking), (true, alike & marking)] {
+                if alike.is_empty() {
+                    continue;
+                }
+                left = left - alike;
+                if left.is_empty() {
+                    self.send_form(data, alike, Form { tagged, marked }, io);
+                    return;
+                }
+                match data.frame.copy() {
+                    Some(frame) => {
+                        _ = self.send_form(
+                            data.with_frame(frame),
+                            alike,
+                            Form { tagged, marked },
+                            io,
+                        )
+                    }
+                    None => self.count_drops(alike, DropReason::NoBuffer),
+                }
+            }
+        }
+    }
+
+    /// Returns how many `ports` there are, which is cheaper to count on the way.
+    #[inline(always)]
     fn send_form(
         &mut self,
         mut data: Accepted<F::Buffer>,
-        form: &Form,
+        ports: PortSet,
+        form: Form,
         io: &mut impl Io<Buffer = F::Buffer>,
-    ) {
+    ) -> u64 {
         let wanted = form.tagged.then_some(data.vlan);
-        if !ethernet::retag(&mut data.frame, data.header.tag.is_some(), wanted)
+        if !ethernet::retag(&mut data.frame, data.tagged, wanted)
             || data.marked != form.marked && !ethernet::set_flood_mark(&mut data.frame, form.marked)
         {
-            return self.count_drops(form.ports, DropReason::NoBuffer);
+            self.count_drops(ports, DropReason::NoBuffer);
+            return ports.len() as u64;
         }
-        let mut ports = form.ports.iter();
-        let Some(first) = ports.next() else { return };
+        let (mut ports, mut count) = (ports.iter(), 1);
+        let Some(first) = ports.next() else { return 0 };
         for port in ports {
             self.enqueue(port, data.frame.share(), io);
+            count += 1;
         }
         self.enqueue(first, data.frame, io);
+        count
     }
 
+    #[cold]
     fn count_drops(&self, ports: PortSet, reason: DropReason) {
         ports.iter().for_each(|port| self.count_drop(port, reason));
     }

@@ -15,6 +15,7 @@ use crate::{Buffer, PortId, Report};
 const MOVE_RATE: u32 = 200;
 
 impl<F: Features> Pipeline<F> {
+    #[inline(always)]
     pub fn learn(
         &mut self,
         data: &Accepted<F::Buffer>,
@@ -28,7 +29,7 @@ impl<F: Features> Pipeline<F> {
     }
 
     /// Learns as `decide` says, which is called again if another thread gets in between.
-    #[inline]
+    #[inline(always)]
     pub fn learn_by(
         &mut self,
         data: &Accepted<F::Buffer>,
@@ -111,7 +112,9 @@ impl<F: Features> Pipeline<F> {
 
     /// Records a flood that came by `port`, or that starts here, in the flood cache.
     pub fn note_flood(&self, data: &Accepted<F::Buffer>, port: Option<PortId>) -> Arrival {
-        let digest = (data.header).digest(data.frame.bytes(), data.vlan, self.bridge.seed);
+        let digest = data
+            .header()
+            .digest(data.frame.bytes(), data.vlan, self.bridge.seed);
         let epoch = port.map(|port| self.view.port(port).epoch);
         (self.bridge.floods).arrive(digest, epoch, self.at.now, self.view.settings.guard)
     }

@@ -72,6 +72,13 @@ impl Lookups {
         }
     }
 
+    /// The length of the first `count` frames, which are all tagged or all not.
+    #[inline]
+    pub fn bytes_of_train(&self, count: usize) -> usize {
+        let payloads: u32 = self.payloads[..count].iter().copied().map(u32::from).sum();
+        payloads as usize + count * (HEADER_LEN + usize::from(self.found(0).tagged) * TAG_LEN)
+    }
+
     /// Sends the first `count` frames to the slow path if they are in one of `vlans`. True if any is.
     #[cold]
     pub fn hide(&mut self, count: usize, vlans: &VlanSet) -> bool {

@@ -188,7 +188,7 @@ impl<F: Features> Pipeline<F> {
         self.stalls.is_stale(port)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn members(&mut self, vlan: Vlan) -> Members {
         match self.view.known_members(vlan) {
             Some(members) => *members,
@@ -217,6 +217,7 @@ impl<F: Features> Pipeline<F> {
     }
 
     /// The port by which `host` is reached.
+    #[inline(always)]
     pub fn route_port(&self, host: Host) -> Option<PortId> {
         Some(self.bridge.route(host, &self.at)?.port())
     }

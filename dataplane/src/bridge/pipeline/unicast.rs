@@ -15,7 +15,7 @@ impl<F: Features> Pipeline<F> {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
         let (ingress, vlan, destination) = (data.ingress, data.vlan, data.destination());
-        let for_switch = data.header.destination == self.view.settings.address;
+        let for_switch = data.destination().address() == self.view.settings.address;
         // A static entry at a gate counts for nothing while that way is closed.
         let entry = self.bridge.table.get(destination).filter(|entry| {
             let port = entry.port();

@@ -33,7 +33,7 @@ impl<F: WithAccess> Hooks<F> for Worker {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn before_learning(
         p: &mut Pipeline<F>,
         data: &Accepted<F::Buffer>,
@@ -56,7 +56,7 @@ impl<F: WithAccess> Hooks<F> for Worker {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     fn before_replicating(
         p: &mut Pipeline<F>,
         mut data: Accepted<F::Buffer>,

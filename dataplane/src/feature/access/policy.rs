@@ -8,6 +8,7 @@ use crate::wire::ethernet::Header;
 use crate::{Buffer, MacAddress, PortId, PortSet};
 
 /// The verdict on a frame whose source must not be learnt, or `None` if it may be.
+#[inline(never)]
 pub(super) fn instead_of_learning<F: WithAccess>(
     p: &Pipeline<F>,
     data: &Accepted<F::Buffer>,
@@ -42,6 +43,7 @@ pub(super) fn instead_of_learning<F: WithAccess>(
 
 /// Takes from `ports` the subscribers that must not get this flood, and gives the control core
 /// its copy. `None` if that leaves nothing to flood.
+#[inline(never)]
 pub(super) fn police_flood<F: WithAccess>(
     p: &mut Pipeline<F>,
     data: Accepted<F::Buffer>,
@@ -49,10 +51,10 @@ pub(super) fn police_flood<F: WithAccess>(
     io: &mut impl Io<Buffer = F::Buffer>,
 ) -> Option<(Accepted<F::Buffer>, PortSet)> {
     let (ingress, content) = (data.ingress, data.content());
-    let is_group = data.header.destination.is_group();
+    let is_group = data.is_for_group();
     let downstream = ports & p.features.get().subscribers;
     let (allowed, reason) = match content {
-        _ if content.is_dhcp() || is_relay(p, data.header.source) => {
+        _ if content.is_dhcp() || is_relay(p, data.source().address()) => {
             (PortSet::EMPTY, DropReason::NoEgress)
         }
         _ if p.is_from_isolated(&data) => (PortSet::EMPTY, DropReason::Isolated),
@@ -123,10 +125,10 @@ pub(super) fn is_for_control<F: WithAccess>(
     content: Content,
 ) -> bool {
     match content {
-        _ if is_relay(p, data.header.source) => false,
+        _ if is_relay(p, data.source().address()) => false,
         Content::ToClient => !p.features.get().subscribers.is_empty(),
         Content::Arp(Some(arp)) => p.features.get().settings.is_own(data.vlan, arp.target_ip),
-        Content::ToServer | Content::Ipv4(_) => is_relay(p, data.header.destination),
+        Content::ToServer | Content::Ipv4(_) => is_relay(p, data.destination().address()),
         _ => false,
     }
 }

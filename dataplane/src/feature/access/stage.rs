@@ -85,10 +85,7 @@ fn examine<F: WithAccess>(
             frames.push(frame);
             continue;
         };
-        let data = Accepted {
-            marked,
-            ..Accepted::new(frame, header, vlan, port)
-        };
+        let data = Accepted::new(frame, header, vlan, port).marked(marked);
         let verdict = match p.features.get().subscribers.has(port) {
             true => judge_subscriber(p, &data),
             false => judge_network(p, &data),
@@ -110,7 +107,7 @@ fn learn_and_divert<F: WithAccess>(
     if !may_divert(p, data.ingress) {
         return p.discard(data.ingress, data.frame, DropReason::DhcpOverload);
     }
-    let cast = match data.header.destination.is_group() {
+    let cast = match data.is_for_group() {
         true => Cast::Flood,
         false => Cast::Unicast,
     };
@@ -144,7 +141,7 @@ fn judge_network<F: WithAccess>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> 
         let port = p.route_port(data.destination());
         port.is_none_or(|port| p.features.get().subscribers.has(port))
     };
-    let is_flood = data.marked || data.header.destination.is_group();
+    let is_flood = data.marked || data.is_for_group();
     match !is_flood && data.content() == Content::ToClient && may_be_ours() {
         true => Verdict::Divert,
         false => Verdict::Pass,

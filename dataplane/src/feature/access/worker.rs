@@ -45,7 +45,7 @@ impl Worker {
 
 impl<B: Buffer> Accepted<B> {
     pub(super) fn content(&self) -> Content {
-        Content::of(&self.header, self.frame.bytes())
+        Content::of(&self.header(), self.frame.bytes())
     }
 }
 

@@ -81,7 +81,7 @@ impl<F: WithErps> Hooks<F> for Worker {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_control(
         p: &mut Pipeline<F>,
         port: PortId,
@@ -103,7 +103,7 @@ impl<F: WithErps> Hooks<F> for Worker {
 
     /// Unicast may have queued at a blocked port, which opened while the worker stalled. It would
     /// be the second copy of a flood. A port that stayed open still knows the source.
-    #[inline]
+    #[inline(always)]
     fn before_learning(
         p: &mut Pipeline<F>,
         data: &Accepted<F::Buffer>,
@@ -118,7 +118,7 @@ impl<F: WithErps> Hooks<F> for Worker {
     }
 
     /// Holds floods back while a port has only just opened.
-    #[inline]
+    #[inline(always)]
     fn flood_ports(p: &mut Pipeline<F>, data: &Accepted<F::Buffer>, ports: PortSet) -> PortSet {
         let (erps, ingress, vlan) = (p.features.get(), data.ingress, data.vlan);
         match erps.gate(ingress, vlan) {

@@ -148,8 +148,8 @@ fn ask_for_route<F: WithMesh>(
     let port = rate_limited_port(p, data);
     let report = Report::NoRoute {
         destination: data.destination(),
-        source: data.header.source,
-        ipv4: data.header.ipv4_destination(data.frame.bytes()),
+        source: data.source().address(),
+        ipv4: data.header().ipv4_destination(data.frame.bytes()),
     };
     let rate = p.features.get().settings.repair_rate;
     let asked = p.features.get().shared.limits[port]

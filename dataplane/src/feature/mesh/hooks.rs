@@ -49,7 +49,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_control(
         p: &mut Pipeline<F>,
         port: PortId,
@@ -67,12 +67,12 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         Some(frame)
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_link_control(p: &Pipeline<F>, header: &Header) -> bool {
         p.features.get().settings.is_control(header)
     }
 
-    #[inline]
+    #[inline(always)]
     fn before_learning(
         p: &mut Pipeline<F>,
         data: &Accepted<F::Buffer>,
@@ -93,7 +93,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         learning::after_learning(p, data, cast, result, io);
     }
 
-    #[inline]
+    #[inline(always)]
     fn finds_routes(p: &mut Pipeline<F>, vlan: Vlan) -> bool {
         !(p.view.core & p.members(vlan).all).is_empty()
     }
@@ -122,7 +122,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
     }
 
     /// A marked flood for a host that is here goes no further than that host.
-    #[inline]
+    #[inline(always)]
     fn on_flood(
         p: &mut Pipeline<F>,
         data: Accepted<F::Buffer>,
@@ -137,7 +137,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     fn flood_ports(p: &mut Pipeline<F>, data: &Accepted<F::Buffer>, ports: PortSet) -> PortSet {
         match data.marked {
             true => ports - fallback::ports_to_spare(p, data),

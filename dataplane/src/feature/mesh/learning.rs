@@ -71,8 +71,8 @@ pub(super) fn after_learning<F: WithMesh>(
 /// host's move. It must not be taken for the host leaving.
 #[inline]
 fn is_search_in_our_hosts_name<F: WithMesh>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> bool {
-    let padding = data.frame.bytes().get(data.header.size() + arp::LEN..);
-    data.header.ether_type == ETHER_TYPE_ARP
+    let padding = data.frame.bytes().get(data.header().size() + arp::LEN..);
+    data.ether_type == ETHER_TYPE_ARP
         && padding.is_some_and(|padding| padding.starts_with(&p.features.get().settings.group.0))
         && p.local_port(data.source()).is_some()
 }

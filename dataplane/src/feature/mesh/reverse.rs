@@ -64,7 +64,7 @@ pub(super) fn take_unrouted<F: WithMesh>(
     let ingress = data.ingress;
     match entry {
         // Nobody can have the all-zero address, and a Path Fail for it would be malformed.
-        _ if !data.header.destination.is_station() => flood_unfound(p, data, io),
+        _ if !data.destination().address().is_station() => flood_unfound(p, data, io),
         Some(entry) if entry.is_pinned() => return Some(data),
         Some(entry) if p.bridge.port(entry.port()).faces_ring() => flood_unfound(p, data, io),
         _ if !p.view.core.has(ingress) => hold(p, data, io),

@@ -69,6 +69,8 @@ type Sent = Vec<(u8, Vec<u8>)>;
 #[derive(Default)]
 struct Wires {
     sent: Sent,
+    /// Since the start.
+    bytes: usize,
     refusing: Option<(PortId, Refusal)>,
     /// How many more bursts find their port full.
     full_for: usize,
@@ -87,6 +89,7 @@ impl Io for Wires {
             self.full_for -= 1;
             return Err(Refusal::Full);
         }
+        self.bytes += frames.iter().map(|it| it.bytes().len()).sum::<usize>();
         self.sent.extend(
             frames
                 .drain(..)
@@ -190,6 +193,10 @@ impl Rig {
             + self.events(Event::Consumed)
             + self.events(Event::Held);
         assert_eq!(came, went + dropped);
+        assert_eq!(
+            counters.total(|port| &port.tx_bytes),
+            self.wires.bytes as u64
+        );
         std::mem::take(&mut self.wires.sent)
     }
 

@@ -106,7 +106,7 @@ impl<B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'_, F, I> {
         };
         let ports = ports & self.pipeline.members(data.vlan).all;
         let untagged = ports & self.pipeline.untagged_ports(&data);
-        let (tagged, had_tag) = (ports - untagged, data.header.tag.is_some());
+        let (tagged, had_tag) = (ports - untagged, data.tagged);
         if !tagged.is_empty() && !untagged.is_empty() {
             self.pipeline.count(self.port, Event::Copied);
             self.send_tagged(tagged, data.frame.share(), had_tag, Some(data.vlan));
@@ -156,15 +156,14 @@ impl<B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'_, F, I> {
     /// With no port to learn its source on, the frame follows its route or is flooded at once.
     fn bridge_for_controller(&mut self, frame: B) {
         let mut data = match self.accept(frame) {
-            Ok(data) if data.header.source.is_station() => data,
+            Ok(data) if data.source().address().is_station() => data,
             Ok(data) => return self.discard(data.frame, DropReason::BadSource),
             Err(frame) => return self.discard(frame, DropReason::VlanFilter),
         };
         if let Some(port) = self.pipeline.route_port(data.destination()) {
             return self.pipeline.send(port, data, self.io);
         }
-        data.marked =
-            !data.header.destination.is_group() && ethernet::set_flood_mark(&mut data.frame, true);
+        data.marked = !data.is_for_group() && ethernet::set_flood_mark(&mut data.frame, true);
         // So that the guard knows its echoes.
         self.pipeline.note_flood(&data, None);
         let ports = self.pipeline.flood_ports(&data);
