@@ -12,6 +12,7 @@ mod hosts;
 mod json;
 mod logging;
 mod new_port;
+mod released;
 mod rpr;
 mod run;
 mod shell;

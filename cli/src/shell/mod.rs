@@ -99,7 +99,11 @@ impl<'a> Shell<'a> {
             [command, filters @ ..] if parts != [[""; 0]] => (command, filters),
             _ => return Ok(ControlFlow::Continue(())),
         };
-        let step = self.commands.parse::<Step>(command).map_err(Error::Shell)?;
+        let command = crate::released::spell_out(command);
+        let step = self
+            .commands
+            .parse::<Step>(&command)
+            .map_err(Error::Shell)?;
         let filters = filters
             .iter()
             .map(|words| self.filters.parse::<Filter>(words)?.start());

@@ -55,7 +55,7 @@ impl ControlCore {
     }
 
     fn turn(&mut self) -> Work {
-        if self.engine.links_changed() | self.switch.poll_recheck_links() {
+        if self.engine.links_changed() {
             self.follow_links();
         }
         // Read before the queue is, in case this thread is held up in between.
@@ -99,6 +99,11 @@ impl ControlCore {
             openflow.collect(|| self.switch.poll_controller_frame());
         }
         self.store.serve(self.switch.protocol_mut());
+        // Last, since any event may have found a fault, and the link may be back already.
+        if self.switch.poll_recheck_links() {
+            self.follow_links();
+            return Work::Left;
+        }
         frames
             .max(reports)
             .max(diverted)
