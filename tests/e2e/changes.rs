@@ -104,7 +104,7 @@ fn the_far_end_of_a_changed_link_drops_its_routes() {
     let ([near, far], mut wires) = ([&lab.switches[0], &lab.switches[1]], Wires::of(&lab));
     let link = &far.name;
     for (command, state) in [
-        (format!("port trunk {link} 7 --native 1"), "core"),
+        (format!("port trunk {link} 7"), "core"),
         (format!("port shutdown {link}"), "silent"),
     ] {
         wires.carry(0, &broadcast(host_mac(0)), &[1]);
@@ -112,6 +112,7 @@ fn the_far_end_of_a_changed_link_drops_its_routes() {
         near.ask(&command).unwrap();
         wait_for_entry(far, host_mac(0), &[]);
         wait_for_state(far, &near.name, state);
+        near.ask(&format!("port access {link} 1")).unwrap();
         near.ask(&format!("port open {link}")).unwrap();
         lab.settle().unwrap();
     }
