@@ -61,7 +61,7 @@ boot() {
     exec {commands}<>"$work/shell.in" {answers}<>"$work/shell.out"
     QEMU_MODULE_DIR=$tools/usr/lib/x86_64-linux-gnu/qemu "$tools/usr/bin/qemu-system-x86_64" \
         -L "$tools/usr/share/qemu" -L "$tools/usr/share/seabios" \
-        -nodefaults -display none -no-reboot -accel tcg -cpu Nehalem -smp 2 -m 1024 \
+        -nodefaults -display none -no-reboot -accel tcg -cpu Nehalem -smp 2 -m 1536 \
         -machine q35,kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=48 "${nics[@]}" \
         -kernel "$tools"/boot/vmlinuz-* -initrd "$work/initramfs" \
         -append 'console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests mitigations=off intel_iommu=on iommu=pt' \
