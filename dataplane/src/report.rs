@@ -33,7 +33,7 @@ pub enum Report {
     },
     /// Packet-Ins are waiting in the flow tables.
     PacketIn,
-    /// Data came by a blocked port.
+    /// Data came by a blocked port, or from the first host of an edge port.
     Unexpected { port: PortId },
     /// A transmit found the link dead, and the port has been marked down.
     LinkDown { port: PortId },

@@ -7,7 +7,7 @@ local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
 local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
 local HAS_TRAILER = 4
-local END_ITEM, VLANS_ITEM = 0, 1
+local END_ITEM, VLANS_ITEM, AGEING_ITEM = 0, 1, 2
 
 ---@type table<integer, string>
 local kinds = {
@@ -64,7 +64,12 @@ local fields = {
     clock = ProtoField.uint64("swerve.clock", "Clock (microseconds)"),
     switch_name = ProtoField.string("swerve.switch_name", "Switch name"),
     port_name = ProtoField.string("swerve.port_name", "Port name"),
-    item = ProtoField.uint8("swerve.item", "Trailer item", base.DEC, { [END_ITEM] = "End", [VLANS_ITEM] = "VLANs" }),
+    item = ProtoField.uint8("swerve.item", "Trailer item", base.DEC, {
+        [END_ITEM] = "End",
+        [VLANS_ITEM] = "VLANs",
+        [AGEING_ITEM] = "Ageing time",
+    }),
+    ageing = ProtoField.uint16("swerve.ageing", "Ageing time (seconds)"),
     removals = ProtoField.uint16("swerve.removals", "Changes that removed VLANs"),
     first_vlan = ProtoField.uint16("swerve.first_vlan", "Carries VLANs from"),
     last_vlan = ProtoField.uint16("swerve.last_vlan", "Carries VLANs up to"),
@@ -101,6 +106,10 @@ local function trailer_item(take)
         return false
     end
     local length = take(nil, 2):uint()
+    if item == AGEING_ITEM and length == 2 then
+        take("ageing", 2)
+        return true
+    end
     if item ~= VLANS_ITEM then
         take(nil, length)
         return true

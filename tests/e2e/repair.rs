@@ -202,9 +202,9 @@ fn tshark_decodes_the_frames_of_a_repair() {
     );
     assert_eq!(lines[2], "Hello\t\ts2\ts3\t");
     assert!(lines[3].ends_with("Truncated"), "{lines:?}");
-    let trailer = "swerve.removals swerve.first_vlan swerve.last_vlan swerve.item";
+    let trailer = "swerve.removals swerve.first_vlan swerve.last_vlan swerve.ageing swerve.item";
     assert_eq!(
         tshark::fields(&frames[2..3], "swerve", trailer),
-        ["0\t1\t1\t1,0"]
+        ["0\t1\t1\t300\t1,2,0"]
     );
 }

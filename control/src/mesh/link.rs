@@ -17,6 +17,10 @@ use crate::crowding::LONGEST_UNHEARD;
 /// How long a port that has come up listens for a neighbour before it serves hosts.
 pub const LISTEN_TIME: Duration = Duration::from_millis(250);
 const LISTEN_HELLO: Duration = Duration::from_millis(50);
+/// Nobody changes a cable in less. A neighbour that was there before so short a loss of carrier is
+/// listened for much longer, unless data shows a host in its place.
+const FLAP_TIME: Duration = Duration::from_secs(1);
+const LISTEN_TIME_AFTER_FLAP: Duration = Duration::from_secs(5);
 /// How long a stranger has to become a neighbour before it is taken to share a segment with us.
 const STRANGER_WAIT: Duration = Duration::from_millis(100);
 const MAX_STRANGERS: usize = 4;
@@ -104,6 +108,14 @@ pub struct Link {
     unexpected_since: Option<Time>,
     /// When the port's received frames were last counted, and the count.
     received: (Time, u64),
+    /// How many of our frames the workers had taken for the port at its last hello.
+    sent: Option<u64>,
+    /// Until then, carrier that returns leads to the same neighbour.
+    expects_neighbour_until: Time,
+    /// While a neighbour is listened for after a flap: when the usual listening would end.
+    usual_end: Option<Time>,
+    /// Whether the port has yet to greet whatever sends it data, since it began to serve hosts.
+    owes_hello: bool,
 }
 
 impl Link {
@@ -127,6 +139,10 @@ impl Link {
             last_compared: Time::ZERO,
             unexpected_since: None,
             received: (Time::ZERO, 0),
+            sent: None,
+            expects_neighbour_until: Time::ZERO,
+            usual_end: None,
+            owes_hello: false,
         }
     }
 
@@ -160,10 +176,19 @@ impl Link {
             }
             (LinkState::Down, false) | (_, true) => {}
             (_, false) => {
+                if self.neighbour.is_some() || self.usual_end.is_some() {
+                    self.expects_neighbour_until = now + FLAP_TIME;
+                }
                 self.new_session();
                 self.enter(LinkState::Down, None);
                 self.compare_at = None;
             }
+        }
+    }
+
+    pub fn handle_blocked(&mut self) {
+        if self.state.mode().is_core() {
+            self.enter(LinkState::Silent, None);
         }
     }
 
@@ -178,6 +203,16 @@ impl Link {
             self.until = self
                 .until
                 .max(Some(counted_at + dead_time(neighbour.hello.interval)));
+        }
+    }
+
+    /// A port has not listened while this core was held up, or its hellos waited for a worker.
+    pub fn note_sent(&mut self, now: Time, frames: u64) {
+        if self.state == LinkState::Listening && now >= self.next_hello {
+            let is_stuck = self.sent.replace(frames) == Some(frames) && frames > 0;
+            if is_stuck || now - self.next_hello > 2 * LISTEN_HELLO {
+                self.until = self.until.max(Some(now + 2 * LISTEN_HELLO));
+            }
         }
     }
 
@@ -318,6 +353,13 @@ impl Link {
     }
 
     pub fn handle_unexpected_data(&mut self, now: Time) {
+        // A switch that was deaf while we listened would not hear of us for `edge_hello`.
+        if self.state == LinkState::Edge && std::mem::take(&mut self.owes_hello) {
+            self.next_hello = now;
+        }
+        if let Some(usual_end) = self.usual_end.take() {
+            self.until = Some(usual_end.max(now + LISTEN_HELLO));
+        }
         if self.state == LinkState::Silent
             && self.role == Role::Auto
             && now - *self.unexpected_since.get_or_insert(now) >= TAKEOVER_TIME
@@ -353,7 +395,16 @@ impl Link {
             } else {
                 now + STRANGER_WAIT
             };
-            self.compare_at = Some(soonest.max(self.last_compared + STRANGER_WAIT));
+            let mut at = soonest.max(self.last_compared + STRANGER_WAIT);
+            // The question needs the mesh, and so must wait until our core ports open.
+            if let Some(opens) = self
+                .closed_until
+                .filter(|_| self.state == LinkState::Listening)
+            {
+                at = at.max(opens + LISTEN_HELLO);
+                self.until = self.until.max(Some(at + STRANGER_WAIT));
+            }
+            self.compare_at = Some(at);
         }
         if stranger != self.end
             && !self.strangers.contains(&stranger)
@@ -366,6 +417,10 @@ impl Link {
     fn begin(&mut self, now: Time) {
         match self.role {
             Role::Core => self.enter(LinkState::Silent, None),
+            Role::Auto if now < self.expects_neighbour_until => {
+                self.enter(LinkState::Listening, Some(now + LISTEN_TIME_AFTER_FLAP));
+                self.usual_end = Some(now + LISTEN_TIME);
+            }
             _ => self.enter(LinkState::Listening, Some(now + LISTEN_TIME)),
         }
     }
@@ -375,12 +430,13 @@ impl Link {
     }
 
     fn enter(&mut self, state: LinkState, until: Option<Time>) {
-        self.until = until;
+        (self.until, self.usual_end, self.sent) = (until, None, None);
         if matches!(state, LinkState::Down | LinkState::Silent) {
             self.neighbour = None;
         }
         if std::mem::replace(&mut self.state, state) != state {
             self.unexpected_since = None;
+            self.owes_hello = self.role == Role::Auto;
             self.actions.push(Action::Enter(state));
         }
     }

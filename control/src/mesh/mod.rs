@@ -17,8 +17,9 @@ pub(crate) mod wire;
 use std::time::Duration;
 
 use ahash::RandomState;
+use swerve_dataplane::counters::Event as Counted;
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{MAX_PORTS, PortId, PortSet, Report, Time};
+use swerve_dataplane::{MAX_PORTS, PortId, PortMode, PortSet, Report, Time};
 
 use crate::protocol::{self, Deadlines, Event, PortNames, Protocol, Start};
 use clock::{MeshClock, Seen};
@@ -29,7 +30,7 @@ use repair::{Context, Repair};
 use sender::Sender;
 pub use status::*;
 use vlans::NeighbourVlans;
-use wire::{Hello, LinkEnd, Message, Segment};
+use wire::{Hello, LinkEnd, Message, Segment, Trailer};
 pub use wire::{Kind, is_control_frame, subject_of};
 
 /// After a larger jump of the clock, neighbours are told at once, or their messages would seem old.
@@ -61,6 +62,7 @@ impl Mesh {
         // Ring ports open at once. A frame that left a ring before a restart could still come back
         // from the mesh, and nothing here would know that it must not go onto that ring again.
         let has_ring = ports.iter().any(|port| !port.in_mesh);
+        bridge.features.mesh.note_start(now);
         let context = Context {
             clock: MeshClock::new(bridge.settings().address, wall_clock_micros, now),
             seen: Seen::new(hasher.clone()),
@@ -164,8 +166,10 @@ impl Mesh {
         for port in self.to_visit(now).iter() {
             let counters = self.context.bridge.counters();
             let received = counters.sum(port, |port| &port.rx_frames);
+            let sent = counters.sum(port, |port| port.event(Counted::Originated));
             self.on_link(now, port, |link, config| {
                 link.note_received(now, received);
+                link.note_sent(now, sent);
                 link.handle_timeout(now, config);
             });
         }
@@ -216,6 +220,7 @@ impl Mesh {
     fn handle_hello(&mut self, now: Time, port: PortId, hello: Hello, direct: bool) {
         let (clock, mut is_neighbour) = (hello.clock, false);
         let vlans = hello.trailer.as_ref().and_then(|it| it.vlans.clone());
+        let ageing = hello.trailer.as_ref().and_then(|it| it.ageing_seconds);
         let was_open = self.context.bridge.mode(port).is_core();
         self.on_link(now, port, |link, config| {
             is_neighbour = link.handle_hello(now, hello, direct, config)
@@ -226,6 +231,8 @@ impl Mesh {
                 neighbour_vlans,
                 ..
             } = &mut self.context;
+            let ageing = Duration::from_secs(ageing.unwrap_or(0).into());
+            bridge.features.mesh.note_neighbour_ageing(ageing);
             neighbour_vlans.hear(bridge, now, port, vlans, was_open);
             self.observe_clock(now, clock);
         }
@@ -248,8 +255,15 @@ impl Mesh {
         else {
             return;
         };
+        // A worker blocks a port on a hello that we may not have read yet, or may never get.
+        if self.context.bridge.mode(port) == PortMode::Blocked {
+            link.handle_blocked();
+        }
         event(link, &self.context.config);
         self.deadlines.set(port, link.next_deadline());
+        let far_end = link.neighbour.as_ref().map(|it| it.hello.sender);
+        let shared = &self.context.bridge.features.mesh;
+        shared.set_neighbour(port, far_end.map(|end| (end.switch, end.port)));
         let paired = &mut self.context.sender.paired;
         if link.neighbour.is_some() {
             paired.insert(port);
@@ -294,7 +308,12 @@ impl Mesh {
             clock: self.context.clock.read(now),
             switch_name: name(&self.name),
             port_name: name(&self.port_names.of(port)),
-            trailer: link.neighbour.is_some().then(|| link.vlans.trailer()),
+            trailer: link.neighbour.is_some().then(|| Trailer {
+                vlans: link.vlans.told(),
+                ageing_seconds: Some(
+                    self.context.bridge.settings().ageing.as_secs_f64().ceil() as u16
+                ),
+            }),
         };
         let (sender, hello) = (&mut self.context.sender, Message::Hello(hello));
         match farewell {

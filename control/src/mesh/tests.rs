@@ -239,6 +239,35 @@ fn hosts_can_take_the_place_of_a_neighbour_that_has_gone() {
 }
 
 #[test]
+fn a_neighbour_is_awaited_after_a_short_flap_unless_a_host_speaks() {
+    for (away, speaks, opens_after) in [(10, false, 5000), (10, true, 250), (1000, false, 250)] {
+        let mut net = Net::pair();
+        net.wires.clear();
+        net.switches[0].0.handle_link(net.now, port(0), false);
+        net.run(away);
+        net.switches[0].0.handle_link(net.now, port(0), true);
+        if speaks {
+            let data = Report::Unexpected { port: port(0) };
+            net.switches[0].0.handle_report(net.now, data);
+        }
+        net.run(opens_after - 1);
+        assert_eq!(net.states()[0], LinkState::Listening);
+        net.run(1);
+        assert_eq!(net.states()[0], Edge);
+    }
+}
+
+#[test]
+fn a_port_listens_on_after_its_switch_has_been_held_up() {
+    let mut net = Net::new(&[Role::Auto]);
+    net.now = net.now + Duration::from_millis(700);
+    net.run(100);
+    assert_eq!(net.states(), [LinkState::Listening]);
+    net.run(1);
+    assert_eq!(net.states(), [Edge]);
+}
+
+#[test]
 fn roles_are_obeyed() {
     for (roles, states) in [
         ([Role::Edge, Role::Auto], [Edge, Edge]),

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use swerve_dataplane::{Bridge, PortId, PortSettings, Time, Vlan};
 
-use super::wire::{MAX_BARE_HELLO, PortVlans, Trailer};
+use super::wire::{MAX_BARE_HELLO, PortVlans};
 
 /// What one port's hellos say.
 #[derive(Default)]
@@ -30,9 +30,8 @@ impl OwnVlans {
         self.told.is_some()
     }
 
-    pub fn trailer(&self) -> Trailer {
-        let vlans = self.told.clone();
-        Trailer { vlans }
+    pub fn told(&self) -> Option<PortVlans> {
+        self.told.clone()
     }
 }
 

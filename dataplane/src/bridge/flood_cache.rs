@@ -95,6 +95,20 @@ impl FloodCache {
         Window::new(now, guard).holds(self.overflowed.load(SeqCst))
     }
 
+    /// False only if no such flood has passed within the guard time.
+    pub fn may_hold(&self, digest: u64, now: Time, guard: Duration) -> bool {
+        let (window, (line, name)) = (Window::new(now, guard), self.place_of(digest));
+        let mut slots = line.slots.iter().map(|slot| slot.load(SeqCst));
+        self.is_saturated(now, guard)
+            || slots.any(|slot| (slot >> 40) as u32 == name && window.holds(slot))
+    }
+
+    #[inline]
+    fn place_of(&self, digest: u64) -> (&Line, u32) {
+        let line = &self.lines[spread(digest, self.lines.len() as u64)];
+        (line, digest as u32 & 0xff_ffff | 1)
+    }
+
     /// Notes a copy that came by the port with this epoch, or that starts here.
     ///
     /// A neighbour that restarts forgets its floods, and may send one again that has come back to
@@ -107,8 +121,7 @@ impl FloodCache {
         guard: Duration,
     ) -> Arrival {
         let window = Window::new(now, guard);
-        let line = &self.lines[spread(digest, self.lines.len() as u64)];
-        let name = digest as u32 & 0xff_ffff | 1;
+        let (line, name) = self.place_of(digest);
         let by = port.map_or(HERE, PortEpoch::brief);
         let is_twin = |slot: u64| (slot >> 40) as u32 == name && window.holds(slot);
         let verdict = |by: u16| {

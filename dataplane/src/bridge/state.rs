@@ -9,7 +9,7 @@ use arc_swap::ArcSwap;
 use super::barrier::Versions;
 use super::flood_cache::FloodCache;
 use super::ports::{PortMode, PortState};
-use super::settings::BridgeSettings;
+use super::settings::{AGEING_RANGE, BridgeSettings};
 use super::vlan_flush::VlanFlushes;
 use crate::counters::Counters;
 use crate::fdb::{FdbEntry, Moment, NotUpdated, PortEpoch, Table, TableError, TableFull};
@@ -63,6 +63,8 @@ pub(crate) struct BridgeState {
     link_faults: SharedPortSet,
     /// Until this time, having no entry for a host does not prove that nobody routes through us.
     forgetful_until: AtomicU64,
+    /// In seconds: the longest ageing time that a neighbour has had.
+    neighbour_ageing: AtomicU64,
 }
 
 impl BridgeState {
@@ -80,6 +82,7 @@ impl BridgeState {
             settings: ArcSwap::from_pointee(settings),
             link_faults: SharedPortSet::default(),
             forgetful_until: AtomicU64::new(0),
+            neighbour_ageing: AtomicU64::new(0),
         })
     }
 
@@ -141,6 +144,13 @@ impl BridgeState {
         self.link_faults.insert(port);
         self.note_left(old);
         true
+    }
+
+    /// For a worker that has seen a frame on which the control core will block the port too.
+    pub fn block(&self, port: PortId) {
+        if let Some(old) = self.port(port).pause() {
+            self.note_left(old);
+        }
     }
 
     pub fn take_link_faults(&self) -> PortSet {
@@ -279,10 +289,22 @@ impl BridgeState {
         }
     }
 
+    pub fn note_neighbour_ageing(&self, ageing: Duration) {
+        let seconds = ageing.min(*AGEING_RANGE.end()).as_secs();
+        if seconds > self.neighbour_ageing.load(Relaxed) {
+            self.neighbour_ageing.store(seconds, Relaxed);
+        }
+    }
+
+    /// Ours or a neighbour's.
+    pub(super) fn longest_ageing(&self, settings: &BridgeSettings) -> Duration {
+        Duration::from_secs(self.neighbour_ageing.load(Relaxed)).max(settings.ageing)
+    }
+
     /// Notes that a neighbour may route through us to a host for which we keep no entry.
     pub(super) fn forget_something(&self, now: Time, settings: &BridgeSettings) {
         const STEP: u64 = 1 << 28;
-        let until = (now + Moment::retention_time(settings.ageing, settings.guard))
+        let until = (now + Moment::retention_time(self.longest_ageing(settings), settings.guard))
             .as_nanos()
             .next_multiple_of(STEP);
         if self.had_core_port.load(Acquire) && self.forgetful_until.load(Acquire) < until {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::barrier::WorkerBarrier;
 use super::state::BridgeState;
 use super::vlan_flush;
-use crate::fdb::FdbEntry;
+use crate::fdb::{FdbEntry, Moment};
 use crate::{Host, Time};
 
 /// Buckets looked at in one step: 256 kB, a few tens of microseconds.
@@ -94,6 +94,8 @@ impl Sweeper {
     fn sweep_slice(&mut self, bridge: &BridgeState, now: Time) -> Duration {
         let (table, settings) = (&bridge.table, bridge.settings());
         let at = settings.moment(now);
+        let retention =
+            Moment::new(now, bridge.longest_ageing(&settings), settings.guard).retention;
         let crowded = table.len() > table.capacity() - table.capacity().div_ceil(8);
         let remember_lost = bridge.had_core_port.load(Acquire);
         let revise = |host: Host, entry: FdbEntry| {
@@ -102,7 +104,7 @@ impl Sweeper {
             if entry.is_pinned() || bridge.is_route(host.vlan(), entry, &at) {
                 return Some(entry);
             }
-            let needed = remember_lost && entry.age(&at) <= at.retention;
+            let needed = remember_lost && entry.age(&at) <= retention;
             if is_locked || needed && !crowded {
                 return Some(if entry.is_lost() { entry } else { entry.lost() });
             }

@@ -1,5 +1,6 @@
 //! A worker's finding that a link is dead, which lands when the link is back already.
 
+use swerve_dataplane::counters::Event;
 use swerve_dataplane::{Burst, HeapBuffer, Io, Refusal};
 
 use super::*;
@@ -38,7 +39,12 @@ fn a_late_fault_has_the_driver_asked_for_the_links_and_the_port_works_again() {
         let switch = &mut net.switches[0].0;
         assert_eq!([(); 2].map(|()| switch.poll_recheck_links()), [true, false]);
         PortId::all(3).for_each(|port| switch.handle_link(net.now, port, true));
-        net.run(250);
+        let counters = bridge.counters().of_worker(0);
+        for _ in 0..250 {
+            // A port listens only while a worker sends its hellos.
+            counters[at].event(Event::Originated).add(1);
+            net.run(1);
+        }
         assert_eq!(bridge.mode(port(at)), mode);
         assert_eq!(net.states(), [Core, Core]);
     }

@@ -99,8 +99,8 @@ fn vlans_that_do_not_fit_a_hello_end_the_session_when_some_go() {
     for (ranges, mtu, routed) in [
         (256, 1500, &[10][..]),
         (257, 1500, &[]),
-        (102, 576, &[10]),
-        (103, 576, &[]),
+        (100, 576, &[10]),
+        (101, 576, &[]),
     ] {
         let mut net = Net::trunk(false);
         net.switches[0].0.handle_mtu(net.now, port(0), mtu);
@@ -159,10 +159,11 @@ fn literal_hellos_are_read_and_unknown_items_skipped() {
     };
     assert_eq!(trailer(&hello(1, &[0xff; 10])), Some(None));
 
-    let item = [1, 0, 10, 0, 3, 0, 1, 0, 1, 0, 10, 0, 12, 0];
+    let item = [1, 0, 10, 0, 3, 0, 1, 0, 1, 0, 10, 0, 12, 2, 0, 2, 1, 44, 0];
     let set = [1, 10, 11, 12].into_iter().filter_map(Vlan::new).collect();
     let expected = Some(Some(Trailer {
         vlans: PortVlans::new(&set, 3),
+        ageing_seconds: Some(300),
     }));
     let whole = hello(5, &item);
     assert_eq!(Message::parse(&whole).unwrap().emit(), whole);

@@ -17,8 +17,8 @@ pub use trailer::{PortVlans, Trailer};
 pub const VERSION: u8 = 1;
 /// The most bytes of a name in a hello.
 const MAX_NAME: usize = 64;
-/// With the longest names, and a trailer that has no item.
-pub const MAX_BARE_HELLO: usize = 35 + 2 * MAX_NAME;
+/// With the longest names, and a trailer that has no VLANs.
+pub const MAX_BARE_HELLO: usize = 40 + 2 * MAX_NAME;
 /// A hello's third flag.
 const HAS_TRAILER: u8 = 4;
 

@@ -8,12 +8,15 @@ use swerve_dataplane::{Vlan, VlanSet};
 /// Ends the items, as a frame's padding does.
 const END: u8 = 0;
 const VLANS: u8 = 1;
+const AGEING: u8 = 2;
 /// So that a hello fits an ordinary frame.
 const MAX_RANGES: usize = 256;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Trailer {
     pub vlans: Option<PortVlans>,
+    /// The sender's ageing time, rounded up.
+    pub ageing_seconds: Option<u16>,
 }
 
 /// The VLANs that the sender's port carries.
@@ -68,8 +71,10 @@ impl Trailer {
         while let Some(kind) = body.u8().filter(|kind| *kind != END) {
             let length = body.u16()?;
             let mut value = Reader::new(body.take(length.into())?);
-            if kind == VLANS {
-                trailer.vlans = Some(PortVlans::read(&mut value)?);
+            match kind {
+                VLANS => trailer.vlans = Some(PortVlans::read(&mut value)?),
+                AGEING => trailer.ageing_seconds = Some(value.u16()?),
+                _ => {}
             }
         }
         Some(trailer)
@@ -82,6 +87,10 @@ impl Trailer {
             out.extend(vlans.removals.to_be_bytes());
             let ends = vlans.ranges.iter().flatten();
             out.extend(ends.flat_map(|vlan| vlan.id().to_be_bytes()));
+        }
+        if let Some(seconds) = self.ageing_seconds {
+            out.extend([AGEING, 0, 2]);
+            out.extend(seconds.to_be_bytes());
         }
         out.push(END);
     }

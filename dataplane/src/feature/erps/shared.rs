@@ -151,7 +151,8 @@ impl Shared {
         let (here, there, pair) = (&sides[side].pair, &sides[1 - side].pair, message.pair());
         match message.request {
             Request::Flush => self.flush(instance),
-            Request::NoRequest if !message.rpl_blocked => here.store(NO_PAIR, Release),
+            // On a sub-ring it comes from one side only, and the owner may be on the other.
+            Request::NoRequest if !message.rpl_blocked => self.forget_pairs(instance),
             _ if here.swap(pair, AcqRel) == pair || message.do_not_flush => {}
             // Frames ahead of this copy took the old way, and have taught it to this port again.
             _ if there.load(Acquire) == pair => {

@@ -3,7 +3,7 @@
 use super::hints::{hint, watch_for_loop};
 use super::settings::MeshSettings;
 use super::worker::{WithMesh, Worker};
-use super::{fallback, hold, learning, reverse};
+use super::{fallback, farewell, hold, learning, reverse};
 use crate::bridge::{Accepted, Cast, Hooks, Io, LearnResult, Miss, Pipeline};
 use crate::counters::DropReason;
 use crate::fdb::FdbEntry;
@@ -58,6 +58,9 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Option<F::Buffer> {
         if Self::is_link_control(p, header) {
+            if p.view.core.has(port) {
+                farewell::close_if_forgotten(p, port, &frame.bytes()[header.size()..]);
+            }
             p.consume(port, frame, io);
             return None;
         }
@@ -79,7 +82,13 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         cast: Cast,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Option<Result<(), DropReason>> {
-        (p.view.core.has(data.ingress)).then(|| learning::learn_on_core(p, data, cast, io))
+        if p.view.core.has(data.ingress) {
+            return Some(learning::learn_on_core(p, data, cast, io));
+        }
+        if p.features.get().shared.doubts_locks(p.at.now) {
+            learning::lift_lock_from_before_start(p, data);
+        }
+        None
     }
 
     #[inline]

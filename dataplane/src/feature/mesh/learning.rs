@@ -35,6 +35,26 @@ pub(super) fn learn_on_core<F: WithMesh>(
     })
 }
 
+/// A switch that has just started takes its own host's late floods for a remote host's. Their lock
+/// must not bar a frame on an edge port that is known to be no copy of a flood.
+#[cold]
+pub(super) fn lift_lock_from_before_start<F: WithMesh>(
+    p: &Pipeline<F>,
+    data: &Accepted<F::Buffer>,
+) {
+    let (bridge, guard) = (&p.bridge, p.view.settings.guard);
+    let is_new = || {
+        let digest = data
+            .header()
+            .digest(data.frame.bytes(), data.vlan, bridge.seed);
+        !bridge.floods.may_hold(digest, p.at.now, guard)
+    };
+    bridge.try_amend(data.source(), |old| {
+        let is_locked = old.is_core() && matches!(old.lock(&p.at), Some(Lock::Port(_)));
+        (is_locked && !bridge.port(data.ingress).faces_ring() && is_new()).then(|| old.unlocked())
+    });
+}
+
 /// Tells the control core what it needs to know, and sends what waited for the host.
 #[inline(never)]
 pub(super) fn after_learning<F: WithMesh>(
@@ -58,6 +78,10 @@ pub(super) fn after_learning<F: WithMesh>(
                     .note(Some(p.worker), host);
                 if cast == Cast::Unicast && !p.view.core.is_empty() {
                     hint(p, port, Report::Arrived { host }, io);
+                }
+                // The port's first host may be behind a Swerve. That is a loop only beside a core port.
+                if p.bridge.port(port).addresses() == 1 && !p.view.core.is_empty() {
+                    hint(p, port, Report::Unexpected { port }, io);
                 }
             }
             if release_held(p, host, io) {

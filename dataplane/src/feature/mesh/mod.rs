@@ -3,6 +3,7 @@
 
 mod edge_hosts;
 mod fallback;
+mod farewell;
 mod hints;
 mod hold;
 mod hooks;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::*};
+use std::time::Duration;
 
 use super::edge_hosts::EdgeHosts;
 use crate::bridge::{Arrival, BridgeState, SharedFeature};
 use crate::fdb::{FdbEntry, Lock, TableError, TableFull};
 use crate::port_id::PerPort;
 use crate::wire::ethernet::Header;
-use crate::{Host, Limiter, PortId, Time, Vlan};
+use crate::{Host, Limiter, MacAddress, PortId, Time, Vlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -33,9 +34,13 @@ pub(super) struct Limits {
 pub struct Shared {
     pub(super) bridge: Arc<BridgeState>,
     pub(super) limits: PerPort<Limits>,
+    /// Each port's neighbour as its hellos begin: address and port number. Zero for none.
+    pub(super) neighbours: PerPort<AtomicU64>,
     pub(crate) edge_hosts: EdgeHosts,
     /// Raised whenever the control core installs a route, for which frames may be waiting.
     installs: AtomicU64,
+    /// Until then a lock on a core port may be from a flood that left this switch before it started.
+    doubts_locks_until: AtomicU64,
 }
 
 impl SharedFeature for Shared {
@@ -43,8 +48,10 @@ impl SharedFeature for Shared {
         Ok(Self {
             bridge: bridge.clone(),
             limits: PerPort::default(),
+            neighbours: PerPort::default(),
             edge_hosts: EdgeHosts::default(),
             installs: AtomicU64::new(0),
+            doubts_locks_until: AtomicU64::new(0),
         })
     }
 }
@@ -53,6 +60,33 @@ impl Shared {
     #[inline]
     pub(super) fn installs(&self) -> u64 {
         self.installs.load(Acquire)
+    }
+
+    /// Names the switch and the port at the far end, whose hellos may close `port`.
+    pub fn set_neighbour(&self, port: PortId, neighbour: Option<(MacAddress, u16)>) {
+        let word = neighbour.map_or(0, |(MacAddress([a, b, c, d, e, f]), number)| {
+            u64::from_be_bytes([a, b, c, d, e, f, 0, 0]) | u64::from(number)
+        });
+        if self.neighbours[port].load(Relaxed) != word {
+            self.neighbours[port].store(word, Relaxed);
+        }
+    }
+
+    /// A lost route is remembered for as long as any neighbour may keep one through this switch.
+    pub fn note_neighbour_ageing(&self, ageing: Duration) {
+        self.bridge.note_neighbour_ageing(ageing);
+    }
+
+    /// The switch may have run before. Its hosts' last floods come back within one guard time, and
+    /// the locks that they take last for another.
+    pub fn note_start(&self, now: Time) {
+        let until = now + 2 * self.bridge.settings().guard;
+        self.doubts_locks_until.store(until.as_nanos(), Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn doubts_locks(&self, now: Time) -> bool {
+        now.as_nanos() < self.doubts_locks_until.load(Relaxed)
     }
 
     /// Tells the [`EdgeHostWatch`](super::EdgeHostWatch) of a host that no worker has learnt.

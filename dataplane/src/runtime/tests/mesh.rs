@@ -131,7 +131,11 @@ fn the_all_zero_address_is_flooded_without_a_repair() {
     let lost = frame(1, MacAddress::default(), 0);
     let flooded = [(1, lost.clone()), (2, marked(lost.clone()))];
     assert_eq!(rig.feed(0, &[&lost]), flooded);
-    assert_eq!(rig.wires.reports, [Report::Arrived { host: host(1) }]);
+    let first_host = Report::Unexpected { port: PortId(0) };
+    assert_eq!(
+        rig.wires.reports,
+        [Report::Arrived { host: host(1) }, first_host]
+    );
 }
 
 #[test]
@@ -174,7 +178,8 @@ fn moves_are_reported_by_the_old_switch_or_the_new_one() {
                 from: PortId(1),
                 to: PortId(0)
             },
-            Report::Arrived { host: host(2) }
+            Report::Arrived { host: host(2) },
+            Report::Unexpected { port: PortId(0) }
         ]
     );
     assert_eq!((rig.port_of(1), rig.port_of(2)), (None, Some(0)));
