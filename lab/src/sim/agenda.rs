@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::time::Duration;
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 pub enum Event {
     /// The oldest frame on a cable reaches this end, unless the cable has been cut since.
     Arrive {
@@ -19,7 +19,7 @@ pub enum Event {
     Boot {
         switch: usize,
     },
-    /// The control core learns the true state of its ports' carriers.
+    /// The thread that watches a switch's links looks at them.
     Carrier {
         switch: usize,
     },
@@ -47,24 +47,42 @@ pub enum Event {
     Reload {
         index: usize,
     },
+    SpanningTree {
+        switch: usize,
+    },
+    /// The time for which a G.8032 ring may be split.
+    SplitEnds,
     /// It begins, if the network has come to rest.
-    ReachabilityTest,
+    QuietSpell,
 }
 
 #[derive(Default)]
 pub struct Agenda {
-    /// Ordered by time, and then as they were scheduled.
-    events: BinaryHeap<Reverse<(Duration, u64, Event)>>,
+    /// Nanoseconds in the upper half. Then the order of scheduling, and the place in `events`.
+    keys: BinaryHeap<Reverse<u128>>,
+    events: Vec<Event>,
+    free: Vec<usize>,
     scheduled: u64,
 }
 
+const PLACE_BITS: u32 = 26;
+
 impl Agenda {
     pub fn push(&mut self, at: Duration, event: Event) {
+        let place = self.free.pop().unwrap_or(self.events.len());
+        match self.events.get_mut(place) {
+            Some(slot) => *slot = event,
+            None => self.events.push(event),
+        }
         self.scheduled += 1;
-        self.events.push(Reverse((at, self.scheduled, event)));
+        let order = self.scheduled << PLACE_BITS | place as u64;
+        (self.keys).push(Reverse(at.as_nanos() << 64 | u128::from(order)));
     }
 
     pub fn pop(&mut self) -> Option<(Duration, Event)> {
-        self.events.pop().map(|Reverse((at, _, event))| (at, event))
+        let Reverse(key) = self.keys.pop()?;
+        let place = key as usize % (1 << PLACE_BITS);
+        self.free.push(place);
+        Some((Duration::from_nanos((key >> 64) as u64), self.events[place]))
     }
 }

@@ -1,12 +1,20 @@
 //! How frames cross the cables between simulated switches.
 
+use std::time::Duration;
+
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{Buffer, HeapBuffer, PortId, PortMode};
+use swerve_dataplane::{Buffer, PortMode};
 
 use super::agenda::Event;
+use super::fates::Mishap;
+use super::frame::Frame;
+use super::history::meet;
+use super::ledger::Excuse;
 use super::network::{Network, sending_time};
 use super::site::Part;
-use crate::topology::Attachment;
+
+/// After the last thing that happens to a link: for its ports to listen, and for an edge hello.
+const LONGEST_MISTAKE: Duration = Duration::from_secs(7);
 
 impl Network<'_> {
     pub fn arrive(&mut self, link: usize, end: usize, cuts: u32) {
@@ -15,16 +23,32 @@ impl Network<'_> {
         if cuts == cable.cuts
             && let Some(frame) = cable.flying[end].pop_front()
         {
-            // On a ring, nothing tells a frame's only copy from one of a flood's.
-            if part == Part::Mesh {
-                self.ledger.reached(frame.bytes(), switch, self.now);
+            if !part.is_ring() && self.sites[switch].is_up(port) {
+                self.fates.reached(&frame, switch);
+            }
+            let mut removals = self.history.links[link].vlan_removals.iter();
+            let tag = || Header::parse(frame.bytes())?.vlan(None);
+            if removals.any(|(vlan, _)| Some(*vlan) == tag()) {
+                self.lose_on(link, &frame);
             }
             self.receive(switch, port, frame);
         }
     }
 
+    /// Notes data that a switch takes from a link of the mesh, or sends by it, as a host's.
+    fn note_mistake(&mut self, link: usize) {
+        if self.now > self.cables[link].changed_at + LONGEST_MISTAKE {
+            return;
+        }
+        let until = self.history.after(self.now, self.history.journey) + self.history.guard;
+        self.history.last_mistake = self.now;
+        let name = self.topology.link_name(link);
+        self.trace(format_args!("{name} is taken for a host's link"));
+        (self.history.mistakes).grant(self.now..until, Excuse::TakenForHost);
+    }
+
     /// Puts a frame on a cable at the end `from`.
-    pub fn launch(&mut self, link: usize, from: usize, mut frame: HeapBuffer) {
+    pub fn launch(&mut self, link: usize, from: usize, frame: Frame) {
         let Some(header) = Header::parse(frame.bytes()) else {
             return;
         };
@@ -35,26 +59,26 @@ impl Network<'_> {
                 return;
             }
         } else {
-            self.trace_crossing(link, &header, frame.bytes());
-            self.trace_span(link, frame.bytes());
+            self.note_crossing(link, switch, &header, &frame);
         }
-        if self.cables[link].silent_since[from].is_some() {
-            if self.may_not_know_of_failure(link) {
-                self.ledger.excuse(frame.bytes());
-            }
-            return;
+        if self.cables[link].is_cut || self.cables[link].silent_since[from].is_some() {
+            return self.lose_on(link, &frame);
+        }
+        let modes = self.cables[link]
+            .ends
+            .map(|(switch, port)| self.sites[switch].mode(port));
+        if self.cables[link].part == Part::Mesh
+            && header.ether_type != self.sites[switch].config.mesh.ether_type
+            && modes.contains(&PortMode::Edge)
+            && modes[to].forwards()
+        {
+            self.note_mistake(link);
         }
         let delay = self.cables[link].delay + self.up_to(self.cables[link].delay / 4);
         let cable = &mut self.cables[link];
         cable.last_arrival[to] = cable.last_arrival[to].max(self.now + delay)
             + sending_time(frame.bytes().len(), cable.megabits);
-        // The far end gets memory of its own, as it would from a wire.
-        let is_private = frame.bytes_mut().is_some();
-        cable.flying[to].push_back(if is_private {
-            frame
-        } else {
-            HeapBuffer::new(frame.bytes())
-        });
+        cable.flying[to].push_back(frame.into_private());
         let (at, cuts) = (cable.last_arrival[to], cable.cuts);
         self.schedule(
             at,
@@ -66,16 +90,35 @@ impl Network<'_> {
         );
     }
 
-    /// If the far end's farewell is lost too, each end must time out in turn.
-    fn may_not_know_of_failure(&self, link: usize) -> bool {
-        let since = self.cables[link].silent_since.into_iter().flatten().max();
-        let is_lossy = self
-            .conditions
-            .control_loss
-            .iter()
-            .any(|loss| loss.link == link);
-        let timeouts = if is_lossy { 2 } else { 1 };
-        since.is_some_and(|since| self.now - since <= self.history.detection * timeouts)
+    /// The link, or the switch at its far end, has failed. That explains the loss only for as long
+    /// as the sender may not know.
+    pub fn lose_on(&mut self, link: usize, frame: &Frame) {
+        if frame.id().is_none() {
+            return;
+        }
+        if self.now <= self.noticed_by(link) {
+            self.fates
+                .note(frame, Mishap::Failure, self.cables[link].part.is_ring());
+        }
+    }
+
+    /// By when both ends know of the last thing that has happened to the link.
+    pub fn noticed_by(&self, link: usize) -> Duration {
+        let (cable, history) = (&self.cables[link], &self.history);
+        let since = cable.changed_at;
+        let detection = match cable.part {
+            Part::Mesh | Part::Plain => 4 * history.hello + 2 * history.hop,
+            Part::Erps => self.continuity_time() + self.switching_time(),
+            Part::Rpr => self.steering_time(),
+        };
+        // If the far end's farewell is lost too, each end must time out in turn.
+        let mut losses = self.conditions.control_loss.iter();
+        let is_lossy = losses.any(|loss| {
+            let during = self.zero + loss.during.start..self.zero + loss.during.end;
+            loss.link == link && meet(&during, &(since..self.now))
+        });
+        let detection = detection * (1 + u32::from(is_lossy)) + self.conditions.carrier_delay;
+        history.after(since, detection)
     }
 
     fn loses_control_frame(&mut self, link: usize) -> bool {
@@ -83,33 +126,5 @@ impl Network<'_> {
         let mut losses = self.conditions.control_loss.iter();
         let loss = losses.find(|loss| loss.link == link && loss.during.contains(&since_zero));
         loss.is_some_and(|loss| self.now >= self.zero && self.random.f32() < loss.share)
-    }
-
-    /// Notes which of a switch's links work, physically and in the eyes of both ends.
-    pub fn observe_links(&mut self, switch: usize) {
-        for attachment in &self.sites[switch].attachments {
-            let Attachment::Link { link, .. } = *attachment else {
-                break;
-            };
-            let cable = &self.cables[link];
-            if cable.part != Part::Mesh {
-                continue;
-            }
-            let is_open = cable.ends.iter().all(|(switch, port)| {
-                let node = self.sites[*switch].node.as_ref();
-                node.is_some_and(|node| node.bridge.mode(*port) == PortMode::Core)
-            });
-            let is_sound = self.is_sound(link);
-            self.history.links[link].note(self.now, is_sound, is_open);
-        }
-    }
-
-    /// Whether the cable works, and neither end has been told to shut its port.
-    pub fn is_sound(&self, link: usize) -> bool {
-        let cable = &self.cables[link];
-        let is_shut = |(switch, port): &(usize, PortId)| {
-            self.sites[*switch].config.ports[port.index()].shutdown
-        };
-        !cable.is_cut && cable.silent_since == [None; 2] && !cable.ends.iter().any(is_shut)
     }
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use serde::Serialize;
 use swerve_control::mesh::Fallbacks;
 
-use super::{Family, Safeguard, SimError, Violation};
+use super::{Ledger, Scenario, SimError, Violation};
 
 /// A campaign stops after this many failing scenarios.
 const MAX_FAILURES: usize = 20;
@@ -22,6 +22,7 @@ pub struct Campaign {
     pub cooperative: u64,
     pub fallbacks: Fallbacks,
     pub returned: u64,
+    pub ledger: Ledger,
     pub failures: Vec<Failure>,
 }
 
@@ -33,24 +34,20 @@ pub struct Failure {
 }
 
 impl Campaign {
-    pub fn run(
-        family: Family,
-        seeds: Range<u64>,
-        without: Option<Safeguard>,
-    ) -> Result<Self, SimError> {
+    pub fn run(seeds: Range<u64>, make: impl Fn(u64) -> Scenario + Sync) -> Result<Self, SimError> {
         let (next, total) = (AtomicU64::new(seeds.start), Mutex::new(Self::default()));
         let run_some = || loop {
             let seed = next.fetch_add(1, Relaxed);
             if !seeds.contains(&seed) {
                 return Ok(());
             }
-            let mut scenario = family.scenario(seed);
-            scenario.conditions.without = without;
-            let outcome = scenario.run()?;
+            let scenario = make(seed);
+            let (outcome, ledger) = scenario.run_with_ledger()?;
             let mut total = total
                 .lock()
                 .unwrap_or_else(|poisoned| poisoned.into_inner());
             total.scenarios += 1;
+            total.ledger += ledger;
             if scenario.conditions.scans.is_empty() {
                 total.frames += outcome.flows.iter().map(|flow| flow.sent).sum::<u64>();
                 total.lost += outcome.flows.iter().map(|flow| flow.lost).sum::<u64>();

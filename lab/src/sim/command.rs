@@ -5,11 +5,13 @@ use std::fmt::Write as _;
 use std::io::Write as _;
 use std::path::PathBuf;
 
+use clap::ValueEnum as _;
 use swerve_control::mesh::{Fallbacks, Method};
 
 use super::campaign::Campaign;
 use super::comparison::Comparison;
-use super::{Conditions, ControllerConditions, Family, Outcome, Safeguard, Scenario};
+use super::variants::Variant;
+use super::{Conditions, ControllerConditions, Family, Ledger, Outcome, Safeguard, Scenario};
 use crate::topology::{FlowOutcome, Topology};
 
 #[derive(Debug, clap::Args)]
@@ -27,6 +29,9 @@ pub struct SimArgs {
     /// The kind of network in random scenarios
     #[arg(long, value_enum, default_value_t, conflicts_with_all = ["file", "fabric"])]
     family: Family,
+    /// Make every random scenario one of this special kind
+    #[arg(long, value_enum, conflicts_with_all = ["file", "fabric", "family"])]
+    variant: Option<Variant>,
     /// Run a random fabric of this many switches, with ten hosts on each
     #[arg(long, group = "what", value_name = "SWITCHES", value_parser = clap::value_parser!(u16).range(2..=2000))]
     fabric: Option<u16>,
@@ -48,9 +53,19 @@ pub struct SimArgs {
     /// Switch off a safeguard, to see the checks fail
     #[arg(long, value_name = "SAFEGUARD")]
     without: Option<Safeguard>,
+    /// Write each frame and each change of a link to standard error
+    #[arg(long, conflicts_with_all = ["random", "compare"])]
+    trace: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
+}
+
+#[derive(serde::Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    outcome: &'a Outcome,
+    ledger: &'a Ledger,
 }
 
 impl SimArgs {
@@ -70,12 +85,26 @@ impl SimArgs {
         }
     }
 
+    fn random_scenario(&self, seed: u64) -> Scenario {
+        let mut scenario = match self.variant {
+            Some(variant) => variant.scenario(seed),
+            None => self.family.scenario(seed),
+        };
+        scenario.conditions.without = self.without;
+        scenario
+    }
+
+    /// What `--replay` needs besides the seed.
+    fn options(&self) -> String {
+        match self.variant.and_then(|it| it.to_possible_value()) {
+            Some(variant) => format!("--variant {} ", variant.get_name()),
+            None => self.family.option().to_owned(),
+        }
+    }
+
     fn run_campaign(&self, count: u64) -> Result<(String, bool), Box<dyn Error>> {
-        let campaign = Campaign::run(
-            self.family,
-            self.seed..self.seed.saturating_add(count),
-            self.without,
-        )?;
+        let seeds = self.seed..self.seed.saturating_add(count);
+        let campaign = Campaign::run(seeds, |seed| self.random_scenario(seed))?;
         let Campaign {
             scenarios,
             frames,
@@ -84,6 +113,7 @@ impl SimArgs {
             cooperative,
             fallbacks,
             returned,
+            ledger,
             failures,
         } = &campaign;
         let mut text = format!(
@@ -91,11 +121,12 @@ impl SimArgs {
              {lost} of {frames} frames lost to faults\n"
         );
         text += &cooperation(*cooperative, *fallbacks);
+        write!(text, "\n{ledger}\n")?;
         for failure in failures {
             writeln!(
                 text,
                 "swerve sim {}--replay {}: {}",
-                self.family.option(),
+                self.options(),
                 failure.seed,
                 failure.violation
             )?;
@@ -134,17 +165,18 @@ impl SimArgs {
                 self.proxy,
                 self.seed,
             ),
-            _ => self.family.scenario(self.replay.unwrap_or_default()),
+            _ => self.random_scenario(self.replay.unwrap_or_default()),
         };
         scenario.conditions.without = self.without;
         if self.controller {
             scenario.conditions.controller = Some(ControllerConditions::calm());
         }
-        let outcome = scenario.run()?;
+        scenario.conditions.trace = self.trace;
+        let (outcome, ledger) = &scenario.run_with_ledger()?;
         let text = match self.json {
-            true => serde_json::to_string(&outcome)?,
-            false if self.replay.is_some() => describe(&scenario)? + &report(&outcome)?,
-            false => report(&outcome)?,
+            true => serde_json::to_string(&Report { outcome, ledger })?,
+            false if self.replay.is_some() => describe(&scenario)? + &report(outcome, ledger)?,
+            false => report(outcome, ledger)?,
         };
         Ok((text, !outcome.violations.is_empty()))
     }
@@ -176,18 +208,16 @@ fn describe(
     }
     let settings = topology.settings.to_string().replace('\n', " ");
     writeln!(text, "\nSettings: {settings}\n{conditions:?}")?;
-    for switch in topology
-        .switches
-        .iter()
-        .filter(|_| conditions.roll_call.is_some())
-    {
-        let settings = switch.settings.to_string().replace('\n', " ");
+    let switches = topology.switches.iter();
+    for switch in switches.filter(|it| !it.settings.is_empty() || !it.ports.is_empty()) {
+        let mut settings = switch.settings.clone();
+        let ports = switch.ports.iter();
+        settings.extend(ports.map(|(name, keys)| (format!("port {name}"), keys.clone().into())));
+        let settings = settings.to_string().replace('\n', " ");
         writeln!(text, "{}: {settings}", switch.name)?;
     }
     for flow in &topology.flows {
-        if conditions.roll_call.is_none_or(|at| flow.start < at) {
-            writeln!(text, "{flow:?}")?;
-        }
+        writeln!(text, "{flow:?}")?;
     }
     for fault in topology.timeline() {
         writeln!(
@@ -216,7 +246,7 @@ fn cooperation(cooperative: u64, fallbacks: Fallbacks) -> String {
     }
 }
 
-fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
+fn report(outcome: &Outcome, ledger: &Ledger) -> Result<String, std::fmt::Error> {
     let Outcome {
         flows,
         repairs,
@@ -267,6 +297,7 @@ fn report(outcome: &Outcome) -> Result<String, std::fmt::Error> {
     if let Some(load) = ring_load {
         writeln!(text, "{load}")?;
     }
+    write!(text, "\n{ledger}\n")?;
     for violation in violations {
         writeln!(text, "BROKEN: {violation}")?;
     }

@@ -71,7 +71,7 @@ impl Network<'_> {
         while let Some(frame) = self.sites[switch]
             .node
             .as_mut()
-            .and_then(|node| node.poll_controller_frame())
+            .and_then(|node| node.switch.poll_controller_frame())
         {
             self.send_by_channel(switch, false, frame);
         }

@@ -9,9 +9,10 @@ use swerve_control::dhcp::Role;
 use swerve_control::dhcp::fixture::{self, Fixture, Kind};
 use swerve_dataplane::feature::access::{CLIENT_PORT, SERVER_PORT};
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{HeapBuffer, Host, MacAddress, Vlan};
+use swerve_dataplane::{Host, MacAddress};
 
 use super::agenda::Event;
+use super::frame::Frame;
 use super::history::Span;
 use super::network::{Client, Network, SETTLED};
 use super::{DhcpServer, Promise};
@@ -21,6 +22,8 @@ use crate::topology::{host_ip, host_mac};
 const RETRY: Duration = Duration::from_millis(300);
 /// Stored times are whole milliseconds, so each restart may shorten a lease by two.
 const ROUNDING: Duration = Duration::from_millis(20);
+/// After the last fault. The way to the server may lead through a ring that is finding its shape.
+const PATIENCE: Duration = Duration::from_secs(13);
 /// Where a request's options go on after its type.
 const OPTIONS_AFTER_TYPE: usize = 243;
 
@@ -40,6 +43,11 @@ impl Network<'_> {
     /// Whether the host needs no lease, or held one throughout.
     pub fn is_entitled(&self, host: usize, window: &Span) -> bool {
         (self.clients.get(&host)).is_none_or(|client| client.holds_lease(window))
+    }
+
+    /// By when every client must hold a lease again.
+    pub fn leases_due_at(&self) -> Duration {
+        self.zero + self.spell.planned + PATIENCE
     }
 
     /// Asks for a lease, or renews it: first by unicast, and by broadcast if that brings no answer.
@@ -65,7 +73,7 @@ impl Network<'_> {
                 request.to = (host_mac(server.host), address);
             }
         }
-        self.send_from_host(host, HeapBuffer::new(&request.frame()));
+        self.send_from_host(host, Frame::new(&request.frame()));
     }
 
     pub fn hear_dhcp(&mut self, host: usize, header: &Header, frame: &[u8]) {
@@ -79,7 +87,7 @@ impl Network<'_> {
                     false => self.take_reply(host, frame),
                 });
         if let Some(answer) = answer {
-            self.send_from_host(host, HeapBuffer::new(&answer.frame()));
+            self.send_from_host(host, Frame::new(&answer.frame()));
         }
     }
 
@@ -90,7 +98,7 @@ impl Network<'_> {
         let mut clients = self.clients.iter_mut();
         let lost = clients.find(|(host, client)| {
             let is_bound = || {
-                let vlan = self.topology.hosts[**host].vlan.unwrap_or(Vlan::DEFAULT);
+                let vlan = self.topology.vlan_of(**host);
                 let key = Host::new(vlan, host_mac(**host));
                 let entry = node.bridge.entry(key, node.time(self.now));
                 entry.is_some_and(|it| it.is_bound && Some(it.port) == site.port_of(**host))

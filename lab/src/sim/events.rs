@@ -2,7 +2,10 @@
 
 use super::SimError;
 use super::agenda::Event;
-use super::hosts::{self, FrameId};
+use super::frame::FrameId;
+use super::history::Line;
+use super::hosts;
+use super::ledger::Excuse;
 use super::network::{BETWEEN_ANNOUNCEMENTS, Network};
 
 impl Network<'_> {
@@ -20,7 +23,7 @@ impl Network<'_> {
             );
         }
         for flow in 0..self.topology.flows.len() {
-            if !self.is_in_reachability_test(flow) {
+            if !self.is_in_quiet_spell(flow) {
                 self.schedule_frame(FrameId { flow, number: 0 });
             }
         }
@@ -30,18 +33,24 @@ impl Network<'_> {
         for (index, reload) in self.conditions.reloads.iter().enumerate() {
             self.schedule(self.zero + reload.at, Event::Reload { index });
         }
-        if let Some(at) = self.conditions.roll_call {
-            self.schedule(self.zero + at, Event::ReachabilityTest);
+        for loss in &self.conditions.control_loss {
+            let line = Line::Link(loss.link);
+            let end = self.zero + loss.during.end + self.opening_time(line);
+            let graces = &mut self.history.line_mut(line).graces;
+            graces.grant(self.zero + loss.during.start..end, Excuse::ControlLoss);
         }
+        // The flows' last frames must have ended.
+        let flows_end = self.zero + self.spell.planned + self.history.journey;
+        self.schedule(flows_end, Event::QuietSpell);
         self.schedule_controller_outages();
         self.start_clients();
 
-        let end = self.zero + self.topology.duration + self.history.horizon;
         while let Some((at, event)) = self.agenda.pop() {
-            if at > end + self.postponed || self.verdict.is_hopeless() {
+            if at > self.spell.ends || self.verdict.is_hopeless() {
                 break;
             }
             self.now = at;
+            self.fates.cursor.set((at, self.fates.cursor.get().1));
             match event {
                 Event::Arrive { link, end, cuts } => self.arrive(link, end, cuts),
                 Event::Wake { switch, thread } => self.wake(switch, thread)?,
@@ -52,10 +61,14 @@ impl Network<'_> {
                 }
                 Event::Lease { host } => self.tend_lease(host),
                 Event::Reload { index } => self.reload(&self.conditions.reloads[index]),
-                Event::ReachabilityTest => self.begin_reachability_test(),
+                Event::SplitEnds => self.review_split(),
+                Event::QuietSpell => self.try_quiet_spell(),
+                Event::SpanningTree { switch } => self.run_spanning_tree(switch),
                 Event::Carrier { switch } => self.notice_carrier(switch),
                 Event::Emit { flow, number } => self.emit(FrameId { flow, number }),
-                Event::Announce { host } => self.send_from_host(host, hosts::announcement(host)),
+                Event::Announce { host } => {
+                    self.send_from_host(host, hosts::announcement(self.identity(host)))
+                }
                 Event::Fault { index } => self.apply(self.topology.faults[index].action),
             }
         }

@@ -1,19 +1,27 @@
 //! What the topology's faults do to cables, switches and hosts.
 
-use swerve_dataplane::{Buffer, PortId, PortSet};
+use std::time::Duration;
 
-use super::SimError;
+use swerve_dataplane::{PortId, PortSet};
+
 use super::agenda::Event;
-use super::history::stall_of;
+use super::fates::Mishap;
+use super::history::{Line, Move, stall_of};
+use super::ledger::Excuse;
 use super::network::Network;
-use super::node::Node;
+use super::node::{Machine, Node};
+use super::plain::PlainSwitch;
+use super::{Plain, SimError};
 use crate::topology::{Action, Attachment};
+
+/// From a move until the host announces itself. Its port has opened by then.
+const ANNOUNCE_AFTER: Duration = Duration::from_millis(260);
 
 impl Network<'_> {
     pub fn apply(&mut self, action: Action) {
         let now = self.now;
         self.disturb_rings(stall_of(action).unwrap_or_default());
-        self.unsettle_by(action);
+        self.trace(format_args!("{}", self.topology.describe(action)));
         match action {
             Action::Erps {
                 switch,
@@ -24,7 +32,8 @@ impl Network<'_> {
                 let cable = &mut self.cables[link];
                 (cable.is_cut, cable.cuts) = (true, cable.cuts + 1);
                 for frame in cable.flying.iter_mut().flat_map(|frames| frames.drain(..)) {
-                    self.ledger.excuse(frame.bytes());
+                    self.fates
+                        .note(&frame, Mishap::Failure, cable.part.is_ring());
                 }
                 self.cable_changed(link);
             }
@@ -43,7 +52,13 @@ impl Network<'_> {
             }
             Action::Restart { switch } => {
                 self.check_counters(switch);
-                self.sites[switch].node = None;
+                self.fates.cursor.set((now, switch));
+                (self.sites[switch].node, self.sites[switch].plain) = (None, None);
+                for link in Vec::from_iter(self.sites[switch].links()) {
+                    let cable = &mut self.cables[link];
+                    cable.changed_at = now;
+                    cable.is_forced[usize::from(cable.ends[1].0 == switch)] = false;
+                }
                 self.history.restarts[switch].push(now..now + self.conditions.downtime);
                 self.observe(switch);
                 self.schedule(now + self.conditions.downtime, Event::Boot { switch });
@@ -52,7 +67,10 @@ impl Network<'_> {
                 let threads = self.sites[switch].workers + 1;
                 let only = self.random.usize(..2 * threads);
                 let whole = !self.conditions.partial_stalls || only >= threads;
-                self.history.stalls[switch].push(now..now + length);
+                self.history.note_stall(switch, now..now + length);
+                for attachment in self.sites[switch].attachments.clone() {
+                    self.allow_closure(attachment.into(), length, Excuse::Stall);
+                }
                 let Some(node) = &mut self.sites[switch].node else {
                     return;
                 };
@@ -68,11 +86,15 @@ impl Network<'_> {
             Action::Move { host, to } => {
                 let from = std::mem::replace(&mut self.places[host], to);
                 if from != to {
-                    self.history.note_move(host, now, [from, to]);
+                    let switches = [from, to];
+                    self.history.moves[host].push(Move { at: now, switches });
+                    self.allow_closure(Line::Host(host), Duration::ZERO, Excuse::PortOpening);
                     self.carrier_changed(from);
                     self.carrier_changed(to);
+                    self.observe(to);
                     if !self.topology.hosts[host].silent {
-                        self.schedule(now + self.history.port_opening, Event::Announce { host });
+                        let noticed = self.conditions.carrier_delay + self.conditions.control_delay;
+                        self.schedule(now + noticed + ANNOUNCE_AFTER, Event::Announce { host });
                     }
                 }
             }
@@ -83,37 +105,53 @@ impl Network<'_> {
         let is_down = self.history.restarts[switch]
             .last()
             .is_some_and(|down| down.end > self.now);
-        if is_down || self.sites[switch].node.is_some() {
+        if is_down || self.sites[switch].is_running() {
             return Ok(());
         }
-        let (site, address) = (&mut self.sites[switch], Self::switch_address(switch));
-        let mut node = Node::new(
-            &site.config,
-            site.workers,
-            &mut site.disk,
-            address,
-            self.conditions,
-            &mut self.random,
-            self.now,
-        )?;
-        node.outlets.dead = self.dead_ports(switch);
-        node.known_dead = node.outlets.dead;
-        self.sites[switch].node = Some(node);
-        self.review_channel(switch, true);
-        for thread in 0..=self.sites[switch].workers {
-            self.wake_by(switch, thread, self.now);
+        let (dead, address) = (self.dead_ports(switch), Self::switch_address(switch));
+        let site = &mut self.sites[switch];
+        if let Some(kind) = self.conditions.plain_switches.get(&switch) {
+            let ports = [site.links().count(), site.attachments.len()];
+            let plain = PlainSwitch::new(address, ports, *kind == Plain::SpanningTree);
+            let plain = site.plain.insert(plain);
+            plain.set_dead(dead);
+            if plain.has_tree() && self.history.restarts[switch].is_empty() {
+                self.run_spanning_tree(switch);
+            }
+        } else {
+            let config = site.running_config();
+            let machine = Machine {
+                address,
+                slots: site.attachments.len(),
+                workers: site.workers,
+                disk: &mut site.disk,
+            };
+            let node = Node::new(
+                &config,
+                machine,
+                self.conditions,
+                &mut self.random,
+                self.now,
+            )?;
+            site.node.insert(node).watch_links(dead);
+            self.review_channel(switch, true);
+            for thread in 0..=self.sites[switch].workers {
+                self.wake_by(switch, thread, self.now);
+            }
         }
+        self.observe(switch);
         Ok(())
     }
 
     pub fn notice_carrier(&mut self, switch: usize) {
-        if let Some(node) = &mut self.sites[switch].node {
-            node.known_dead = node.outlets.dead;
+        let dead = self.dead_ports(switch);
+        if (self.sites[switch].node.as_mut()).is_some_and(|node| node.watch_links(dead)) {
             self.wake_control(switch);
         }
     }
 
     fn cable_changed(&mut self, link: usize) {
+        self.cables[link].changed_at = self.now;
         for (switch, _) in self.cables[link].ends {
             self.carrier_changed(switch);
             self.observe(switch);
@@ -125,8 +163,12 @@ impl Network<'_> {
             self.dead_ports(switch),
             self.up_to(self.conditions.carrier_delay),
         );
-        if let Some(node) = &mut self.sites[switch].node {
-            node.outlets.dead = dead;
+        let site = &mut self.sites[switch];
+        site.plain.iter_mut().for_each(|plain| plain.set_dead(dead));
+        if let Some(node) = &mut site.node {
+            if !self.conditions.has_nics {
+                node.outlets.dead = dead;
+            }
             self.schedule(self.now + delay, Event::Carrier { switch });
         }
     }

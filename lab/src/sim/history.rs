@@ -1,20 +1,41 @@
 //! What was out of order, and when: it decides which frames the promises cover.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
 use swerve_dataplane::Vlan;
 
 use super::Conditions;
-use super::site::Site;
-use crate::topology::{Action, Topology};
+use super::ledger::Excuse;
+use super::site::{Part, Site};
+use crate::topology::{Action, Attachment, Topology};
+
+/// A port forwards within this time of coming up.
+pub const OPENING: Duration = Duration::from_millis(500);
 
 pub type Span = Range<Duration>;
 
+pub fn meet(span: &Span, window: &Span) -> bool {
+    span.start <= window.end && window.start <= span.end
+}
+
 pub fn overlaps(spans: &[Span], window: &Span) -> bool {
-    spans
-        .iter()
-        .any(|span| span.start <= window.end && window.start <= span.end)
+    spans.iter().any(|span| meet(span, window))
+}
+
+/// Begins or ends the last span. One that has not ended lasts for ever. True if anything changed.
+pub fn note(spans: &mut Vec<Span>, now: Duration, holds: bool) -> bool {
+    match spans.last_mut().filter(|span| span.end == Duration::MAX) {
+        Some(span) if !holds => span.end = now,
+        None if holds => spans.push(now..Duration::MAX),
+        _ => return false,
+    }
+    true
+}
+
+pub fn holds(spans: &[Span]) -> bool {
+    spans.last().is_some_and(|span| span.end == Duration::MAX)
 }
 
 /// Whether an action stops a switch for a while, and for how long.
@@ -25,34 +46,78 @@ pub fn stall_of(action: Action) -> Option<Duration> {
     }
 }
 
-#[derive(Clone, Default)]
-pub struct LinkHistory {
-    /// When it was broken or either end had it closed. The last span may not have ended.
-    pub outages: Vec<Span>,
-    /// When it was sound, but either end had it closed.
-    pub closures: Vec<Span>,
-    /// When its ring was finding a new shape.
-    pub unsettled: Vec<Span>,
-    /// When one end had left a VLAN, and the other may not have known.
-    pub vlan_removals: Vec<(Vlan, Span)>,
+/// A link between switches, or a host's link to whichever switch it is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Line {
+    Link(usize),
+    Host(usize),
 }
 
-impl LinkHistory {
-    pub fn is_out(&self) -> bool {
-        (self.outages.last()).is_some_and(|span| span.end == Duration::MAX)
+impl From<Attachment> for Line {
+    fn from(attachment: Attachment) -> Self {
+        match attachment {
+            Attachment::Link { link, .. } => Self::Link(link),
+            Attachment::Host(host) => Self::Host(host),
+        }
+    }
+}
+
+/// Bounded times that follow a cause, in which something may be out of order.
+#[derive(Clone, Default)]
+pub struct Graces(Vec<(Span, Excuse)>);
+
+impl Graces {
+    pub fn grant(&mut self, span: Span, excuse: Excuse) {
+        match self.0.last_mut() {
+            Some((last, its)) if *its == excuse && last.contains(&span.start) => {
+                last.end = last.end.max(span.end);
+            }
+            _ => self.0.push((span, excuse)),
+        }
     }
 
-    pub fn note(&mut self, now: Duration, is_sound: bool, is_open: bool) {
-        for (spans, holds) in [
-            (&mut self.outages, !(is_sound && is_open)),
-            (&mut self.closures, is_sound && !is_open),
-        ] {
-            match spans.last_mut().filter(|span| span.end == Duration::MAX) {
-                Some(span) if !holds => span.end = now,
-                None if holds => spans.push(now..Duration::MAX),
-                _ => {}
-            }
-        }
+    pub fn during(&self, window: &Span) -> Option<Excuse> {
+        let met = self.0.iter().filter(|(span, _)| meet(span, window));
+        met.map(|(_, excuse)| *excuse).min()
+    }
+
+    /// The first moment of `span` that none covers.
+    pub fn first_gap(&self, span: &Span) -> Option<Duration> {
+        let covering = |at: &Duration| self.0.iter().find(|(grace, _)| grace.contains(at));
+        let steps = std::iter::successors(Some(span.start), |at| Some(covering(at)?.0.end));
+        steps.last().filter(|at| *at < span.end)
+    }
+
+    pub fn end(&self) -> Duration {
+        (self.0.iter().map(|(span, _)| span.end).max()).unwrap_or_default()
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct LineHistory {
+    /// When the cable was broken, a switch at its end was not running, or an operator had shut,
+    /// removed or forced a port. What a switch does of its own accord is never in here.
+    pub down: Vec<Span>,
+    /// When it was not down, and yet a switch had it closed.
+    pub closed: Vec<Span>,
+    /// The same for a G.8032 ring's link.
+    pub blocked: BTreeMap<Vlan, Vec<Span>>,
+    /// When an operator took a VLAN off one of its ends.
+    pub vlan_removals: Vec<(Vlan, Duration)>,
+    /// When it may be closed.
+    pub graces: Graces,
+}
+
+impl LineHistory {
+    pub fn is_out(&self, window: &Span) -> bool {
+        overlaps(&self.down, window) || overlaps(&self.closed, window)
+    }
+
+    /// Why it was rightly closed at some time in the window.
+    pub fn closed_for(&self, window: &Span) -> Option<Excuse> {
+        let closures = self.closed.iter().filter(|span| meet(span, window));
+        let shared = closures.map(|span| span.start.max(window.start)..span.end.min(window.end));
+        shared.filter_map(|span| self.graces.during(&span)).min()
     }
 }
 
@@ -64,29 +129,35 @@ pub struct Move {
 }
 
 pub struct History {
-    pub links: Vec<LinkHistory>,
+    pub links: Vec<LineHistory>,
+    pub hosts: Vec<LineHistory>,
+    /// For each kind of ring, when it may be finding a new shape.
+    pub unsettled: BTreeMap<Part, Graces>,
+    /// When the blocks of G.8032 rings may part what cables join.
+    pub splits: Graces,
+    /// When data crossed a link between Swerves of which one took the other for a host, and for as
+    /// long as the locks that it left may last.
+    pub mistakes: Graces,
+    pub last_mistake: Duration,
+    /// When a switch had no room to remember a flood, and dropped it.
+    pub overflows: Vec<Span>,
     /// For each switch, when it was down.
     pub restarts: Vec<Vec<Span>>,
+    /// Those that overlap are joined.
     pub stalls: Vec<Vec<Span>>,
     /// For each host.
     pub moves: Vec<Vec<Move>>,
-    /// For each host, when its port was shut, or opening again.
-    pub shut_out: Vec<Vec<Span>>,
     /// For each host, when it sent a frame, and whether that was a broadcast.
     pub spoke: Vec<Vec<(Duration, bool)>>,
-    /// The longest that a frame or a message takes from one end of the network to the other.
+    /// The longest that a frame or a message takes to the next switch, and through the network.
+    pub hop: Duration,
     pub crossing: Duration,
-    /// The longest that a frame can be on its way, with repairs and stalls.
-    pub horizon: Duration,
-    /// The longest that a link which fails with its carrier up may go on being used.
-    pub detection: Duration,
-    /// The longest that a port may take to forward after it comes up.
-    pub port_opening: Duration,
+    /// The longest that a frame can be on its way, with a repair and no stall.
+    pub journey: Duration,
+    pub hello: Duration,
     pub guard: Duration,
-    /// The shortest ageing time of any switch.
-    pub ageing: Duration,
-    /// The length of all stalls together.
-    pub stalled: Duration,
+    /// The shortest ageing time of any switch, and the longest.
+    pub ageing: [Duration; 2],
 }
 
 impl History {
@@ -98,96 +169,73 @@ impl History {
     ) -> Self {
         let longest =
             |pick: fn(&Site) -> Duration| sites.iter().map(pick).max().unwrap_or_default();
-        let hop = slowest_link * 5 / 4 + conditions.control_delay;
+        let hop = slowest_link * 5 / 4 + conditions.control_delay + 2 * conditions.worker_delay;
         let crossing = hop * sites.len() as u32;
-        let stalled = topology
-            .faults
-            .iter()
-            .filter_map(|fault| stall_of(fault.action))
-            .sum();
         let repair = longest(|site| site.config.mesh.repair_time) + Duration::from_millis(10);
+        let shortest_ageing = sites.iter().map(|site| site.config.mac.ageing).min();
+        let mut before_start = LineHistory::default();
+        note(&mut before_start.down, Duration::ZERO, true);
         Self {
-            links: vec![LinkHistory::default(); topology.links.len()],
+            links: vec![before_start.clone(); topology.links.len()],
+            hosts: vec![before_start; topology.hosts.len()],
+            unsettled: BTreeMap::new(),
+            splits: Graces::default(),
+            mistakes: Graces::default(),
+            last_mistake: Duration::ZERO,
+            overflows: Vec::new(),
             restarts: vec![Vec::new(); sites.len()],
             stalls: vec![Vec::new(); sites.len()],
             moves: vec![Vec::new(); topology.hosts.len()],
-            shut_out: vec![Vec::new(); topology.hosts.len()],
             spoke: vec![Vec::new(); topology.hosts.len()],
-            horizon: repair + 3 * crossing + stalled,
-            detection: 4 * longest(|site| site.config.mesh.hello) + 2 * hop + 2 * stalled,
-            port_opening: Duration::from_millis(260)
-                + conditions.carrier_delay
-                + conditions.control_delay,
+            journey: repair + 3 * crossing,
+            hello: longest(|site| site.config.mesh.hello),
             guard: longest(|site| site.config.mac.guard),
-            ageing: sites
-                .iter()
-                .map(|site| site.config.mac.ageing)
-                .min()
-                .unwrap_or_default(),
+            ageing: [
+                shortest_ageing.unwrap_or_default(),
+                longest(|site| site.config.mac.ageing),
+            ],
+            hop,
             crossing,
-            stalled,
         }
     }
 
-    /// By when a frame that went onto its last link at `last_moved` has met its end. Broadcasts
-    /// wait for no repair.
-    pub fn end_of_journey(&self, last_moved: Duration, is_broadcast: bool) -> Duration {
-        let length = match is_broadcast {
-            true => self.crossing,
-            false => self.horizon - self.stalled,
-        };
+    pub fn line(&self, line: Line) -> &LineHistory {
+        match line {
+            Line::Link(link) => &self.links[link],
+            Line::Host(host) => &self.hosts[host],
+        }
+    }
+
+    pub fn line_mut(&mut self, line: Line) -> &mut LineHistory {
+        match line {
+            Line::Link(link) => &mut self.links[link],
+            Line::Host(host) => &mut self.hosts[host],
+        }
+    }
+
+    /// When something that begins at `start` and takes `length` is over. It starts again after each
+    /// stall that it meets.
+    pub fn after(&self, start: Duration, length: Duration) -> Duration {
         let mut stalls = Vec::from_iter(self.stalls.iter().flatten());
         stalls.sort_by_key(|stall| stall.start);
-        (stalls.iter()).fold(last_moved + length, |end, stall| match stall.start <= end {
+        (stalls.iter()).fold(start + length, |end, stall| match stall.start <= end {
             true => end.max(stall.end + length),
             false => end,
         })
     }
 
-    pub fn note_move(&mut self, host: usize, at: Duration, switches: [usize; 2]) {
-        self.moves[host].push(Move { at, switches });
-    }
-
-    /// Whether the switch ran throughout, with no stall long enough to make it drop floods.
-    pub fn is_steady(&self, switch: usize, window: &Span) -> bool {
-        let stalls = &self.stalls[switch];
-        let stalled: Duration = stalls.iter().map(|stall| stall.end - stall.start).sum();
-        let long_stall = overlaps(stalls, window) && stalled >= self.guard / 4;
-        !long_stall && !overlaps(&self.restarts[switch], window)
-    }
-
-    /// Whether a host's port on the switch was forwarding throughout, given that it had carrier.
-    pub fn serves_hosts(&self, switch: usize, window: &Span) -> bool {
-        let since = window
-            .start
-            .saturating_sub(self.port_opening + self.stalled);
-        !overlaps(&self.restarts[switch], &(since..window.end))
-    }
-
-    /// For each switch, whether one path joined it to `from` throughout the window.
-    pub fn joined(&self, topology: &Topology, from: usize, window: &Span) -> Vec<bool> {
-        let mut joined = vec![false; topology.switches.len()];
-        joined[from] = self.is_steady(from, window);
-        let links = topology.links.iter().zip(&self.links);
-        let mut usable: Vec<[usize; 2]> = links
-            .filter(|(link, history)| {
-                !overlaps(&history.outages, window)
-                    && !overlaps(&history.unsettled, window)
-                    && link.ends.iter().all(|end| self.is_steady(*end, window))
-            })
-            .map(|(link, _)| link.ends)
-            .collect();
-        loop {
-            let before = usable.len();
-            usable.retain(|&[a, b]| {
-                let reached = joined[a] || joined[b];
-                (joined[a], joined[b]) = (reached, reached);
-                !reached
-            });
-            if usable.len() == before {
-                return joined;
-            }
+    pub fn note_stall(&mut self, switch: usize, stall: Span) {
+        match self.stalls[switch].last_mut() {
+            Some(last) if meet(last, &stall) => last.end = last.end.max(stall.end),
+            _ => self.stalls[switch].push(stall),
         }
+    }
+
+    /// Whether the switch stalled for long enough to drop the floods that waited. A worker may have
+    /// slept for a quarter of the guard time before, and drops them after half.
+    pub fn drops_floods(&self, switch: usize, window: &Span) -> bool {
+        let mut stalls = self.stalls[switch].iter();
+        stalls.any(|stall| meet(stall, window) && stall.end - stall.start >= self.guard / 4)
     }
 
     /// The host's switch at a time.

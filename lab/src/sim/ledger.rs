@@ -1,134 +1,122 @@
-//! The fate of every numbered frame.
+//! What became of the frames that hosts sent, and the only reasons that excuse a loss.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::fmt;
+use std::ops::AddAssign;
 
-use swerve_dataplane::wire::ethernet::Header;
+use serde::Serialize;
+use strum::{EnumIter, IntoStaticStr};
 
-use super::hosts::{self, FrameId};
-use crate::topology::{Tally, Topology};
-
-#[derive(Default)]
-pub struct Fate {
-    pub sent: Duration,
-    /// The sender's switch.
-    pub origin: usize,
-    /// The last switch that it reached before any flooding, and when.
-    pub last_seen: (usize, Duration),
-    /// The links that it crossed before any flooding.
-    pub path: Vec<usize>,
-    /// When it, or any copy, last went onto a link.
-    pub last_moved: Duration,
-    /// It is a broadcast, or a mesh has flooded it.
-    pub was_flooded: bool,
-    pub was_flooded_on_packet_ring: bool,
-    /// It was on a link that died, or reached a switch that was down.
-    pub is_excused: bool,
-    /// Every host that got a copy.
-    pub receivers: Vec<usize>,
-    /// When it first reached a host that it was for.
-    pub delivered: Option<Duration>,
-    crossings: usize,
+/// Why a frame may be lost although a path exists. `docs/simulator.md` gives each one's bound.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, EnumIter, IntoStaticStr,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+#[non_exhaustive]
+pub enum Excuse {
+    LinkOpening,
+    PortOpening,
+    ControlLoss,
+    TakenForHost,
+    Stall,
+    QueueFull,
+    FloodCacheFull,
+    MoveGuard,
+    MoveUnheard,
+    RingSwitching,
+    RingSplit,
+    RingWaitToRestore,
+    NoLease,
 }
 
-impl Fate {
-    fn cross(&mut self, link: usize, is_flood: bool, now: Duration) -> usize {
-        self.path.extend((!is_flood).then_some(link));
-        (self.crossings, self.last_moved) = (self.crossings + 1, now);
-        self.crossings
-    }
+/// How one frame ended for one host that it was meant for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Ending {
+    Delivered,
+    NoPath,
+    OnFailedLink,
+    Excused(Excuse),
+    Unexplained,
 }
 
+/// A broadcast counts once for each host that it is meant for. The parts add up to `sent`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Ledger {
-    pub flows: Vec<Vec<Fate>>,
-    /// By flow and receiver.
-    pub tallies: BTreeMap<(usize, usize), Tally>,
+    pub sent: u64,
+    pub delivered: u64,
+    /// The cables, the running switches and the operator's settings left no way.
+    pub no_path: u64,
+    /// Lost on a link or in a switch that failed, or sent there before that could be noticed.
+    pub on_failed_link: u64,
+    pub excused: BTreeMap<Excuse, u64>,
+    /// Each of these breaks a promise.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub unexplained: u64,
+    /// Second copies that were excused. They are no part of `sent`.
+    pub duplicates: BTreeMap<Excuse, u64>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 impl Ledger {
-    pub fn new(topology: &Topology) -> Self {
-        let mut tallies = BTreeMap::new();
-        for (index, flow) in topology.flows.iter().enumerate() {
-            let receivers = topology.receivers(flow).into_iter();
-            tallies.extend(receivers.map(|host| ((index, host), Tally::new(flow.start))));
-        }
-        Self {
-            flows: topology.flows.iter().map(|_| Vec::new()).collect(),
-            tallies,
-        }
+    pub(super) fn enter(&mut self, ending: Ending) {
+        self.sent += 1;
+        *match ending {
+            Ending::Delivered => &mut self.delivered,
+            Ending::NoPath => &mut self.no_path,
+            Ending::OnFailedLink => &mut self.on_failed_link,
+            Ending::Excused(excuse) => self.excused.entry(excuse).or_default(),
+            Ending::Unexplained => &mut self.unexplained,
+        } += 1;
     }
 
-    pub fn fate(&mut self, id: FrameId) -> &mut Fate {
-        &mut self.flows[id.flow][id.number]
+    /// From 0 to 1.
+    pub fn excused_share(&self) -> f64 {
+        self.excused.values().sum::<u64>() as f64 / self.sent.max(1) as f64
     }
+}
 
-    /// Frames of a flow are sent in order.
-    pub fn sent(&mut self, id: FrameId, origin: usize, now: Duration) {
-        self.flows[id.flow].push(Fate {
-            sent: now,
-            origin,
-            last_moved: now,
-            last_seen: (origin, now),
-            ..Fate::default()
-        });
-    }
-
-    /// Returns how many links the frame and its copies have crossed.
-    pub fn crossed(&mut self, id: FrameId, link: usize, is_flood: bool, now: Duration) -> usize {
-        let fate = self.fate(id);
-        fate.was_flooded |= is_flood;
-        fate.cross(link, is_flood, now)
-    }
-
-    /// The same for a packet ring, whose flood may go on through a mesh as a single frame.
-    pub fn crossed_span(
-        &mut self,
-        id: FrameId,
-        link: usize,
-        is_flood: bool,
-        now: Duration,
-    ) -> usize {
-        let fate = self.fate(id);
-        fate.was_flooded_on_packet_ring |= is_flood;
-        fate.cross(link, is_flood, now)
-    }
-
-    pub fn reached(&mut self, frame: &[u8], switch: usize, now: Duration) {
-        if let Some(fate) = self.only_copy(frame) {
-            fate.last_seen = (switch, now);
+impl AddAssign for Ledger {
+    fn add_assign(&mut self, other: Self) {
+        self.sent += other.sent;
+        self.delivered += other.delivered;
+        self.no_path += other.no_path;
+        self.on_failed_link += other.on_failed_link;
+        self.unexplained += other.unexplained;
+        for (ours, theirs) in [
+            (&mut self.excused, other.excused),
+            (&mut self.duplicates, other.duplicates),
+        ] {
+            for (excuse, count) in theirs {
+                *ours.entry(excuse).or_default() += count;
+            }
         }
     }
+}
 
-    /// A flood has other copies, and is never excused this way.
-    pub fn excuse(&mut self, frame: &[u8]) {
-        if let Some(fate) = self.only_copy(frame) {
-            fate.is_excused = true;
+impl fmt::Display for Ledger {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut row = |name: &str, count: u64| {
+            let percent = 100.0 * count as f64 / self.sent.max(1) as f64;
+            writeln!(out, "{name:<24}{count:>11}{percent:>9.3}%")
+        };
+        row("sent", self.sent)?;
+        row("delivered", self.delivered)?;
+        row("no_path", self.no_path)?;
+        row("on_failed_link", self.on_failed_link)?;
+        if self.unexplained > 0 {
+            row("unexplained", self.unexplained)?;
         }
-    }
-
-    /// False if the host had the frame already.
-    pub fn handed(
-        &mut self,
-        id: FrameId,
-        host: usize,
-        is_ours: bool,
-        now: Duration,
-        zero: Duration,
-    ) -> bool {
-        if let Some(tally) = self.tallies.get_mut(&(id.flow, host)).filter(|_| is_ours) {
-            tally.record(id.number as u64, now - zero);
-            self.fate(id).delivered.get_or_insert(now);
+        for (name, counts) in [("excused", &self.excused), ("duplicates", &self.duplicates)] {
+            row(name, counts.values().sum())?;
+            for (excuse, count) in counts {
+                row(&format!("  {}", <&str>::from(excuse)), *count)?;
+            }
         }
-        let receivers = &mut self.fate(id).receivers;
-        let place = receivers.binary_search(&host).err();
-        place.map(|place| receivers.insert(place, host)).is_some()
-    }
-
-    fn only_copy(&mut self, frame: &[u8]) -> Option<&mut Fate> {
-        let header = Header::parse(frame)?;
-        let fate = self.fate(hosts::identify(&header, frame)?);
-        // One mesh's flood may cross a ring, and reach another mesh as plain unicast.
-        let is_plain = !header.destination.is_group() && !header.source.is_group();
-        (!fate.was_flooded || is_plain).then_some(fate)
+        Ok(())
     }
 }

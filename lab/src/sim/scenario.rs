@@ -27,6 +27,14 @@ pub struct Conditions {
     pub control_delay: Duration,
     /// The longest that a change of carrier goes unnoticed.
     pub carrier_delay: Duration,
+    /// Whether a port takes frames, and loses them, until it is noticed that its carrier has gone.
+    pub has_nics: bool,
+    /// The longest that a worker takes to see a frame. Without it, none overtakes another.
+    pub worker_delay: Duration,
+    /// Of each port, as far as there are workers.
+    pub receive_queues: usize,
+    /// The frames that one receive queue holds.
+    pub queue_length: usize,
     pub workers: usize,
     /// By switch, for those that have another number.
     pub workers_at: BTreeMap<usize, usize>,
@@ -48,10 +56,24 @@ pub struct Conditions {
     /// With one, the hosts on subscriber ports ask it for their addresses.
     pub dhcp: Option<DhcpServer>,
     pub reloads: Vec<Reload>,
-    /// When the reachability test begins: flows that start then or later wait until the network is
-    /// at rest, and must lose nothing. It makes the scenario one of [`Family::Combined`].
+    /// The switches of the topology that are no Swerves.
+    pub plain_switches: BTreeMap<usize, Plain>,
+    /// Hosts that have the addresses of another, as routers of one VRRP group do.
+    pub shared_addresses: BTreeMap<usize, usize>,
+    /// Bytes added to each numbered frame.
+    pub padding: usize,
+    /// With one, the flows that start then or later are the quiet spell, and no others are added.
     pub roll_call: Option<Duration>,
     pub without: Option<Safeguard>,
+    /// Whether each step is written to standard error.
+    pub trace: bool,
+}
+
+/// Another vendor's switch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plain {
+    Learning,
+    SpanningTree,
 }
 
 /// For a while, one link loses a share of the mesh's control frames.
@@ -81,6 +103,10 @@ impl Conditions {
             link_delay: Duration::from_micros(20),
             control_delay: Duration::from_micros(100),
             carrier_delay: Duration::from_millis(1),
+            has_nics: false,
+            worker_delay: Duration::ZERO,
+            receive_queues: 1,
+            queue_length: 1024,
             workers: 1,
             workers_at: BTreeMap::new(),
             start_spread: Duration::from_millis(20),
@@ -93,8 +119,12 @@ impl Conditions {
             scans: Vec::new(),
             dhcp: None,
             reloads: Vec::new(),
+            plain_switches: BTreeMap::new(),
+            shared_addresses: BTreeMap::new(),
+            padding: 0,
             roll_call: None,
             without: None,
+            trace: false,
         }
     }
 }
@@ -157,6 +187,8 @@ pub enum Setting {
     Ageing(Duration),
     Lldp(LldpMode),
     Shutdown(Attachment, bool),
+    /// Takes the port out of the configuration, or adds it again. The far end keeps its carrier.
+    Removed(Attachment, bool),
     /// Makes the port a trunk with this VLAN too.
     AddVlan(Attachment, Vlan),
     /// Of a mesh port.

@@ -3,7 +3,7 @@ use std::time::Duration;
 use swerve_control::mesh::Kind;
 
 use super::campaign::Campaign;
-use super::random::{looping_example, set};
+use super::random::{flow, looping_example, set};
 use super::*;
 use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
 
@@ -45,12 +45,16 @@ fn ring_with(to: Destination, action: Action) -> Topology {
 
 #[test]
 fn a_share_of_the_random_scenarios_breaks_no_promise() {
-    let campaign = Campaign::run(Family::Mesh, 0..600, None).unwrap();
+    let campaign = Campaign::run(0..600, |seed| Family::Mesh.scenario(seed)).unwrap();
     assert!(campaign.failures.is_empty(), "{:?}", campaign.failures);
     assert!(
         campaign.repairs > 300 && campaign.returned > 50,
         "{campaign:?}"
     );
+    let ledger = &campaign.ledger;
+    let ended = ledger.delivered + ledger.no_path + ledger.on_failed_link;
+    assert_eq!(ended + ledger.excused.values().sum::<u64>(), ledger.sent);
+    assert!(ledger.excused_share() < 0.01, "{ledger}");
     let fallbacks = campaign.fallbacks;
     let ways = [
         campaign.cooperative,
@@ -61,16 +65,47 @@ fn a_share_of_the_random_scenarios_breaks_no_promise() {
     assert!(ways.iter().all(|count| *count > 10), "{campaign:?}");
 }
 
-/// In these, a switch that has not yet heard of a move asks ARP in the host's name.
 #[test]
 fn a_search_from_a_hosts_old_switch_does_not_lock_it_out_of_its_new_one() {
-    for seed in [23_291, 29_567, 35_027, 57_560, 74_612] {
-        assert_eq!(
-            Scenario::random(seed).run().unwrap().violations,
-            [],
-            "{seed}"
-        );
+    // Its last frame waits at the old switch, which stalls and then asks ARP in its name.
+    let mut topology = generate::line(3);
+    set(&mut topology.settings, "mesh", "method", "arp");
+    set(&mut topology.settings, "mac", "guard", "2s");
+    let [mover, nobody, peer] = [0, 2, 2].map(|switch| topology.add_host(switch));
+    (topology.hosts[mover].silent, topology.hosts[nobody].silent) = (true, true);
+    let turns = [(nobody, 1, 2), (peer, 255, 600)];
+    topology.flows.extend(turns.map(|(to, start, stop)| Flow {
+        start: millis(start),
+        stop: Some(millis(stop)),
+        ..flow(mover, Destination::Host(to), 100)
+    }));
+    let (switch, length) = (0, millis(300));
+    let faults = [
+        (0, Action::Stall { switch, length }),
+        (2, Action::Move { host: mover, to: 1 }),
+    ];
+    topology.faults.extend(faults.map(|(at, action)| Fault {
+        at: millis(at),
+        action,
+    }));
+    topology.duration = millis(600);
+    let conditions = Conditions {
+        old_port_stays_up: true,
+        // So that the new switch's notice does not reach the old one.
+        control_loss: vec![ControlLoss {
+            link: 0,
+            during: millis(250)..millis(299),
+            share: 1.0,
+        }],
+        ..Conditions::calm(1)
+    };
+    let outcome = Scenario {
+        topology,
+        conditions,
     }
+    .run()
+    .unwrap();
+    assert_eq!((outcome.violations, outcome.flows[1].lost), (vec![], 0));
 }
 
 #[test]

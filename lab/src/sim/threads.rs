@@ -2,11 +2,17 @@
 
 use std::time::Duration;
 
-use swerve_dataplane::{Buffer, HeapBuffer, PortId};
+use swerve_dataplane::counters::DropReason;
+use swerve_dataplane::{Buffer, PortId};
 
 use super::SimError;
 use super::agenda::Event;
+use super::fates::Mishap;
+use super::frame::Frame;
+use super::hosts;
 use super::network::Network;
+use super::plain;
+use super::site::Part;
 use crate::topology::Attachment;
 
 impl Network<'_> {
@@ -29,17 +35,39 @@ impl Network<'_> {
     }
 
     /// A frame reaches a switch's port.
-    pub fn receive(&mut self, switch: usize, port: PortId, frame: HeapBuffer) {
-        if self.is_in_removed_vlan(switch, port, frame.bytes()) {
-            self.ledger.excuse(frame.bytes());
+    pub fn receive(&mut self, switch: usize, port: PortId, frame: Frame) {
+        self.fates.cursor.set((self.now, switch));
+        self.trace_frame(switch, "gets", port, &frame);
+        let site = &mut self.sites[switch];
+        if let Some(plain) = &mut site.plain {
+            let mut ports = plain.receive(self.now, port, &frame);
+            if hosts::would_ignore(&frame) {
+                ports = ports & PortId::all(site.links().count()).collect();
+            }
+            if let Some(id) = frame.id().filter(|_| ports.len() > 1) {
+                self.fates.of(id).branched.get_or_insert((switch, self.now));
+            }
+            for port in ports.iter() {
+                self.transmit(switch, port, frame.share());
+            }
+            return;
         }
-        let Some(node) = &mut self.sites[switch].node else {
-            return self.ledger.excuse(frame.bytes());
+        let Some(node) = site.node.as_mut().filter(|_| !site.removed.contains(port)) else {
+            if let Attachment::Link { link, .. } = site.attachments[port.index()] {
+                self.lose_on(link, &frame);
+            }
+            return;
         };
-        let worker = node.deliver(port, frame);
-        match node.threads[worker].stalled_until > self.now {
-            true => self.wake_by(switch, worker, self.now),
-            false => self.run_worker(switch, worker),
+        let worker = match node.deliver(port, frame) {
+            Ok(worker) => worker,
+            Err(frame) => return self.fates.note(&frame, Mishap::QueueFull, false),
+        };
+        if node.threads[worker].stalled_until > self.now || !self.conditions.worker_delay.is_zero()
+        {
+            let at = self.now + self.up_to(self.conditions.worker_delay);
+            self.wake_by(switch, worker, at);
+        } else {
+            self.run_worker(switch, worker);
         }
     }
 
@@ -57,6 +85,15 @@ impl Network<'_> {
         Ok(())
     }
 
+    pub fn run_spanning_tree(&mut self, switch: usize) {
+        self.schedule(self.now + plain::HELLO, Event::SpanningTree { switch });
+        let plain = self.sites[switch].plain.as_mut();
+        for (port, bpdu) in plain.map(|it| it.tick(self.now)).unwrap_or_default() {
+            self.transmit(switch, port, bpdu);
+        }
+        self.observe(switch);
+    }
+
     fn run_control(&mut self, switch: usize) -> Result<(), SimError> {
         let site = &mut self.sites[switch];
         let Some(node) = &mut site.node else {
@@ -70,6 +107,7 @@ impl Network<'_> {
                 self.wake_by(switch, worker, self.now);
             }
         }
+        self.observe(switch);
         self.end_turn(switch, thread, next, installed);
         Ok(())
     }
@@ -77,37 +115,55 @@ impl Network<'_> {
     fn end_turn(&mut self, switch: usize, thread: usize, next: Duration, routes_changed: bool) {
         let next = next.max(self.now + Duration::from_micros(1));
         self.wake_by(switch, thread, next);
-        self.observe(switch);
+        self.check_bindings(switch);
         if routes_changed {
             self.check_routes(switch);
         }
     }
 
     fn run_worker(&mut self, switch: usize, worker: usize) {
-        let Some(node) = &mut self.sites[switch].node else {
+        self.fates.cursor.set((self.now, switch));
+        let drops = self.traced_drops(switch);
+        let site = &mut self.sites[switch];
+        let Some(node) = &mut site.node else {
             return;
         };
-        let (ledger, occupancy) = (&mut self.ledger, node.bridge.occupancy());
+        let (fates, occupancy) = (&mut self.fates, node.bridge.occupancy());
+        let overflows = self.may_saturate.then(|| node.drops(DropReason::TableFull));
         let next = node.work(worker, self.now, |bridge, port, frame| {
-            // It was on the link, or in its queue, when the link was given up.
             if !bridge.mode(port).forwards() {
-                ledger.excuse(frame);
+                let closed = Mishap::Closed(site.attachments[port.index()].into(), self.now);
+                fates.note(frame, closed, site.parts[port.index()] != Part::Mesh);
             }
         });
+        if overflows.is_some_and(|before| node.drops(DropReason::TableFull) > before) {
+            self.history.overflows.push(self.now..self.now);
+        }
         let (learnt, has_control_work) =
             (node.bridge.occupancy() > occupancy, node.has_control_work());
-        for (port, frame) in std::mem::take(&mut node.outlets.sent) {
-            match self.sites[switch].attachments[port.index()] {
-                Attachment::Link { link, end } => self.launch(link, end, frame),
-                Attachment::Host(host) if self.places[host] == switch => {
-                    self.hand_to_host(host, &frame)
-                }
-                Attachment::Host(_) => {}
-            }
+        let sent = std::mem::take(&mut node.outlets.sent);
+        // Only so does a worker change a port's mode.
+        if std::mem::take(&mut node.outlets.has_refused) {
+            self.observe(switch);
+        }
+        self.trace_drops(switch, drops);
+        for (port, frame) in sent {
+            self.transmit(switch, port, frame);
         }
         if has_control_work {
             self.wake_control(switch);
         }
         self.end_turn(switch, worker, next, learnt);
+    }
+
+    fn transmit(&mut self, switch: usize, port: PortId, frame: Frame) {
+        self.trace_frame(switch, "sends", port, &frame);
+        match self.sites[switch].attachments[port.index()] {
+            Attachment::Link { link, end } => self.launch(link, end, frame),
+            Attachment::Host(host) if self.places[host] == switch => {
+                self.hand_to_host(host, &frame)
+            }
+            Attachment::Host(host) => self.miss_host(host, switch, &frame),
+        }
     }
 }

@@ -3,22 +3,32 @@
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{Buffer, HeapBuffer, MacAddress};
+use swerve_dataplane::{Buffer, MacAddress};
 
 use super::Promise;
 use super::agenda::Event;
-use super::hosts::{self, FrameId};
+use super::fates::Mishap;
+use super::frame::{Frame, FrameId};
+use super::hosts;
+use super::ledger::Excuse;
 use super::network::Network;
+use super::site::Part;
 use crate::topology::{Destination, host_ip, host_mac};
 
 impl Network<'_> {
     pub fn schedule_frame(&mut self, FrameId { flow, number }: FrameId) {
         let plan = &self.topology.flows[flow];
-        if (number as u64) < plan.frames(self.topology.duration) {
-            self.schedule(
-                self.zero + self.postponed + plan.time_of(number as u64),
-                Event::Emit { flow, number },
-            );
+        let end = match self.conditions.roll_call {
+            Some(_) => self.topology.duration,
+            None => self.spell.planned,
+        };
+        if (number as u64) < plan.frames(end) {
+            let at = plan.time_of(number as u64);
+            let at = match self.spell.began.filter(|_| self.is_in_quiet_spell(flow)) {
+                Some(began) => began + (at - self.spell.planned),
+                None => self.zero + at,
+            };
+            self.schedule(at, Event::Emit { flow, number });
         }
     }
 
@@ -32,18 +42,22 @@ impl Network<'_> {
                     Ipv4Addr::new(11, a, b, c),
                 )
             }
-            Destination::Host(host) => (host_mac(host), host_ip(host)),
+            Destination::Host(host) => {
+                (host_mac(self.identity(host)), host_ip(self.identity(host)))
+            }
             Destination::Broadcast => (MacAddress::BROADCAST, Ipv4Addr::BROADCAST),
         };
-        self.ledger.sent(id, self.places[flow.from], self.now);
-        self.send_from_host(flow.from, hosts::numbered(id, flow.from, destination));
+        let (from, padding) = (self.identity(flow.from), self.conditions.padding);
+        let bytes = hosts::numbered(id, from, destination, padding);
+        let frame = (self.fates).send(id, &bytes, self.places[flow.from], self.now);
+        self.send_from_host(flow.from, frame);
         self.schedule_frame(FrameId {
             number: id.number + 1,
             ..id
         });
     }
 
-    pub fn send_from_host(&mut self, host: usize, frame: HeapBuffer) {
+    pub fn send_from_host(&mut self, host: usize, frame: Frame) {
         let switch = self.places[host];
         self.history.spoke[host].push((self.now, frame.bytes()[0] & 1 != 0));
         if let Some(port) = self.sites[switch].port_of(host) {
@@ -51,61 +65,106 @@ impl Network<'_> {
         }
     }
 
-    pub fn hand_to_host(&mut self, host: usize, frame: &HeapBuffer) {
+    pub fn hand_to_host(&mut self, host: usize, frame: &Frame) {
         let (bytes, hosts) = (frame.bytes(), &self.topology.hosts);
         let Some(header) = Header::parse(bytes) else {
             return;
         };
-        let Some(id) = hosts::identify(&header, bytes) else {
-            if let Some(answer) = hosts::answer(host, &header, bytes) {
+        let Some(id) = frame.id() else {
+            if let Some(answer) = hosts::answer(self.identity(host), &header, bytes) {
                 self.send_from_host(host, answer);
             }
             return self.hear_dhcp(host, &header, bytes);
         };
         let from = self.topology.flows[id.flow].from;
-        let is_ours = header.destination.is_group() || header.destination == host_mac(host);
-        let fault = if header.source != host_mac(from) || header.tag.is_some() {
+        let is_ours =
+            header.destination.is_group() || header.destination == host_mac(self.identity(host));
+        let is_intact = header.source == host_mac(self.identity(from))
+            && header.tag.is_none()
+            && hosts::identify(&header, bytes) == Some(id);
+        let fault = if !is_intact {
             Some("altered")
-        } else if hosts[from].vlan != hosts[host].vlan {
+        } else if self.topology.vlan_of(from) != self.topology.vlan_of(host) {
             Some("from another VLAN")
-        } else if !self.ledger.handed(id, host, is_ours, self.now, self.zero) {
+        } else if !self.fates.handed(id, host, is_ours, self.now - self.zero) {
             // A host that moves can overtake a flood.
-            let sent = self.ledger.fate(id).sent;
+            let sent = self.fates.of(id).sent;
             self.history.moves[host]
                 .iter()
                 .all(|moved| moved.at < sent)
                 .then_some("twice")
         } else {
             // A frame on its way while its sender moves can meet it at the new place.
-            (from == host && self.ledger.fate(id).origin == self.places[host]).then_some("back")
+            (from == host && self.fates.of(id).origin == self.places[host]).then_some("back")
         };
-        let is_excused =
-            |fault: &&str| matches!(*fault, "twice" | "back") && self.excuses_duplicate(id);
-        if let Some(fault) = fault.filter(|fault| !is_excused(fault)) {
-            let promise = if header.destination.is_group() {
-                Promise::M2
-            } else {
-                Promise::M3
-            };
-            let detail = format!("{} got {} {fault}", hosts[host].name, self.name_frame(id));
-            self.breach(promise, self.now, detail);
+        let Some(fault) = fault else { return };
+        let is_copy = matches!(fault, "twice" | "back") && !self.is_in_quiet_spell(id.flow);
+        let journey = self.fates.of(id).sent..self.now;
+        let excuse =
+            || (self.history.mistakes.during(&journey)).or(self.excuse_late_copy(&journey));
+        if let Some(excuse) = is_copy.then(excuse).flatten() {
+            return *self.ledger.duplicates.entry(excuse).or_default() += 1;
+        }
+        let promise = match header.destination.is_group() {
+            true => Promise::M2,
+            false => Promise::M3,
+        };
+        let detail = format!("{} got {} {fault}", hosts[host].name, self.name_frame(id));
+        self.breach(promise, self.now, detail);
+    }
+
+    /// The switch sends a frame by a port that the host is not on.
+    pub fn miss_host(&mut self, host: usize, switch: usize, frame: &Frame) {
+        let to = frame.id().map(|id| self.topology.flows[id.flow].to);
+        if to == Some(Destination::Host(host)) {
+            self.fates.note(frame, Mishap::OldPort(switch), false);
         }
     }
 
-    /// Notes that a data frame crosses a link, and that none does so without end.
-    pub fn trace_crossing(&mut self, link: usize, header: &Header, frame: &[u8]) {
+    /// Notes that a data frame leaves `switch` by a link, and that none crosses links without end.
+    pub fn note_crossing(&mut self, link: usize, switch: usize, header: &Header, frame: &Frame) {
+        let part = self.cables[link].part;
         let is_flood = header.destination.is_group() || header.source.is_group();
         // A flood crosses each link once each way. Before that it may go out and back a few times.
         let most = 2 * self.cables.len() + 8 * self.sites.len();
-        let Some(id) = hosts::identify(header, frame) else {
-            if is_flood {
-                self.meter_flood(header, frame, most);
+        let Some(id) = frame.id() else {
+            if is_flood && part != Part::Plain {
+                self.meter_flood(header, frame.bytes(), most);
             }
             return;
         };
-        if self.ledger.crossed(id, link, is_flood, self.now) == most + 1 {
+        let is_flood = match part {
+            Part::Rpr => self.note_span(link, id, frame.bytes()),
+            _ => is_flood,
+        };
+        let fate = self.fates.of(id);
+        fate.was_flooded |= is_flood && part != Part::Rpr;
+        if is_flood || part.is_ring() {
+            fate.branched.get_or_insert((switch, self.now));
+        }
+        // What goes round among plain switches is no fault of a Swerve's.
+        if part != Part::Plain && fate.cross(link, is_flood).is_multiple_of(most + 1) {
             let detail = format!("{} has crossed more than {most} links", self.name_frame(id));
-            self.breach(Promise::M1, self.now, detail);
+            let promise = if part == Part::Rpr {
+                Promise::Loop
+            } else {
+                Promise::M1
+            };
+            self.circulates(promise, detail);
+        }
+    }
+
+    /// A link that is taken for a host's is a cable between two edge ports, which only hellos find.
+    pub fn circulates(&mut self, promise: Promise, detail: String) {
+        match self.now <= self.history.last_mistake + self.history.crossing {
+            true => {
+                *self
+                    .ledger
+                    .duplicates
+                    .entry(Excuse::TakenForHost)
+                    .or_default() += 1
+            }
+            false => self.breach(promise, self.now, detail),
         }
     }
 

@@ -160,9 +160,13 @@ impl Topology {
         self.hosts.len() - 1
     }
 
+    pub(crate) fn vlan_of(&self, host: usize) -> Vlan {
+        self.hosts[host].vlan.unwrap_or(Vlan::DEFAULT)
+    }
+
     /// The hosts that each frame of `flow` should reach.
     pub fn receivers(&self, flow: &Flow) -> Vec<usize> {
-        let vlan = |host: usize| self.hosts[host].vlan.unwrap_or(Vlan::DEFAULT);
+        let vlan = |host| self.vlan_of(host);
         match flow.to {
             Destination::Host(host) => vec![host],
             Destination::Broadcast => (0..self.hosts.len())

@@ -41,7 +41,6 @@ impl Maker {
             link = self.random.choice(Vec::from_iter(links)).unwrap_or(link);
             over = over.max(self.add_fault(topology, at, link, has_ccm));
         }
-        self.name_deaf_ports(topology);
         over
     }
 
@@ -138,36 +137,6 @@ impl Maker {
             (5, _) => Setting::Hello(millis(50)),
             (6, _) => Setting::Ageing(millis(self.pick([1000, 300_000]))),
             _ => Setting::Lldp(self.pick([LldpMode::Off, LldpMode::On])),
-        }
-    }
-
-    /// A mesh port that comes up and hears nobody is taken for an edge port, unless told otherwise.
-    fn name_deaf_ports(&self, topology: &mut Topology) {
-        for (index, link) in topology.links.clone().iter().enumerate() {
-            let settings = link.ends.map(|end| &topology.switches[end].settings);
-            let is_ring = ["erps", "rpr"]
-                .iter()
-                .any(|key| settings.iter().all(|it| it.contains_key(*key)));
-            let is_shut = self.conditions.reloads.iter().any(|reload| {
-                matches!(reload.setting, Setting::Shutdown(Attachment::Link { link, .. }, _) if link == index)
-            });
-            let is_deaf = topology.faults.iter().any(|fault| match fault.action {
-                Action::Silence { link } | Action::OneWay { link, .. } => link == index,
-                Action::Stall { switch, .. } => link.ends.contains(&switch),
-                Action::Restart { switch } => {
-                    link.ends.contains(&switch) && self.conditions.downtime > millis(100)
-                }
-                _ => false,
-            });
-            for end in link
-                .ends
-                .into_iter()
-                .filter(|_| !is_ring && (is_shut || is_deaf))
-            {
-                let name = topology.port_on(end, index).unwrap_or_default();
-                let port = topology.switches[end].ports.entry(name).or_default();
-                port.insert("role".into(), "core".into());
-            }
         }
     }
 }

@@ -5,16 +5,16 @@ use std::time::Duration;
 use swerve_dataplane::Vlan;
 use toml::toml;
 
-use crate::sim::random::{METHODS, Maker, millis, set};
+use crate::sim::random::{METHODS, Maker, flow, millis, set};
 use crate::sim::{ControllerConditions, DhcpServer, Scenario};
 use crate::topology::{Destination, ErpsRing, Flow, Topology, generate, host_ip};
 
 /// For a G.8032 owner to revert at its start, and for subscribers to get their leases.
 const WARM_UP: Duration = millis(1300);
-/// From the end of the last fault until the reachability test: for links to open, and locks to lapse.
-const QUIET: Duration = millis(900);
-/// Between the frames of the reachability test.
-const TURN: Duration = millis(2);
+/// For which the streams go on after the last fault has ended.
+const RECOVERY: Duration = millis(900);
+/// Longer than the short leases.
+const CALM: Duration = millis(4500);
 
 impl Scenario {
     pub(in crate::sim) fn combined(seed: u64) -> Self {
@@ -36,9 +36,10 @@ impl Scenario {
         maker.add_hosts(&mut topology, size, &rings);
         maker.choose_machines(&mut topology);
         let over = maker.add_trouble(&mut topology, rings.map(|ring| ring[0]), has_ccm);
-        maker.add_streams(&mut topology, over + QUIET / 2);
+        maker.add_streams(&mut topology, over + RECOVERY);
+        maker.slow_down_interrupted(&mut topology);
         maker.add_bursts(&mut topology);
-        maker.add_reachability_test(&mut topology, over + QUIET);
+        maker.add_calm_streams(&mut topology, over + RECOVERY);
         if !maker.one_in(5) {
             let controller = ControllerConditions::random(&topology, &mut maker.random);
             maker.conditions.controller = Some(controller);
@@ -178,6 +179,7 @@ impl Maker {
         self.conditions.carrier_delay = Duration::from_micros(self.pick([100, 2000, 20_000]));
         self.conditions.downtime = millis(self.pick([1, 30, 400]));
         self.conditions.partial_stalls = true;
+        self.conditions.has_nics = self.one_in(3);
         self.conditions.warm_up = WARM_UP;
         set(&mut topology.settings, "mac", "capacity", 2048);
         if self.one_in(3) {
@@ -197,11 +199,25 @@ impl Maker {
             topology.flows.push(Flow {
                 from,
                 to,
-                rate: self.pick([2, 10, 50]),
+                rate: self.pick([2, 5, 10]),
                 start: self.up_to(millis(20)),
                 stop: Some(stop),
             });
         }
+    }
+
+    /// Once the faults are over each host sends to another, while leases are renewed and entries age.
+    fn add_calm_streams(&mut self, topology: &mut Topology, start: Duration) {
+        let hosts = topology.hosts.len();
+        for from in 0..hosts {
+            let to = Destination::Host((from + self.random.usize(1..hosts)) % hosts);
+            let start = start + self.up_to(millis(20));
+            topology.flows.push(Flow {
+                start,
+                ..flow(from, to, 240)
+            });
+        }
+        topology.duration = start + CALM;
     }
 
     /// Around some faults one host sends fast, and then no more, so that no later frame mends what
@@ -225,31 +241,5 @@ impl Maker {
                 topology.flows.extend(self.random.bool().then_some(flow));
             }
         }
-    }
-
-    /// One frame between each two hosts, in any order. Broadcasts would mend routes, so come last.
-    fn add_reachability_test(&mut self, topology: &mut Topology, mut start: Duration) {
-        self.conditions.roll_call = Some(start);
-        let hosts = 0..topology.hosts.len();
-        let mut turns = Vec::new();
-        for from in hosts.clone() {
-            let others = hosts.clone().filter(|to| *to != from);
-            turns.extend(others.map(|to| (from, Destination::Host(to))));
-        }
-        self.random.shuffle(&mut turns);
-        turns.extend(hosts.map(|from| (from, Destination::Broadcast)));
-        for (from, to) in turns {
-            let stop = Some(start + TURN);
-            topology.flows.push(Flow {
-                from,
-                to,
-                rate: 1,
-                start,
-                stop,
-            });
-            start += TURN;
-        }
-        // The last frames may wait for a repair in more than one mesh.
-        topology.duration = start + millis(200);
     }
 }

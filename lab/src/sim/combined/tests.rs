@@ -4,7 +4,7 @@ use crate::sim::tests::restart_behind_a_flood;
 use crate::sim::*;
 use crate::topology::{Action, Fault, Topology};
 
-/// A random network with only these faults, and a reachability test straight after them.
+/// A random network with only these faults, and the quiet spell straight after them.
 fn with_faults(faults: impl FnOnce(&Scenario) -> Vec<Action>) -> Scenario {
     let mut scenario = Scenario::combined(1);
     let at = millis(10);
@@ -13,14 +13,8 @@ fn with_faults(faults: impl FnOnce(&Scenario) -> Vec<Action>) -> Scenario {
     topology.faults = faults.map(|action| Fault { at, action }).collect();
     conditions.reloads.clear();
 
-    let (planned, call) = (conditions.roll_call.unwrap(), millis(1000));
-    topology.flows.retain(|flow| flow.start >= planned);
-    for flow in &mut topology.flows {
-        flow.start -= planned - call;
-        flow.stop = flow.stop.map(|stop| stop - (planned - call));
-    }
-    topology.duration -= planned - call;
-    conditions.roll_call = Some(call);
+    topology.flows.clear();
+    topology.duration = millis(1000);
     scenario
 }
 
@@ -31,10 +25,10 @@ fn first_breach(scenario: &Scenario) -> Option<Promise> {
 
 #[test]
 fn a_share_of_the_random_networks_breaks_no_promise() {
-    let campaign = Campaign::run(Family::Combined, 0..8, None).unwrap();
+    let campaign = Campaign::run(0..8, |seed| Family::Combined.scenario(seed)).unwrap();
     assert!(campaign.failures.is_empty(), "{:#?}", campaign.failures);
     assert!(
-        campaign.lost > 0 && campaign.lost < campaign.frames / 2 && campaign.repairs > 0,
+        campaign.lost > 0 && campaign.ledger.excused_share() < 0.02 && campaign.repairs > 0,
         "{campaign:?}"
     );
 }
@@ -53,7 +47,7 @@ fn bindings_outlive_a_restart_of_every_switch_and_the_checks_miss_them_without_t
 }
 
 #[test]
-fn the_reachability_test_misses_a_host_that_stays_cut_off() {
+fn a_host_that_stays_cut_off_has_no_path_in_the_quiet_spell() {
     // The fifth host is on the packet ring, which has no state to wait for.
     let mut scenario = with_faults(|Scenario { topology, .. }| {
         let links = 0..topology.links.len();
@@ -65,7 +59,12 @@ fn the_reachability_test_misses_a_host_that_stays_cut_off() {
         own.map(|link| Action::Cut { link }).collect()
     });
     scenario.conditions.dhcp.as_mut().unwrap().lease_seconds = 3600;
-    assert_eq!(first_breach(&scenario), Some(Promise::Reconnect));
+    let (outcome, ledger) = scenario.run_with_ledger().unwrap();
+    assert_eq!(outcome.violations, []);
+    assert!(
+        ledger.no_path >= 20 && ledger.delivered + ledger.no_path == ledger.sent,
+        "{ledger}"
+    );
 }
 
 #[test]

@@ -7,19 +7,22 @@ mod tests;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use swerve_control::erps::{Command, Role, State};
+use swerve_control::config::Erps;
+use swerve_control::erps::{Command, RingStatus, Role, State};
 use swerve_dataplane::{MacAddress, PortId, Vlan};
 
 use super::Promise;
-use super::history::stall_of;
-use super::hosts::FrameId;
+use super::agenda::Event;
+use super::history::{Span, holds, note, overlaps};
+use super::ledger::Excuse;
 use super::network::Network;
+use super::site::Part;
 use crate::topology::Attachment;
 
 /// Two periods of a standing message, or one and WTB: what the standard may need to settle.
 const SETTLING: Duration = Duration::from_secs(12);
-/// No frame is on its way for longer, even if the mesh searches for its host first.
-const JOURNEY: Duration = Duration::from_millis(400);
+/// After a ring's guard time and hold-off: a starting owner reverts after a second.
+const LONGEST_SPLIT: Duration = Duration::from_millis(1500);
 
 /// For each switch, the lowest one that `links` join it to; and a link that closes a loop.
 fn join(
@@ -46,33 +49,115 @@ impl Network<'_> {
             self.rings.open = vlans.chain([Vlan::DEFAULT]).map(closed).collect();
             self.rings.settles_at = Some(self.zero + SETTLING);
         }
-        for vlan in Vec::from_iter(self.rings.open.keys().copied()) {
-            let mut open = self.rings.open[&vlan].clone();
-            for attachment in &self.sites[switch].attachments {
-                if let Attachment::Link { link, .. } = *attachment {
-                    open[link] = self.carries(link, vlan);
-                }
-            }
-            if open != self.rings.open[&vlan] {
-                self.end_steady_time();
-                self.rings.open.insert(vlan, open);
-                self.check_for_loop(vlan);
+        let site = &self.sites[switch];
+        let links = site
+            .links()
+            .filter(|link| self.cables[*link].part == Part::Erps);
+        let pairs = links.flat_map(|link| self.rings.open.keys().map(move |vlan| (link, *vlan)));
+        let mut changes = Vec::new();
+        for (link, vlan) in Vec::from_iter(pairs) {
+            let is_open = self.carries(link, vlan);
+            let blocked = self.history.links[link].blocked.entry(vlan).or_default();
+            note(blocked, self.now, !is_open);
+            if let Some(open) = self
+                .rings
+                .open
+                .get_mut(&vlan)
+                .filter(|it| it[link] != is_open)
+            {
+                open[link] = is_open;
+                changes.push((link, vlan, is_open));
             }
         }
-        if self
-            .rings
-            .settles_at
-            .take_if(|at| self.now >= *at)
-            .is_some()
-        {
+        for (link, vlan, is_open) in changes {
+            self.note_block(link, vlan, is_open);
+        }
+        if (self.rings.settles_at.take_if(|at| self.now >= *at)).is_some() {
             self.judge_rings();
-            self.rings.steady_since = Some(self.now);
         }
+    }
+
+    fn note_block(&mut self, link: usize, vlan: Vlan, is_open: bool) {
+        let (name, state) = (self.topology.link_name(link), ["blocked", "unblocked"]);
+        self.trace(format_args!(
+            "{name} is {} in VLAN {vlan}",
+            state[usize::from(is_open)]
+        ));
+        self.check_for_loop(vlan);
+        self.rings.openings.extend(is_open.then_some(self.now));
+        // A ring that moves its block with no cause has no excuse.
+        if self.now <= self.rings.may_move_until {
+            let span = self.now..self.now + self.switching_time();
+            let graces = self.history.unsettled.entry(Part::Erps).or_default();
+            graces.grant(span, Excuse::RingSwitching);
+        }
+    }
+
+    /// As the time for a split ends. Only the standard's own may last longer.
+    pub fn review_split(&mut self) {
+        for wait in self
+            .findings()
+            .values()
+            .filter_map(Findings::split_until_wtr)
+        {
+            let span = self.now..self.now + wait + self.switching_time();
+            self.history.splits.grant(span, Excuse::RingWaitToRestore);
+        }
+    }
+
+    /// A ring is disturbed for `length` from now. Its nodes may then block more than they must.
+    pub fn allow_split(&mut self, length: Duration) {
+        let wait = self.longest(|ring| ring.guard + ring.hold_off) + LONGEST_SPLIT;
+        let end = self.now + length + wait;
+        self.history.splits.grant(self.now..end, Excuse::RingSplit);
+        self.schedule(end, Event::SplitEnds);
+        self.rings.may_move_until = (self.rings.may_move_until)
+            .max(end + SETTLING + self.longest(|ring| ring.wait_to_restore));
+    }
+
+    /// The longest from the move of a block until every node has flushed, and floods pass again.
+    pub fn switching_time(&self) -> Duration {
+        self.longest(|ring| ring.flood_hold + ring.hold_off) + 2 * self.history.crossing
+    }
+
+    /// The longest that continuity checks take to find a silent link.
+    pub fn continuity_time(&self) -> Duration {
+        self.longest(|ring| {
+            ring.ccm
+                .as_ref()
+                .map_or(Duration::ZERO, |it| it.interval * 7 / 2)
+        })
+    }
+
+    fn longest(&self, pick: impl Fn(&Erps) -> Duration) -> Duration {
+        let rings = self.sites.iter().flat_map(|site| &site.config.erps);
+        rings.map(pick).max().unwrap_or_default()
+    }
+
+    /// Until when the quiet spell may wait for the rings, if it has to: while their blocks part
+    /// what cables join, or an owner is about to revert.
+    pub fn ring_unrest(&self, spell: &Span) -> Option<Duration> {
+        let groups = |admits: &dyn Fn(usize) -> bool| {
+            let links = self.topology.links.iter().map(|link| link.ends).enumerate();
+            let links = links.filter(|(link, _)| {
+                let is_sound = !holds(&self.history.links[*link].down);
+                self.cables[*link].part == Part::Erps && is_sound && admits(*link)
+            });
+            join(self.sites.len(), links).0
+        };
+        let mut open = self.rings.open.values();
+        if open.any(|open| groups(&|link| open[link]) != groups(&|_| true)) {
+            return Some(self.history.splits.end());
+        }
+        let nodes = self.nodes().filter(|_| !self.rings.open.is_empty());
+        let mut rings = nodes.flat_map(|node| node.status(self.now).erps);
+        let length = (spell.end - spell.start).as_secs_f64();
+        let may_move = rings.any(|ring| ring.reverts_in_seconds.is_some_and(|left| left < length));
+        may_move.then_some(self.rings.may_move_until)
     }
 
     /// Before a fault or a command that lasts this long.
     pub fn disturb_rings(&mut self, length: Duration) {
-        self.end_steady_time();
         let settles_at = self.now + length + self.conditions.downtime + SETTLING;
         self.rings.settles_at = self.rings.settles_at.max(Some(settles_at));
     }
@@ -84,59 +169,52 @@ impl Network<'_> {
             .iter()
             .find(|end| end.0 == switch)
             .map(|end| end.1);
-        if let Some(node) = &mut self.sites[switch].node {
-            let now = node.time(self.now);
-            let _ = node.switch.command_erps(now, command, port, None);
-            self.wake_by(switch, self.sites[switch].workers, self.now);
+        let Some(node) = &mut self.sites[switch].node else {
+            return;
+        };
+        let now = node.time(self.now);
+        if node.switch.command_erps(now, command, port, None).is_err() {
+            return;
         }
+        let (site, rings) = (&self.sites[switch], self.statuses(switch));
+        for (link, port) in site.links().zip(&site.config.ports) {
+            let forces = |ring: &RingStatus| {
+                ring.holds_command
+                    && ring.state == State::ForcedSwitch
+                    && ring
+                        .ports
+                        .iter()
+                        .any(|it| it.name == port.name && it.blocked)
+            };
+            let cable = &mut self.cables[link];
+            cable.is_forced[usize::from(cable.ends[1].0 == switch)] = rings.iter().any(forces);
+        }
+        self.unsettle(link, Duration::ZERO, Excuse::RingSwitching);
+        self.observe(switch);
+        self.wake_by(switch, self.sites[switch].workers, self.now);
     }
 
-    /// Floods are held back on whole rings only, and for less time than a switch may stall.
-    pub fn may_duplicate(&self) -> bool {
-        let mut rings = self
+    fn statuses(&self, switch: usize) -> Vec<RingStatus> {
+        let node = self.sites[switch].node.as_ref();
+        node.map_or_else(Vec::new, |node| node.status(self.now).erps)
+    }
+
+    /// A late copy bears no mark. It may pass a link that opens while it is on its way: on a
+    /// sub-ring, which holds no floods back, or if a stall has delayed it for longer than they are.
+    pub fn excuse_late_copy(&self, journey: &Span) -> Option<Excuse> {
+        let mut nodes = self.sites.iter().zip(&self.history.stalls);
+        let has_stalled =
+            nodes.any(|(site, stalls)| !site.config.erps.is_empty() && overlaps(stalls, journey));
+        let has_sub_ring = self
             .sites
             .iter()
             .flat_map(|site| &site.config.erps)
-            .peekable();
-        let mut stalls = self
-            .topology
-            .faults
-            .iter()
-            .filter_map(|fault| stall_of(fault.action));
-        rings.peek().is_some() && (stalls.next().is_some() || rings.any(|ring| ring.sub_ring))
-    }
-
-    /// Every frame sent since the last judgement must have reached the hosts joined to its sender.
-    pub fn end_steady_time(&mut self) {
-        let Some(since) = self.rings.steady_since.take() else {
-            return;
-        };
-        let topology = self.topology;
-        for (flow, plan) in topology.flows.iter().enumerate() {
-            let open = &self.rings.open[&topology.hosts[plan.from].vlan.unwrap_or(Vlan::DEFAULT)];
-            let links = topology.links.iter().map(|link| link.ends).enumerate();
-            let usable = links.filter(|(link, _)| open[*link] && self.is_sound(*link));
-            let (groups, _) = join(self.sites.len(), usable);
-            let mut receivers = topology.receivers(plan);
-            receivers.retain(|to| groups[self.places[*to]] == groups[self.places[plan.from]]);
-            let frames = self.ledger.flows[flow].iter().enumerate();
-            let mut owed =
-                frames.filter(|(_, fate)| fate.sent >= since && fate.sent + JOURNEY <= self.now);
-            let missed = owed.find_map(|(number, fate)| {
-                let to = receivers.iter().find(|to| !fate.receivers.contains(to))?;
-                Some((
-                    FrameId { flow, number },
-                    fate.sent,
-                    &topology.hosts[*to].name,
-                ))
-            });
-            if let Some((id, sent, to)) = missed {
-                self.breach(
-                    Promise::Reconnect,
-                    sent,
-                    format!("{to} never got {}", self.name_frame(id)),
-                );
-            }
+            .any(|ring| ring.sub_ring);
+        let mut openings = self.rings.openings.iter();
+        match openings.any(|at| journey.contains(at)) {
+            true if has_stalled => Some(Excuse::Stall),
+            true if has_sub_ring => Some(Excuse::RingSwitching),
+            _ => None,
         }
     }
 
@@ -150,16 +228,8 @@ impl Network<'_> {
     }
 
     fn check_for_loop(&mut self, vlan: Vlan) {
-        let is_on_ring = |link: usize| {
-            let (switch, port) = self.cables[link].ends[0];
-            let config = &self.sites[switch].config;
-            config
-                .erps
-                .iter()
-                .any(|ring| ring.ports.contains(&config.ports[port.index()].name))
-        };
         let links = self.topology.links.iter().map(|link| link.ends).enumerate();
-        let open = links.filter(|(link, _)| self.rings.open[&vlan][*link] && is_on_ring(*link));
+        let open = links.filter(|(link, _)| self.rings.open[&vlan][*link]);
         if let (_, Some(link)) = join(self.sites.len(), open) {
             let detail = format!(
                 "{} closes a loop in VLAN {vlan}",
@@ -169,8 +239,7 @@ impl Network<'_> {
         }
     }
 
-    /// Each instance may block links that have failed or are forced; if there are none, one link.
-    fn judge_rings(&mut self) {
+    fn findings(&self) -> BTreeMap<(u8, Vlan), Findings> {
         let mut rings = BTreeMap::<_, Findings>::new();
         for site in &self.sites {
             let Some(node) = &site.node else { continue };
@@ -200,15 +269,18 @@ impl Network<'_> {
                     ring.blockers.extend(port.blocked.then(|| Blocker {
                         node: node.bridge.settings().address,
                         state: status.state,
-                        // WTB is over by now, so this is WTR.
-                        waits_to_restore: status.reverts_in_seconds.is_some()
-                            && config.wait_to_restore > SETTLING / 2,
+                        reverts_in: status.reverts_in_seconds.map(Duration::from_secs_f64),
                     }));
                     ring.rpl = ring.rpl.or(port.rpl.then_some(link));
                 }
             }
         }
-        for ((id, vlan), ring) in rings {
+        rings
+    }
+
+    /// Each instance may block links that have failed or are forced; if there are none, one link.
+    fn judge_rings(&mut self) {
+        for ((id, vlan), ring) in self.findings() {
             if let Some(fault) = ring.fault() {
                 let names: Vec<_> = ring
                     .blocked
@@ -240,18 +312,18 @@ struct Findings {
 struct Blocker {
     node: MacAddress,
     state: State,
-    waits_to_restore: bool,
+    reverts_in: Option<Duration>,
 }
 
 impl Findings {
     /// The standard's own split. Of two pending blocks the lower node's gives way, but "WTR running"
     /// outranks R-APS(NR), so an owner keeps its block until it reverts.
-    fn is_split_until_wtr(&self) -> bool {
+    fn split_until_wtr(&self) -> Option<Duration> {
         let [a, b] = &self.blockers[..] else {
-            return false;
+            return None;
         };
         let lower = if a.node < b.node { a } else { b };
-        a.node != b.node && lower.waits_to_restore && [a.state, b.state] == [State::Pending; 2]
+        (lower.reverts_in).filter(|_| a.node != b.node && [a.state, b.state] == [State::Pending; 2])
     }
 
     fn fault(&self) -> Option<&'static str> {
@@ -260,7 +332,7 @@ impl Findings {
             false if self.blocked.iter().all(|link| self.excused.contains(link)) => None,
             true if self.blocked.len() == 1 && (has_reverted || self.may_rest_elsewhere) => None,
             true if self.blocked.len() == 1 => Some("has not reverted"),
-            true if self.is_split_until_wtr() => None,
+            true if self.split_until_wtr().is_some() => None,
             _ => Some("is split without cause"),
         }
     }

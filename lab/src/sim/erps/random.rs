@@ -14,14 +14,15 @@ use crate::topology::{Action, Destination, ErpsRing, Fault, Flow, Topology, gene
 
 const BOUTS: u32 = 2;
 const BOUT: Duration = Duration::from_secs(3);
-/// For the longest stall, and for frames to show that the settled ring delivers.
-const SPARE: Duration = Duration::from_millis(2500);
+/// For the longest stall, and for the settled ring to deliver through two more standing messages.
+const SPARE: Duration = Duration::from_millis(12_500);
 const SECOND_VLAN: u16 = 20;
 
 struct Builder {
     random: Rng,
     topology: Topology,
     has_ccm: bool,
+    has_sub_ring: bool,
 }
 
 impl Scenario {
@@ -30,6 +31,7 @@ impl Scenario {
         let mut builder = Builder {
             topology: generate::ring(3 + (seed % 14) as usize),
             has_ccm: random.u8(..3) == 0,
+            has_sub_ring: false,
             random: random.fork(),
         };
         let vlans = builder.add_rings();
@@ -51,6 +53,8 @@ impl Scenario {
             partial_stalls: true,
             start_spread: Duration::from_millis([20, 500, 3000][random.usize(..3)]),
             warm_up: Duration::from_millis(random.u64(..2000)),
+            has_nics: random.bool(),
+            carrier_delay: Duration::from_millis([1, 20][random.usize(..2)]),
             ..Conditions::calm(seed)
         };
         Self {
@@ -75,6 +79,7 @@ impl Builder {
             vlans.push(Vlan::new(SECOND_VLAN));
         }
         for id in 2..[2, 2, 3, 4][self.random.usize(..4)] {
+            self.has_sub_ring = true;
             let first = self.random.usize(..size);
             let last = (first + self.random.usize(1..size)) % size;
             let between: Vec<_> = (0..self.random.usize(1..5))
@@ -154,7 +159,7 @@ impl Builder {
     /// Some faults come within a crossing of the ring after the last, and some are soon undone.
     fn add_bout(&mut self, start: Duration, ring_links: usize, has_stalls: bool) {
         let (random, half) = (&mut self.random, BOUT.as_micros() as u64 / 2);
-        let mut at = start;
+        let (mut at, has_sub_ring) = (start, self.has_sub_ring);
         for _ in 0..random.usize(1..7) {
             at = match random.bool() {
                 true => at + Duration::from_micros(random.u64(..3000)),
@@ -182,7 +187,8 @@ impl Builder {
             self.topology.faults.push(Fault { at, action });
             let longest = [2000, half][random.usize(..2)];
             let at = at + Duration::from_micros(random.u64(1..longest));
-            let undoing = undoing.filter(|_| random.u8(..4) > 0);
+            // A sub-ring cannot join the halves of a major ring that has failed twice.
+            let undoing = undoing.filter(|_| random.u8(..4) > 0 || has_sub_ring);
             self.topology
                 .faults
                 .extend(undoing.map(|action| Fault { at, action }));

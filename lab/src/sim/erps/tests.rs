@@ -4,7 +4,7 @@ use toml::toml;
 
 use crate::sim::campaign::Campaign;
 use crate::sim::*;
-use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
+use crate::topology::{Action, Destination, ErpsRing, Fault, Flow, Topology, generate};
 
 fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -46,10 +46,10 @@ fn longest_gap(scenario: &Scenario) -> Duration {
 
 #[test]
 fn random_rings_of_every_size_never_loop_and_always_reconnect() {
-    let campaign = Campaign::run(Family::Erps, 0..14, None).unwrap();
+    let campaign = Campaign::run(0..14, |seed| Family::Erps.scenario(seed)).unwrap();
     assert!(campaign.failures.is_empty(), "{:#?}", campaign.failures);
     assert!(
-        campaign.lost > 0 && campaign.lost < campaign.frames / 2,
+        campaign.lost > 0 && campaign.ledger.excused_share() < 0.01,
         "{campaign:?}"
     );
 }
@@ -57,11 +57,8 @@ fn random_rings_of_every_size_never_loop_and_always_reconnect() {
 #[test]
 fn a_message_that_waited_out_a_stall_of_the_owner_opens_no_other_block() {
     // Its control core stalls in the first, and a worker in the second.
-    for (seed, end) in [(802, ms(1000)), (1166, ms(1500))] {
-        let mut scenario = Scenario::erps(seed);
-        scenario.topology.duration = end;
-        scenario.topology.faults.retain(|fault| fault.at < end);
-        assert_eq!(scenario.run().unwrap().violations, []);
+    for seed in [802, 1166] {
+        assert_eq!(Scenario::erps(seed).run().unwrap().violations, []);
     }
 }
 
@@ -100,10 +97,10 @@ fn only_a_waiting_owner_below_one_other_pending_block_excuses_a_split() {
             false,
         ),
     ] {
-        let blocker = |&(node, state, waits_to_restore)| Blocker {
+        let blocker = |&(node, state, waits): &(u8, _, bool)| Blocker {
             node: swerve_dataplane::MacAddress([node; 6]),
             state,
-            waits_to_restore,
+            reverts_in: waits.then_some(ms(1000)),
         };
         let findings = Findings {
             blocked: (0..blockers.len()).collect(),
@@ -135,6 +132,49 @@ fn a_ring_that_hangs_off_a_mesh_switch_switches_as_fast() {
     }
     topology.hosts[0].switch = a;
     assert!(longest_gap(&scenario) <= ms(2));
+}
+
+#[test]
+fn a_sub_ring_flushes_each_time_that_it_reverts() {
+    // The second node hears of the failure from one side only, and of the owner from the other.
+    let mut topology = generate::ring(3);
+    topology.protect_ring(toml! { ring_id = 1 control_vlan = 100 });
+    let arc = [0, topology.add_switch(), topology.add_switch(), 1];
+    let links = Vec::from_iter(arc.windows(2).map(|it| topology.add_link(it[0], it[1])));
+    let (rpl, link) = (links[0], links[2]);
+    topology.add_erps(&ErpsRing {
+        links,
+        rpl,
+        owner: 0,
+        has_neighbour: false,
+        settings: toml! { ring_id = 2 control_vlan = 200 major_ring = 1 wait_to_restore = "1s" },
+    });
+    let [near, far] = [arc[2], 2].map(|switch| topology.add_host(switch));
+    topology.flows.push(Flow {
+        start: ms(200),
+        stop: Some(ms(201)),
+        ..crate::sim::random::flow(far, Destination::Host(near), 1)
+    });
+    let faults = [(100, Action::Cut { link }), (300, Action::Restore { link })];
+    topology
+        .faults
+        .extend(faults.map(|(at, action)| Fault { at: ms(at), action }));
+    topology.duration = ms(7000);
+    topology.flows.push(Flow {
+        start: ms(6900),
+        ..crate::sim::random::flow(near, Destination::Host(far), 100)
+    });
+    let conditions = Conditions {
+        warm_up: ms(1200),
+        ..Conditions::calm(1)
+    };
+    let outcome = Scenario {
+        topology,
+        conditions,
+    }
+    .run()
+    .unwrap();
+    assert_eq!((outcome.violations, outcome.flows[1].lost), (vec![], 0));
 }
 
 #[test]

@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use swerve_dataplane::{HeapBuffer, PortId};
+use swerve_dataplane::PortId;
 
 use crate::sim::Conditions;
+use crate::sim::frame::Frame;
 use crate::sim::site::{Part, Site};
 use crate::topology::{Attachment, Topology};
 
@@ -17,10 +18,16 @@ pub struct Cable {
     pub ends: [(usize, PortId); 2],
     pub is_cut: bool,
     pub cuts: u32,
+    /// For each end, whether an operator's forced switch blocks it.
+    pub is_forced: [bool; 2],
+    /// Whether it is a sound link of the mesh, and both ends take it for a host's.
+    pub is_mistaken: bool,
+    /// When something last happened to it, or to a switch at its end.
+    pub changed_at: Duration,
     /// For the frames that each end sends: since when they vanish.
     pub silent_since: [Option<Duration>; 2],
     /// The frames on their way to each end.
-    pub flying: [VecDeque<HeapBuffer>; 2],
+    pub flying: [VecDeque<Frame>; 2],
     /// Without a speed, frames take no time to send.
     pub megabits: Option<u32>,
     pub delay: Duration,
@@ -39,11 +46,15 @@ impl Cable {
             }
         }
         let speed = |(switch, port): (usize, PortId)| sites[switch].span_megabits(port.index());
+        let part = |(switch, port): (usize, PortId)| sites[switch].parts[port.index()];
         let cables = topology.links.iter().zip(ends).map(|(link, ends)| Self {
-            part: sites[ends[0].0].part_of(ends[0].1),
+            part: part(ends[0]).max(part(ends[1])),
             ends,
             is_cut: false,
             cuts: 0,
+            is_forced: [false; 2],
+            is_mistaken: false,
+            changed_at: Duration::ZERO,
             silent_since: [None; 2],
             flying: Default::default(),
             megabits: ends.into_iter().filter_map(speed).min(),

@@ -13,29 +13,31 @@ use swerve_dataplane::MacAddress;
 use swerve_dataplane::counters::Event as Counted;
 
 use super::agenda::{Agenda, Event};
+use super::fates::Fates;
 use super::history::History;
 use super::ledger::Ledger;
 use super::node::Node;
 use super::outcome::{RingLoad, Verdict};
 use super::site::Site;
-use super::{Conditions, Family, Scenario, SimError};
-use crate::topology::Topology;
+use super::{Conditions, Scenario, SimError};
+use crate::topology::{Destination, Topology};
 use cable::Cable;
 pub use cable::sending_time;
 pub use client::Client;
 use client::Clients;
 pub use controller::Channel;
 use controller::Controller;
-use watches::{ControlMeter, FloodMeter, RingWatch};
+use watches::{ControlMeter, FloodMeter, QuietSpell, RingWatch};
 
 /// Ports are forwarding this long after the last start, and hosts begin to announce themselves.
 pub const SETTLED: Duration = Duration::from_millis(300);
 pub const BETWEEN_ANNOUNCEMENTS: Duration = Duration::from_micros(200);
+/// The ends of the first flows. There may be very many hosts.
+const MAX_WATCHED: usize = 40;
 
 pub struct Network<'a> {
     pub topology: &'a Topology,
     pub conditions: &'a Conditions,
-    pub family: Family,
     pub random: fastrand::Rng,
     pub now: Duration,
     /// The topology's time zero.
@@ -44,10 +46,14 @@ pub struct Network<'a> {
     pub cables: Vec<Cable>,
     pub controller: Controller,
     pub clients: Clients,
-    /// How much later than planned the reachability test is.
-    pub postponed: Duration,
+    pub spell: QuietSpell,
+    /// The hosts whose routes are followed after each change.
+    pub watched: Vec<usize>,
     /// The switch that each host is on.
     pub places: Vec<usize>,
+    /// Whether the flows, if all were flooded, might be more than a switch can remember.
+    pub may_saturate: bool,
+    pub fates: Fates,
     pub ledger: Ledger,
     pub history: History,
     pub rings: RingWatch,
@@ -60,12 +66,21 @@ pub struct Network<'a> {
 }
 
 impl<'a> Network<'a> {
-    pub fn new(
-        Scenario {
-            topology,
-            conditions,
-        }: &'a Scenario,
-    ) -> Result<Self, SimError> {
+    /// `topology` is the scenario's, with the flows of the quiet spell.
+    pub fn new(scenario: &'a Scenario, topology: &'a Topology) -> Result<Self, SimError> {
+        let (conditions, reported_flows) = (&scenario.conditions, scenario.topology.flows.len());
+        let mut watched = Vec::new();
+        for flow in &topology.flows {
+            let to = match flow.to {
+                Destination::Host(to) => to,
+                Destination::Broadcast => flow.from,
+            };
+            for host in [flow.from, to] {
+                if watched.len() < MAX_WATCHED && !watched.contains(&host) {
+                    watched.push(host);
+                }
+            }
+        }
         let sites = Site::all(topology, conditions)?;
         let cables = Cable::all(topology, conditions, &sites);
         let slowest = cables
@@ -76,16 +91,30 @@ impl<'a> Network<'a> {
         let settled = conditions.start_spread + SETTLED + conditions.warm_up;
         let announced = settled + 6 * slowest + BETWEEN_ANNOUNCEMENTS * topology.hosts.len() as u32;
         let history = History::new(topology, conditions, &sites, slowest);
+        let in_guard_time = scenario.topology.flows.iter().map(|flow| {
+            let most = (f64::from(flow.rate) * history.guard.as_secs_f64()).ceil();
+            most.min(flow.frames(topology.duration) as f64)
+        });
+        let capacity = sites.iter().map(|it| it.config.mac.capacity).min();
         Ok(Self {
-            family: Family::of(&sites, conditions),
+            may_saturate: in_guard_time.sum::<f64>() > capacity.unwrap_or(0) as f64 / 8.0,
             random: fastrand::Rng::with_seed(conditions.seed),
             now: Duration::ZERO,
             zero: announced + history.crossing,
             places: topology.hosts.iter().map(|host| host.switch).collect(),
-            ledger: Ledger::new(topology),
+            fates: Fates::new(topology, reported_flows),
+            ledger: Ledger::default(),
             controller: Controller::new(sites.len()),
             clients: Clients::new(),
-            postponed: Duration::ZERO,
+            spell: QuietSpell {
+                planned: (conditions.roll_call).unwrap_or(scenario.topology.duration),
+                reported_flows,
+                has_called_movers: false,
+                began: None,
+                ends: Duration::MAX,
+                figures: None,
+            },
+            watched,
             verdict: Verdict::default(),
             rings: RingWatch::default(),
             meter: ControlMeter::default(),
@@ -107,6 +136,11 @@ impl<'a> Network<'a> {
 
     pub fn up_to(&mut self, longest: Duration) -> Duration {
         Duration::from_nanos(self.random.u64(..=longest.as_nanos() as u64))
+    }
+
+    /// The host whose addresses this one has: as a rule, itself.
+    pub fn identity(&self, host: usize) -> usize {
+        *self.conditions.shared_addresses.get(&host).unwrap_or(&host)
     }
 
     pub fn switch_address(switch: usize) -> MacAddress {

@@ -5,6 +5,21 @@ use std::time::Duration;
 
 use swerve_dataplane::{Host, Vlan};
 
+use crate::sim::Outcome;
+
+/// Times count from the simulation's start, but `planned` from the topology's zero.
+pub struct QuietSpell {
+    /// The start of its first flow. It waits for longer, until the network is at rest.
+    pub planned: Duration,
+    /// The scenario's own flows, which come first.
+    pub reported_flows: usize,
+    pub has_called_movers: bool,
+    pub began: Option<Duration>,
+    pub ends: Duration,
+    /// As they were when it began.
+    pub figures: Option<Outcome>,
+}
+
 #[derive(Default)]
 pub struct ControlMeter {
     pub window: u128,
@@ -22,6 +37,8 @@ pub struct RingWatch {
     pub open: BTreeMap<Vlan, Vec<bool>>,
     /// When the next judgement is due, unless a fault comes first.
     pub settles_at: Option<Duration>,
-    /// Since when nothing has changed after a judgement.
-    pub steady_since: Option<Duration>,
+    /// By then every timer that the last fault has started has run out.
+    pub may_move_until: Duration,
+    /// When links have opened.
+    pub openings: Vec<Duration>,
 }

@@ -1,167 +1,233 @@
-//! M2, M3, M5 and M6: a frame arrives if a path stayed open for it and it was not on a dead link.
+//! M2, M3, M5 and M6: each frame arrives, or the ledger says why not.
 
 use std::time::Duration;
 
+use swerve_dataplane::Vlan;
+
 use super::Promise;
-use crate::sim::Family;
-use crate::sim::history::{Move, Span, overlaps};
-use crate::sim::hosts::FrameId;
-use crate::sim::ledger::Fate;
+use crate::sim::fates::{Fate, Mishap};
+use crate::sim::frame::FrameId;
+use crate::sim::history::{Span, overlaps};
+use crate::sim::ledger::{Ending, Excuse};
 use crate::sim::network::Network;
-use crate::topology::Destination;
+use crate::sim::site::Part;
+use crate::topology::{Destination, Flow};
+
+/// A frame that did not reach a host.
+struct Loss<'a> {
+    fate: &'a Fate,
+    from: usize,
+    to: usize,
+    vlan: Vlan,
+    /// The host's switch.
+    target: usize,
+    is_flood: bool,
+    /// From its sending until its last copy ended.
+    journey: Span,
+    /// The part of that for which it needed a path: its last moment, or all since it was flooded.
+    decisive: Span,
+}
 
 impl Network<'_> {
+    /// Enters each frame in the ledger, once for each host that it was meant for.
     pub fn check_delivery(&mut self, flow: usize) {
-        let plan = &self.topology.flows[flow];
-        let receivers = self.topology.receivers(plan);
-        let mut misses = self.ledger.flows[flow]
-            .iter()
-            .enumerate()
-            .flat_map(|(number, fate)| {
-                let missed = receivers
-                    .iter()
-                    .filter(|host| fate.receivers.binary_search(host).is_err());
-                missed.map(move |host| (number, fate, *host))
-            });
-        let is_broadcast = plan.to == Destination::Broadcast;
-        let Some((number, fate, to)) =
-            misses.find(|(_, fate, to)| self.is_owed(fate, plan.from, *to, is_broadcast))
-        else {
-            return;
-        };
-        let promise = match () {
-            _ if is_broadcast => Promise::M2,
-            _ if self.history.moves[to]
-                .iter()
-                .any(|moved| moved.at < fate.sent) =>
-            {
-                Promise::M6
+        let (plan, is_quiet) = (&self.topology.flows[flow], self.is_in_quiet_spell(flow));
+        let (mut ledger, mut first) = (std::mem::take(&mut self.ledger), None);
+        let mut receivers = self.topology.receivers(plan);
+        receivers.retain(|to| self.identity(*to) != self.identity(plan.from));
+        for (number, fate) in self.fates.flows[flow].iter().enumerate() {
+            for to in &receivers {
+                let is_unicast = plan.to != Destination::Broadcast;
+                let ending = match fate.has_reached(*to) || is_unicast && fate.delivered.is_some() {
+                    true => Ending::Delivered,
+                    false => self.explain(&self.loss(plan, fate, *to), is_quiet),
+                };
+                ledger.enter(ending);
+                first = first.or((ending == Ending::Unexplained).then_some((number, *to)));
             }
-            _ if self.topology.hosts[to].silent => Promise::M5,
+        }
+        self.ledger = ledger;
+        if let Some((number, to)) = first.filter(|_| !self.verdict.is_hopeless()) {
+            self.report_loss(FrameId { flow, number }, to);
+        }
+    }
+
+    fn report_loss(&mut self, id: FrameId, to: usize) {
+        let (topology, fate) = (self.topology, &self.fates.flows[id.flow][id.number]);
+        let is_quiet = self.is_in_quiet_spell(id.flow);
+        let mut moves = self.history.moves[to].iter();
+        let promise = match () {
+            _ if is_quiet || self.cables.iter().all(|it| it.part.is_ring()) => Promise::Reconnect,
+            _ if topology.flows[id.flow].to == Destination::Broadcast => Promise::M2,
+            _ if moves.any(|moved| moved.at < fate.sent) => Promise::M6,
+            _ if topology.hosts[to].silent => Promise::M5,
             _ => Promise::M3,
         };
-        let detail = format!(
-            "{} never got {}, last seen at {}",
-            self.topology.hosts[to].name,
-            self.name_frame(FrameId { flow, number }),
-            self.topology.switches[fate.last_seen.0].name,
-        );
+        let end = match fate.end() {
+            Some((at, switch)) => {
+                let name = &topology.switches[switch].name;
+                format!("ended at {name} after {:?}", at - fate.sent)
+            }
+            None => "is still on its way".to_owned(),
+        };
+        let (name, frame) = (&topology.hosts[to].name, self.name_frame(id));
+        let when = if is_quiet { " in the quiet spell" } else { "" };
+        let detail = format!("{name} never got {frame}{when}, which {end}");
         self.breach(promise, fate.sent, detail);
     }
 
-    fn is_owed(&self, fate: &Fate, from: usize, to: usize, is_broadcast: bool) -> bool {
-        let (history, (last_switch, last_seen)) = (&self.history, fate.last_seen);
-        let journey = fate.sent..match self.family {
-            // Beyond a ring, another mesh may hold it for a repair of its own.
-            Family::Combined => history.end_of_journey(fate.last_moved, is_broadcast),
-            _ => last_seen + history.horizon,
+    fn loss<'a>(&self, plan: &Flow, fate: &'a Fate, to: usize) -> Loss<'a> {
+        let journey = fate.journey(self.now);
+        Loss {
+            fate,
+            from: plan.from,
+            to,
+            vlan: self.topology.vlan_of(plan.from),
+            target: self.history.place(self.topology, to, journey.end),
+            is_flood: plan.to == Destination::Broadcast || fate.was_flooded,
+            decisive: fate.branched.map_or(journey.end, |(_, at)| at)..journey.end,
+            journey,
+        }
+    }
+
+    fn explain(&self, loss: &Loss, is_quiet: bool) -> Ending {
+        let (history, fate) = (&self.history, loss.fate);
+        let has_hosts = !overlaps(&history.hosts[loss.from].down, &(fate.sent..fate.sent))
+            && !overlaps(&history.hosts[loss.to].down, &loss.decisive)
+            && loss.vlan == self.topology.vlan_of(loss.to);
+        if is_quiet {
+            let ends = [fate.origin, loss.target];
+            return match has_hosts && self.has_path(ends, loss.vlan, &loss.journey, |_| true) {
+                true => Ending::Unexplained,
+                false => Ending::NoPath,
+            };
+        }
+        let mishaps = |is_vital: bool| {
+            let mishaps = fate.mishaps.iter().filter(move |it| it.1 == is_vital);
+            mishaps.filter_map(|(mishap, _)| self.ending_by(*mishap, loss))
         };
-        // With too many floods to tell apart, a stream may take the guard time to find a new tree.
-        let on_source_locks = (is_broadcast || fate.was_flooded) && self.may_saturate();
-        let settling = fate.sent.saturating_sub(history.guard + history.crossing)..journey.end;
-        let target = history.place(self.topology, to, fate.sent);
-        !fate.is_excused
-            && journey.end <= self.now
-            && (!on_source_locks || self.is_calm(&settling))
-            && history.serves_hosts(fate.origin, &journey)
-            && history.serves_hosts(target, &journey)
-            && [from, to].into_iter().all(|host| {
-                self.is_entitled(host, &journey) && !overlaps(&history.shut_out[host], &journey)
+        let was_in_failed_switch = fate.branched.is_none()
+            && (history.restarts[fate.last_seen].iter()).any(|down| down.start == loss.journey.end);
+        let ending = mishaps(true).next();
+        if was_in_failed_switch || has_hosts && ending == Some(Ending::OnFailedLink) {
+            return Ending::OnFailedLink;
+        }
+        if !has_hosts || !self.had_path(loss, |_| true) {
+            return Ending::NoPath;
+        }
+        let excuse = || match self.excuse(loss)? {
+            // A ring has one way for each frame.
+            Excuse::RingSwitching if mishaps(false).any(|it| it == Ending::OnFailedLink) => {
+                Some(Ending::OnFailedLink)
+            }
+            excuse => Some(Ending::Excused(excuse)),
+        };
+        // A flood that loses one copy to a failure has others.
+        let other = || mishaps(false).find(|ending| self.befell_receiver(*ending));
+        (ending.or_else(excuse).or_else(other)).unwrap_or(Ending::Unexplained)
+    }
+
+    fn befell_receiver(&self, ending: Ending) -> bool {
+        matches!(
+            ending,
+            Ending::Excused(Excuse::QueueFull | Excuse::MoveUnheard)
+        )
+    }
+
+    fn ending_by(&self, mishap: Mishap, loss: &Loss) -> Option<Ending> {
+        match mishap {
+            Mishap::Failure => Some(Ending::OnFailedLink),
+            Mishap::Closed(line, at) => {
+                let line = self.history.line(line);
+                match overlaps(&line.down, &(at..at)) {
+                    true => Some(Ending::OnFailedLink),
+                    false => line.closed_for(&(at..at)).map(Ending::Excused),
+                }
+            }
+            Mishap::QueueFull => Some(Ending::Excused(Excuse::QueueFull)),
+            Mishap::OldPort(switch) => self.ending_at_old_port(loss.to, switch, &loss.journey),
+        }
+    }
+
+    /// From wherever the frame could still have gone on.
+    fn had_path(&self, loss: &Loss, admits: impl Fn(usize) -> bool + Copy) -> bool {
+        let Loss { fate, decisive, .. } = loss;
+        let first = fate.branched.map_or(fate.last_seen, |(switch, _)| switch);
+        let joins = |from| self.has_path([from, loss.target], loss.vlan, decisive, admits);
+        joins(first) && (first == fate.last_seen || joins(fate.last_seen))
+    }
+
+    /// For a frame that had a physical path.
+    fn excuse(&self, loss: &Loss) -> Option<Excuse> {
+        let (history, journey) = (&self.history, &loss.journey);
+        let links = 0..self.cables.len();
+        let excuses = Vec::from_iter(links.map(|link| self.excuse_of_link(link, loss)));
+        let mut kinds: Vec<_> = excuses.iter().flatten().copied().collect();
+        kinds.sort();
+        kinds.dedup();
+        let by_links = || {
+            let leaves_no_path = |kind: &Excuse| {
+                !self.had_path(loss, |link| excuses[link].is_none_or(|it| it > *kind))
+            };
+            kinds.into_iter().find(leaves_no_path)
+        };
+        let is_leased = |host| self.is_entitled(host, journey);
+        history.hosts[loss.to]
+            .closed_for(&loss.decisive)
+            .or_else(by_links)
+            .or_else(|| history.mistakes.during(journey))
+            .or_else(|| self.excuse_by_move([loss.from, loss.to], journey))
+            .or_else(|| (!is_leased(loss.from) || !is_leased(loss.to)).then_some(Excuse::NoLease))
+            .or_else(|| {
+                let is_dropped = overlaps(&history.overflows, &loss.decisive);
+                (is_dropped || loss.is_flood && self.is_on_source_locks(journey))
+                    .then_some(Excuse::FloodCacheFull)
             })
-            && !self.is_locked_out(from, fate)
-            && !history.moves[from]
-                .iter()
-                .any(|moved| overlaps(&[moved.at..self.free_at(from, moved)], &journey))
-            && !history.moves[to].iter().any(|moved| {
-                let until = if is_broadcast {
-                    self.plugged_in_at(moved)
-                } else {
-                    self.followed_at(to, moved)
-                };
-                overlaps(&[moved.at..until], &journey)
-            })
-            && history.joined(self.topology, last_switch, &(last_seen..journey.end))[target]
     }
 
-    /// A switch that has restarted takes its own host's late floods for a stranger's, and guards them.
-    fn is_locked_out(&self, host: usize, fate: &Fate) -> bool {
-        let history = &self.history;
-        let flows = self.topology.flows.iter().zip(&self.ledger.flows);
-        let own = flows
-            .filter(|(flow, _)| flow.from == host)
-            .flat_map(|(_, fates)| fates);
-        own.filter(|earlier| earlier.was_flooded).any(|flood| {
-            let (lands_by, mut restarts) = (
-                flood.sent + history.horizon,
-                history.restarts[fate.origin].iter(),
-            );
-            fate.sent < lands_by + history.guard
-                && restarts
-                    .any(|down| flood.sent <= down.start && down.end <= lands_by.min(fate.sent))
-        })
-    }
-
-    /// Whether the flows, if all were flooded, might be more than a switch can remember.
-    fn may_saturate(&self) -> bool {
-        let rate: f64 = self
-            .topology
-            .flows
-            .iter()
-            .map(|flow| f64::from(flow.rate))
-            .sum();
-        let capacity = self
-            .sites
-            .iter()
-            .map(|site| site.config.mac.capacity)
-            .min()
-            .unwrap_or(0);
-        // Its bursts are fast, but of a few frames each.
-        self.family != Family::Combined
-            && rate * self.history.guard.as_secs_f64() > capacity as f64 / 16.0
-    }
-
-    fn is_calm(&self, window: &Span) -> bool {
-        let begins = |spans: &[Span]| {
-            spans
-                .iter()
-                .any(|span| window.contains(&span.start) || window.contains(&span.end))
+    /// Why the frame could not count on a sound link.
+    fn excuse_of_link(&self, link: usize, loss: &Loss) -> Option<Excuse> {
+        let (history, cable, window) = (&self.history, &self.cables[link], &loss.decisive);
+        let line = &history.links[link];
+        let stalled = || {
+            let drops = |(switch, _): &(usize, _)| history.drops_floods(*switch, window);
+            (loss.is_flood && cable.ends.iter().any(drops)).then_some(Excuse::Stall)
         };
-        !self.history.links.iter().any(|link| begins(&link.outages))
-            && (0..self.sites.len()).all(|switch| self.history.is_steady(switch, window))
-    }
-
-    fn plugged_in_at(&self, moved: &Move) -> Duration {
-        moved.at + self.history.port_opening + self.history.stalled
-    }
-
-    /// When the guard lets a host that has moved speak from its new place.
-    fn free_at(&self, host: usize, moved: &Move) -> Duration {
-        let history = &self.history;
-        // Its unicast may have been flooded, and its switch may have asked ARP in its name.
-        let last = history.spoke[host].iter().rfind(|(at, _)| *at <= moved.at);
-        let locked = last.map(|(at, _)| *at + history.horizon + history.guard);
-        self.plugged_in_at(moved).max(locked.unwrap_or_default())
-    }
-
-    /// When the host's first frame after the guard time has had time to reach its old switch.
-    pub(super) fn followed_at(&self, host: usize, moved: &Move) -> Duration {
-        let (history, [from, to]) = (&self.history, moved.switches);
-        let free_at = self.free_at(host, moved);
-        let Some((first, _)) = history.spoke[host].iter().find(|(at, _)| *at >= free_at) else {
-            return Duration::MAX;
+        let unsettled = || history.unsettled.get(&cable.part)?.during(&loss.journey);
+        let blocked = || {
+            let is_blocked = overlaps(line.blocked.get(&loss.vlan)?, window);
+            history.splits.during(window).filter(|_| is_blocked)
         };
-        let followed = *first + history.crossing + history.stalled;
-        // Word of a move is sent only twice, so the old switch must be within reach meanwhile.
-        let window = moved.at..followed;
-        let losses: Vec<Span> = (self.conditions.control_loss.iter())
-            .map(|loss| self.zero + loss.during.start..self.zero + loss.during.end)
-            .collect();
-        let is_heard = history.joined(self.topology, to, &window)[from]
-            && history.serves_hosts(to, &window)
-            && !overlaps(&losses, &window)
-            && history.moves[host]
-                .iter()
-                .all(|other| other.at <= moved.at || other.at > followed);
-        if is_heard { followed } else { Duration::MAX }
+        match cable.part {
+            Part::Mesh | Part::Plain => line.closed_for(window).or_else(stalled),
+            Part::Erps | Part::Rpr => unsettled().or_else(blocked),
+        }
+    }
+
+    /// With too many floods to tell apart, a stream may take the guard time to find a new tree.
+    fn is_on_source_locks(&self, journey: &Span) -> bool {
+        let history = &self.history;
+        let since = (journey.start).saturating_sub(history.guard + history.crossing);
+        let window = since..journey.end;
+        let lines = history.links.iter();
+        let spans = lines.flat_map(|line| line.down.iter().chain(&line.closed));
+        let mut spans = spans.chain(history.stalls.iter().flatten());
+        self.may_saturate && spans.any(|it| window.contains(&it.start) || window.contains(&it.end))
+    }
+
+    /// When no flood depends on a lock from before a change any more.
+    pub fn floods_settle_at(&self) -> Duration {
+        let last = self
+            .history
+            .links
+            .iter()
+            .map(|line| line.graces.end())
+            .max();
+        match self.may_saturate {
+            true => {
+                last.unwrap_or_default().max(self.zero + self.spell.planned) + self.history.guard
+            }
+            false => Duration::ZERO,
+        }
     }
 }

@@ -22,10 +22,10 @@ impl Network<'_> {
         }
         *crossings += 1;
         let most = REPEATS * most;
-        if *crossings == most + 1 {
+        if crossings.is_multiple_of(most + 1) {
             let source = header.source;
             let detail = format!("{kind} flood from {source} has crossed more than {most} links");
-            self.breach(Promise::M1, self.now, detail);
+            self.circulates(Promise::M1, detail);
         }
     }
 }

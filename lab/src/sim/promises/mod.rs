@@ -1,25 +1,27 @@
 //! The mesh's promises, M1 to M7, as checks. Those on single frames are made as the frames move;
-//! `delivery` and `order` go through the ledger afterwards.
+//! `delivery` and `order` go through their fates afterwards.
 
 mod delivery;
-mod family;
 mod floods;
 mod meter;
+mod moves;
 mod order;
+mod paths;
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use strum::IntoEnumIterator;
 use swerve_control::mesh::Fallbacks;
+use swerve_dataplane::Host;
 use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::feature::mesh::Route;
-use swerve_dataplane::{Host, Vlan};
 
-use super::history::overlaps;
+use super::history::Line;
+use super::ledger::Ledger;
 use super::network::Network;
+use super::site::Part;
 use super::{Outcome, Promise, Violation};
-use crate::topology::{Attachment, Destination, host_mac};
+use crate::topology::{Attachment, Destination, FlowOutcome, host_mac};
 
 impl Network<'_> {
     pub fn breach(&mut self, promise: Promise, at: Duration, detail: String) {
@@ -32,18 +34,14 @@ impl Network<'_> {
     }
 
     /// A new loop must pass the switch whose routes have just changed. It breaks M1 even while no
-    /// frame is in it. Only the ends of flows are looked at, as there may be very many hosts.
+    /// frame is in it.
     pub fn check_routes(&mut self, switch: usize) {
-        let ends = self.topology.flows.iter().flat_map(|flow| match flow.to {
-            Destination::Host(to) => [flow.from, to],
-            Destination::Broadcast => [flow.from; 2],
-        });
-        for host in ends
-            .filter(|_| self.now >= self.zero)
-            .collect::<BTreeSet<_>>()
-        {
-            let vlan = self.topology.hosts[host].vlan.unwrap_or(Vlan::DEFAULT);
-            let key = Host::new(vlan, host_mac(host));
+        if self.now < self.zero {
+            return;
+        }
+        for place in 0..self.watched.len() {
+            let host = self.watched[place];
+            let key = Host::new(self.topology.vlan_of(host), host_mac(host));
             let way =
                 std::iter::successors(self.next_hop(switch, key), |at| self.next_hop(*at, key));
             if way.take(self.sites.len()).any(|at| at == switch) {
@@ -102,54 +100,53 @@ impl Network<'_> {
         }
     }
 
-    pub fn check_links(&mut self) {
-        let losses = &self.conditions.control_loss;
-        for (index, link) in self.topology.links.iter().enumerate() {
-            for closure in self.history.links[index].closures.clone() {
-                let closure = closure.start..closure.end.min(self.now);
-                let has_cause = link.ends.iter().any(|end| {
-                    overlaps(&self.history.stalls[*end], &closure)
-                        || overlaps(&self.history.restarts[*end], &closure)
-                });
-                let allowed =
-                    Duration::from_millis(500).max(self.history.detection) + self.history.crossing;
-                if closure.end - closure.start > allowed
-                    && !has_cause
-                    && losses.iter().all(|loss| loss.link != index)
-                {
-                    let detail = format!(
-                        "{} is sound, but not in use",
-                        self.topology.link_name(index)
-                    );
-                    self.breach(Promise::Links, closure.start + allowed, detail);
-                }
-            }
+    /// A switch may keep a sound link or a host's port closed only within a grace.
+    fn check_line(&mut self, line: Line) {
+        let history = self.history.line(line);
+        let mut closures = history.closed.iter();
+        let late =
+            closures.find_map(|it| history.graces.first_gap(&(it.start..it.end.min(self.now))));
+        if let Some(at) = late {
+            let detail = format!("{} is sound, but not in use", self.name_line(line));
+            self.breach(Promise::Links, at, detail);
         }
     }
 
-    pub fn check_mesh(&mut self) {
-        self.check_links();
-        for flow in
-            (0..self.topology.flows.len()).filter(|flow| !self.conditions.scans.contains(flow))
-        {
-            self.check_delivery(flow);
-            self.check_order(flow);
-        }
-    }
-
-    pub fn conclude(mut self) -> Outcome {
+    pub fn conclude(mut self) -> (Outcome, Ledger) {
+        let is_overloaded = self.is_ring_overloaded();
         if !self.verdict.is_hopeless() {
             (0..self.sites.len()).for_each(|switch| self.check_counters(switch));
-            self.check_family();
+            // A second link to a plain switch may stand by.
+            for link in 0..self.cables.len() {
+                if self.cables[link].part == Part::Mesh {
+                    self.check_line(Line::Link(link));
+                }
+            }
+            (0..self.places.len()).for_each(|host| self.check_line(Line::Host(host)));
+            self.check_fairness();
         }
+        for flow in 0..self.topology.flows.len() {
+            let is_load = is_overloaded && !self.is_in_quiet_spell(flow);
+            if !self.conditions.scans.contains(&flow) && !is_load {
+                self.check_delivery(flow);
+                self.check_order(flow);
+            }
+        }
+        let figures = self.spell.figures.take().unwrap_or_else(|| self.figures());
+        let outcome = Outcome {
+            flows: self.flow_outcomes(),
+            violations: self.verdict.violations,
+            ..figures
+        };
+        (outcome, self.ledger)
+    }
+
+    fn flow_outcomes(&self) -> Vec<FlowOutcome> {
         let (topology, name) = (self.topology, |host: usize| {
             self.topology.hosts[host].name.as_str()
         });
-        let flows = self.ledger.tallies.iter().map(|(&(index, to), tally)| {
-            let (flow, sent) = (
-                &topology.flows[index],
-                self.ledger.flows[index].len() as u64,
-            );
+        let flows = self.fates.tallies.iter().map(|(&(index, to), tally)| {
+            let (flow, sent) = (&topology.flows[index], self.fates.flows[index].len() as u64);
             let last_sent = flow.time_of(sent.saturating_sub(1));
             tally.outcome(
                 [name(flow.from), name(to)],
@@ -158,6 +155,11 @@ impl Network<'_> {
                 last_sent,
             )
         });
+        flows.collect()
+    }
+
+    /// The switches' figures so far, without flows or violations.
+    pub fn figures(&self) -> Outcome {
         let repairs: Vec<_> = self
             .nodes()
             .map(|node| node.status(self.now).repair)
@@ -165,7 +167,7 @@ impl Network<'_> {
         let completed: u64 = repairs.iter().map(|repair| repair.time.count).sum();
         let seconds: f64 = repairs.iter().map(|repair| repair.time.sum_seconds).sum();
         Outcome {
-            flows: flows.collect(),
+            flows: Vec::new(),
             repairs: completed,
             cooperative: repairs
                 .iter()
@@ -188,9 +190,9 @@ impl Network<'_> {
                 })
                 .filter(|(_, count)| *count > 0)
                 .collect(),
-            control_frames: self.control_frames,
-            ring_load: self.ring_load,
-            violations: self.verdict.violations,
+            control_frames: self.control_frames.clone(),
+            ring_load: self.ring_load.clone(),
+            violations: Vec::new(),
         }
     }
 }

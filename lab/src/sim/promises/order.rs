@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::Promise;
-use crate::sim::history::{Span, overlaps};
-use crate::sim::hosts::FrameId;
-use crate::sim::ledger::Fate;
+use crate::sim::fates::Fate;
+use crate::sim::frame::FrameId;
+use crate::sim::history::{Span, meet};
 use crate::sim::network::Network;
 use crate::topology::Destination;
 
@@ -15,13 +15,17 @@ impl Network<'_> {
         let Destination::Host(to) = plan.to else {
             return;
         };
-        let fates = self.ledger.flows[flow].iter().enumerate();
+        if self.verdict.is_hopeless() {
+            return;
+        }
+        let settled = |at| self.history.after(at, self.history.journey);
+        let fates = self.fates.flows[flow].iter().enumerate();
         let mut previous: Option<(&Fate, Duration)> = None;
         // A new flow may start on a stale route, or on none.
-        let mut unsettled_until = self.zero + plan.start + self.history.horizon;
+        let mut unsettled_until = settled(self.zero + plan.start);
         for (number, fate) in fates {
-            let Some(delivered) = fate.delivered.filter(|_| !fate.was_flooded) else {
-                unsettled_until = fate.sent + self.history.horizon;
+            let Some(delivered) = fate.delivered.filter(|_| fate.branched.is_none()) else {
+                unsettled_until = settled(fate.sent);
                 continue;
             };
             if let Some((before, before_delivered)) = previous.replace((fate, delivered)) {
@@ -32,7 +36,7 @@ impl Network<'_> {
                 };
                 let window = before.sent..delivered.max(before_delivered);
                 if self.may_change(before, [plan.from, to], &window) {
-                    unsettled_until = unsettled_until.max(fate.sent + self.history.horizon);
+                    unsettled_until = unsettled_until.max(settled(fate.sent));
                 } else if before.sent > unsettled_until {
                     let detail = format!("{} {change}", self.name_frame(FrameId { flow, number }));
                     return self.breach(Promise::M4, fate.sent, detail);
@@ -44,23 +48,29 @@ impl Network<'_> {
     /// Whether the route that `before` took failed or aged out, or one of its hosts was moving.
     fn may_change(&self, before: &Fate, [from, to]: [usize; 2], window: &Span) -> bool {
         let history = &self.history;
-        let is_broken = before
-            .path
-            .iter()
-            .any(|link| overlaps(&history.links[*link].outages, window));
+        let is_broken = before.path.iter().any(|link| {
+            let line = &history.links[*link];
+            let mut removals = line.vlan_removals.iter();
+            line.is_out(window)
+                || removals
+                    .any(|(vlan, at)| *vlan == self.topology.vlan_of(to) && *at <= window.end)
+        });
         let last_word = history.spoke[to]
             .iter()
             .rfind(|(at, _)| *at + history.crossing <= window.start);
-        let has_aged = last_word.is_none_or(|(at, _)| *at + history.ageing < window.end);
+        let has_aged = last_word.is_none_or(|(at, _)| *at + history.ageing[0] < window.end);
         let is_moving = [from, to].into_iter().any(|host| {
             history.moves[host].iter().any(|moved| {
-                let settled = self
-                    .followed_at(host, moved)
-                    .saturating_add(history.horizon);
-                overlaps(&[moved.at..settled], window)
+                let settled = history.after(self.heard_at(host, moved), history.journey);
+                meet(&(moved.at..settled), window)
             })
         });
         let was_returned = before.path.windows(2).any(|pair| pair[0] == pair[1]);
-        is_broken || was_returned || has_aged || is_moving
+        is_broken
+            || history.hosts[to].is_out(window)
+            || history.mistakes.during(window).is_some()
+            || was_returned
+            || has_aged
+            || is_moving
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Maker, millis};
-use crate::sim::ControlLoss;
+use crate::sim::{ControlLoss, Reload, Setting};
 use crate::topology::{Action, Attachment, Destination, Fault, Topology};
 
 impl Maker {
@@ -25,18 +25,35 @@ impl Maker {
             self.fault(topology, at, link);
         }
         topology.faults.retain(|fault| fault.at < topology.duration);
-        // A port that comes up and hears nobody is taken for an edge port, unless told otherwise.
-        if (0..topology.links.len()).any(|link| self.may_come_up_deaf(topology, link))
-            || self.one_in(8)
-        {
+        if self.one_in(8) {
             name_core_ports(topology);
+        }
+    }
+
+    /// An operator shuts or removes one of the link's ports, and as a rule brings it back.
+    fn take_port_away(&mut self, topology: &Topology, at: Duration, link: usize) {
+        let end = self.random.usize(..2);
+        let (switch, port) = (
+            topology.links[link].ends[end],
+            Attachment::Link { link, end },
+        );
+        let setting = self.pick([Setting::Shutdown, Setting::Removed, Setting::Removed]);
+        let longest = millis(self.pick([1, 30, 600]));
+        for (at, is_away) in [(at, true), (at + self.up_to(longest), false)] {
+            let setting = setting(port, is_away);
+            let reload = Reload {
+                at,
+                switch,
+                setting,
+            };
+            (self.conditions.reloads).extend((at < topology.duration).then_some(reload));
         }
     }
 
     /// Something goes wrong with `link` or a switch at its end, or a host moves.
     fn fault(&mut self, topology: &mut Topology, at: Duration, link: usize) {
         let switch = topology.links[link].ends[self.random.usize(..2)];
-        let action = match self.random.u32(..16) {
+        let action = match self.random.u32(..18) {
             0..7 => Action::Cut { link },
             7 => Action::Silence { link },
             8 => Action::OneWay { link, from: switch },
@@ -46,16 +63,14 @@ impl Maker {
                 length: millis(self.pick([3, 20, 100, 280, 700])),
             },
             13 => {
-                topology.duration = topology.duration.max(at + millis(1200));
-                for flow in &mut topology.flows {
-                    (flow.stop, flow.rate) = (None, flow.rate.min(100));
-                }
+                topology.flows.iter_mut().for_each(|flow| flow.stop = None);
                 let host = self.random.usize(..topology.hosts.len());
                 Action::Move {
                     host,
                     to: self.random.usize(..topology.switches.len()),
                 }
             }
+            14 | 15 => return self.take_port_away(topology, at, link),
             _ => {
                 let during = at.saturating_sub(millis(100))..at + self.up_to(millis(400));
                 let share = self.pick([0.2, 0.5, 0.9]);
@@ -75,27 +90,6 @@ impl Maker {
                 action: Action::Restore { link },
             });
         }
-    }
-
-    /// Whether the link comes up at an end at some time, and at some time does not carry hellos.
-    fn may_come_up_deaf(&self, topology: &Topology, index: usize) -> bool {
-        let ends = topology.links[index].ends;
-        let mut deaf = self
-            .conditions
-            .control_loss
-            .iter()
-            .any(|loss| loss.link == index);
-        let mut comes_up = false;
-        for fault in &topology.faults {
-            match fault.action {
-                Action::Silence { link } | Action::OneWay { link, .. } => deaf |= link == index,
-                Action::Stall { switch, .. } => deaf |= ends.contains(&switch),
-                Action::Cut { link } => comes_up |= link == index,
-                Action::Restart { switch } => comes_up |= ends.contains(&switch),
-                _ => {}
-            }
-        }
-        deaf && comes_up
     }
 }
 

@@ -1,12 +1,13 @@
 //! Scenarios made from a seed: a shape, settings, hosts, flows, and faults aimed at those flows.
 
 mod faults;
+mod traffic;
 
 use std::time::Duration;
 
 use fastrand::Rng;
 use swerve_dataplane::Vlan;
-use toml::{Table, Value};
+use toml::{Table, Value, toml};
 
 use super::{Conditions, ControllerConditions, Scenario};
 use crate::topology::{Action, Destination, Fault, Flow, Topology, generate};
@@ -24,26 +25,22 @@ const LOOPING_EVERY: u64 = 49;
 impl Scenario {
     pub fn random(seed: u64) -> Self {
         let mut maker = Maker::new(seed);
-        let mut topology = if seed.is_multiple_of(LOOPING_EVERY) {
-            looping_example()
-        } else {
-            maker.any()
+        let topology = match seed.is_multiple_of(LOOPING_EVERY) {
+            true => looping_example(),
+            false => maker.any(true),
         };
-        set(
-            &mut topology.settings,
-            "mesh",
-            "method",
-            METHODS[(seed % 3) as usize],
-        );
-        set(&mut topology.settings, "mesh", "proxy", seed % 2 == 1);
-        if seed % 5 >= 3 {
-            maker.conditions.controller =
-                Some(ControllerConditions::random(&topology, &mut maker.random));
-        }
-        Self {
-            topology,
-            conditions: maker.conditions,
-        }
+        maker.finish(topology)
+    }
+}
+
+/// For the whole run.
+pub fn flow(from: usize, to: Destination, rate: u32) -> Flow {
+    Flow {
+        from,
+        to,
+        rate,
+        start: Duration::ZERO,
+        stop: None,
     }
 }
 
@@ -109,14 +106,57 @@ impl Maker {
         }
     }
 
-    fn any(&mut self) -> Topology {
+    /// Adds what follows from the seed's place among its neighbours.
+    pub fn finish(mut self, mut topology: Topology) -> Scenario {
+        let (seed, settings) = (self.conditions.seed, &mut topology.settings);
+        set(settings, "mesh", "method", METHODS[(seed % 3) as usize]);
+        set(settings, "mesh", "proxy", seed % 2 == 1);
+        if seed % 5 >= 3 {
+            let controller = ControllerConditions::random(&topology, &mut self.random);
+            self.conditions.controller = Some(controller);
+        }
+        Scenario {
+            topology,
+            conditions: self.conditions,
+        }
+    }
+
+    /// A mesh under faults, to which plain switches can be added.
+    pub fn untagged_mesh(&mut self) -> Topology {
+        self.any(false)
+    }
+
+    fn any(&mut self, may_tag: bool) -> Topology {
         let mut topology = self.shape();
         topology.duration = millis(self.pick([400, 400, 800, 1600]));
         self.machines(&mut topology);
-        self.hosts(&mut topology);
+        self.hosts(&mut topology, may_tag);
         self.flows(&mut topology);
+        if self.one_in(5) {
+            self.differences(&mut topology);
+        }
         self.faults(&mut topology);
+        self.run_through_recovery(&mut topology);
+        self.slow_down_interrupted(&mut topology);
+        self.flood_before_restarts(&mut topology);
         topology
+    }
+
+    /// Settings in which switches, and so the two ends of a link, may differ and still work.
+    fn differences(&mut self, topology: &mut Topology) {
+        for switch in &mut topology.switches {
+            let settings = &mut switch.settings;
+            set(settings, "mesh", "hello", self.pick(["30ms", "100ms"]));
+            set(settings, "mesh", "method", self.pick(METHODS));
+            set(settings, "mesh", "proxy", self.random.bool());
+            set(settings, "mac", "ageing", self.pick(["1s", "300s", "300s"]));
+        }
+        for keys in [toml! { role = "core" }, toml! { access_vlan = 1 }] {
+            let link = self.random.usize(..topology.links.len());
+            let switch = self.pick(topology.links[link].ends);
+            let name = topology.port_on(switch, link).unwrap_or_default();
+            topology.switches[switch].ports.insert(name, keys);
+        }
     }
 
     pub fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
@@ -159,6 +199,12 @@ impl Maker {
         self.conditions.control_delay = Duration::from_micros(self.pick([20, 200, 2000]));
         self.conditions.carrier_delay = Duration::from_micros(self.pick([100, 2000, 20_000]));
         self.conditions.workers = self.pick([1, 1, 2, 3]);
+        self.conditions.has_nics = self.one_in(3);
+        self.conditions.queue_length = self.pick([32, 256, 1024, 1024]);
+        if self.conditions.workers > 1 && self.random.bool() {
+            self.conditions.receive_queues = self.conditions.workers;
+            self.conditions.worker_delay = Duration::from_micros(self.pick([0, 20, 200]));
+        }
         self.conditions.downtime = millis(self.pick([1, 30, 400]));
         self.conditions.partial_stalls = true;
         self.conditions.old_port_stays_up = self.random.bool();
@@ -171,8 +217,8 @@ impl Maker {
         }
     }
 
-    fn hosts(&mut self, topology: &mut Topology) {
-        let vlan = self.one_in(4).then(|| Vlan::new(10)).flatten();
+    fn hosts(&mut self, topology: &mut Topology, may_tag: bool) {
+        let vlan = (may_tag && self.one_in(4)).then(|| Vlan::new(10)).flatten();
         while topology.hosts.len() < 2 || topology.hosts.len() < 6 && !self.one_in(3) {
             topology.add_host(self.random.usize(..topology.switches.len()));
         }

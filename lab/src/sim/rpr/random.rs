@@ -5,6 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use swerve_dataplane::feature::rpr::MAX_STATIONS;
 
+use crate::sim::random::Maker;
 use crate::sim::{Conditions, Scenario};
 use crate::topology::{Action, Destination, Fault, Flow, Topology};
 
@@ -32,6 +33,8 @@ impl Scenario {
         } else {
             add_traffic(&mut topology, &mut random);
             add_faults(&mut topology, &mut random);
+            Maker::new(seed).slow_down_interrupted(&mut topology);
+            conditions.has_nics = random.bool();
             conditions.downtime = Duration::from_millis(random.u64(1..200));
         }
         Self {

@@ -51,7 +51,8 @@ fn spans(topology: Topology) -> Vec<u64> {
 #[test]
 fn random_rings_keep_their_promises() {
     for seed in 0..8 {
-        let outcome = Family::Rpr.scenario(seed).run().unwrap();
+        let (outcome, ledger) = Family::Rpr.scenario(seed).run_with_ledger().unwrap();
+        assert!(ledger.delivered > 0, "{ledger}");
         assert_eq!(
             outcome.violations,
             [],
