@@ -1,6 +1,6 @@
 //! Frames, cabling and settings that a ring must refuse, count or raise an alarm for.
 
-use swerve_dataplane::rpr::{Header, Kind, Ringlet};
+use swerve_dataplane::feature::rpr::{Header, Kind, Ringlet};
 use swerve_lab::netns::{Switch, wait_until};
 
 use super::{address, ring, start, status, tap, wait_for_status};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use swerve_dataplane::rpr::{Header, Kind};
+use swerve_dataplane::feature::rpr::{Header, Kind};
 
 use super::{ring, start, tap};
 use crate::support::{ping, tshark};

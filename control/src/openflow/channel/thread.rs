@@ -12,34 +12,34 @@ use swerve_dataplane::time::Clock;
 use super::{Channels, Endpoint};
 use crate::commands::{Commands, ControlSilent, command_queue};
 
-struct Bell {
+struct Waker {
     event: OwnedFd,
-    /// Spares a system call for each ring after the first.
-    rung: AtomicBool,
+    /// Spares a system call for each call after the first.
+    is_woken: AtomicBool,
     stopping: AtomicBool,
 }
 
 /// Dropping it closes every channel.
 pub(crate) struct ChannelThread<E> {
     commands: Commands<(E, Channels)>,
-    bell: Arc<Bell>,
+    waker: Arc<Waker>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl<E: Endpoint + Send + 'static> ChannelThread<E> {
     pub fn start(endpoint: E, channels: Channels, clock: Clock) -> io::Result<Self> {
-        let bell = Arc::new(Bell {
+        let waker = Arc::new(Waker {
             event: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
-            rung: AtomicBool::new(false),
+            is_woken: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
         });
         let (commands, queue) = command_queue();
-        let (mut state, heard) = ((endpoint, channels), bell.clone());
+        let (mut state, heard) = ((endpoint, channels), waker.clone());
         let serve = move || {
             loop {
-                // It fails only if nobody has rung.
+                // It fails only if nobody has woken it.
                 let _ = rustix::io::read(&heard.event, &mut [0; 8]);
-                heard.rung.swap(false, SeqCst);
+                heard.is_woken.swap(false, SeqCst);
                 if heard.stopping.load(SeqCst) {
                     return;
                 }
@@ -52,7 +52,7 @@ impl<E: Endpoint + Send + 'static> ChannelThread<E> {
         let thread = thread::Builder::new().name("openflow".to_owned());
         Ok(Self {
             commands,
-            bell,
+            waker,
             thread: Some(thread.spawn(serve)?),
         })
     }
@@ -70,16 +70,16 @@ impl<E: Endpoint + Send + 'static> ChannelThread<E> {
 impl<E> ChannelThread<E> {
     /// Has the endpoint work again soon.
     pub fn wake(&self) {
-        if !self.bell.rung.swap(true, SeqCst) {
+        if !self.waker.is_woken.swap(true, SeqCst) {
             // It fails only if the count is full, and then the thread wakes anyway.
-            let _ = rustix::io::write(&self.bell.event, &1u64.to_ne_bytes());
+            let _ = rustix::io::write(&self.waker.event, &1u64.to_ne_bytes());
         }
     }
 }
 
 impl<E> Drop for ChannelThread<E> {
     fn drop(&mut self) {
-        self.bell.stopping.store(true, SeqCst);
+        self.waker.stopping.store(true, SeqCst);
         self.wake();
         if let Some(Err(_)) = self.thread.take().map(JoinHandle::join) {
             tracing::error!("the OpenFlow thread had panicked");
