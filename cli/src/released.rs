@@ -1,5 +1,7 @@
 //! What earlier releases accepted, and scripts may still say.
 
+use swerve_control::config::VlanList;
+
 /// In the shell, `port add PORT VLANS` and `port remove PORT VLANS` were short for `add-vlans` and
 /// `remove-vlans`. The commands that have those names now take no such arguments.
 pub(crate) fn spell_out(words: &[String]) -> Vec<String> {
@@ -8,7 +10,7 @@ pub(crate) fn spell_out(words: &[String]) -> Vec<String> {
     if let [command, action, port, vlans] = &mut words[..]
         && is_short_for(command, "port")
         && !port.starts_with('-')
-        && !vlans.starts_with('-')
+        && vlans.parse::<VlanList>().is_ok()
     {
         if action.len() > 1 && is_short_for(action, "add") {
             "add-vlans".clone_into(action);

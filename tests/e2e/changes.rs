@@ -104,8 +104,8 @@ fn the_far_end_of_a_changed_link_drops_its_routes() {
     let ([near, far], mut wires) = ([&lab.switches[0], &lab.switches[1]], Wires::of(&lab));
     let link = &far.name;
     for (command, state) in [
-        (format!("port trunk {link} 7"), "core"),
         (format!("port shutdown {link}"), "silent"),
+        (format!("port trunk {link} 7"), "core"),
     ] {
         wires.carry(0, &broadcast(host_mac(0)), &[1]);
         wait_for_entry(far, host_mac(0), &[&near.name]);

@@ -39,7 +39,7 @@ fn abbreviations_reach_the_switch_and_faults_do_not() {
         ("po add x --int e --vdev f", "cannot be used with"),
         ("port add a 10", "no switch is running"),
         ("po r a 10,20", "no switch is running"),
-        ("port remove a 0", "use 1 to 4094"),
+        ("port remove a b", "unexpected argument 'b'"),
         ("po mtu a big", "or default"),
         ("po acc a", "not provided: <VLAN>; type ?"),
         ("po acc a 0", "use 1 to 4094"),

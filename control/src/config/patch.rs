@@ -175,11 +175,21 @@ fn patch_item(section: &mut dyn TableLike, old: &Table, new: &Table) -> Option<(
 
 /// Comments directly above the heading go with it. Those that a blank line sets apart stay.
 fn remove_section(section: &mut toml_edit::Table) {
-    let above = text_of(section.decor().prefix());
-    let apart = above.rfind("\n\n").map_or("", |end| &above[..=end]);
-    let decor = Decor::new(if apart.contains('#') { apart } else { "" }, REMOVED);
+    let decor = Decor::new(comments_apart(text_of(section.decor().prefix())), REMOVED);
     section.clear();
     *section.decor_mut() = decor;
+}
+
+/// Of the text above an item, the whole lines before its last blank line, if they hold a comment.
+fn comments_apart(above: &str) -> &str {
+    let (mut start, mut apart) = (0, "");
+    for line in above.split_inclusive('\n') {
+        if line.ends_with('\n') && line.trim().is_empty() {
+            apart = &above[..start];
+        }
+        start += line.len();
+    }
+    if apart.contains('#') { apart } else { "" }
 }
 
 /// The comment at the end of an item's line is held by what follows the item.
@@ -198,7 +208,9 @@ fn patch_inline_list(list: &mut Array, stays: &[bool], added: Vec<toml_edit::Tab
         list.remove(at);
         let (before, after) = (gaps.remove(at), &mut gaps[at]);
         if after.contains('\n') {
-            after.replace_range(..split(after), &before[..split(&before)]);
+            let (line, above) = before.split_at(split(&before));
+            let kept = format!("{line}{}", comments_apart(above).trim_end());
+            after.replace_range(..split(after), &kept);
         } else if at < list.len() || before.contains('\n') {
             *after = before;
         }

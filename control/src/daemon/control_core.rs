@@ -4,6 +4,7 @@
 //! frames come before timers, so that a hello that has arrived is never taken for a missed one.
 
 use std::os::fd::AsFd;
+use std::sync::Arc;
 use std::time::Duration;
 
 use core_affinity::CoreId;
@@ -18,6 +19,7 @@ use crate::commands::CommandQueue;
 use crate::config::Dpdk;
 use crate::dhcp::store::Store;
 use crate::openflow::{AgentHandle, ForSwitch};
+use crate::view::View;
 
 const FRAMES_PER_TURN: usize = 256;
 const REPORTS_PER_TURN: usize = 32;
@@ -35,6 +37,9 @@ pub(super) struct ControlCore {
     pub last_diverted: PortId,
     /// Of each slot, at the last look.
     pub link_losses: [u32; MAX_PORTS],
+    /// Of the devices, at the last look.
+    pub mtus: Vec<(PortId, u16)>,
+    pub view: Arc<View>,
 }
 
 impl ControlCore {
@@ -124,7 +129,7 @@ impl ControlCore {
 
     fn follow_links(&mut self) {
         let now = self.clock.now();
-        let engine = self.engine.handle();
+        let (engine, mut mtus) = (self.engine.handle(), Vec::new());
         for (port, up) in self.engine.links() {
             // The link may have gone and come back since the last look.
             let losses = engine.link_losses(port);
@@ -133,6 +138,7 @@ impl ControlCore {
             }
             if let Some(device) = engine.port(port) {
                 self.switch.handle_mtu(now, port, device.mtu);
+                mtus.push((port, device.mtu));
             }
             self.switch.handle_link(now, port, up);
             if let Link::Up { megabits } = engine.link(port) {
@@ -143,6 +149,11 @@ impl ControlCore {
             openflow.wake();
         }
         self.carry_out();
+        if std::mem::replace(&mut self.mtus, mtus) != self.mtus
+            && let Err(shortfall) = self.view.config().check_opened_mtus(&self.mtus)
+        {
+            tracing::warn!("{shortfall}");
+        }
     }
 
     fn carry_out(&mut self) {

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
-use swerve_dataplane::runtime::engine::{Engine, EngineError, Hugepages, OpenEngine};
+use swerve_dataplane::runtime::engine::{Engine, EngineError, Hugepages};
 use swerve_dataplane::time::Clock;
 use swerve_dataplane::{
     Bridge, BridgeSize, MAX_PORTS, MacAddress, PortId, TableError, TableFull, Time,
@@ -92,7 +92,8 @@ pub fn run_file(path: &Path, socket: Option<&Path>) -> Result<(), RunError> {
 fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), Cause> {
     config.validate()?;
     let config = config.in_number_order();
-    let (signals, hangups) = (Signals::catch()?, Hangups::catch()?);
+    let (_running, signals) = Signals::catch()?;
+    let hangups = Hangups::catch()?;
     control_core::check_core(&config.dpdk)?;
     let mut claim = Claim::take(&config.socket, config.state_dir.as_deref())?;
     let bind = |address| TcpListener::bind(address).map_err(|error| Cause::Metrics(address, error));
@@ -102,7 +103,9 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
     let engine = Engine::open_ports(config.engine_config(), config.port_plans())?;
     let address_of = |(id, _)| engine.port(id).map(|it| it.address).unwrap_or_default();
     let identity = Identity::of(&config, config.ports_by_id().map(address_of));
-    let bridge = Arc::new(new_bridge(&config, identity.address, &engine)?);
+    let opened = |(id, _)| Some((id, engine.port(id)?.mtu));
+    let mtus: Vec<_> = config.ports_by_id().filter_map(opened).collect();
+    let bridge = Arc::new(new_bridge(&config, identity.address, &mtus)?);
     let clock = Clock::start();
     let engine = engine.start(bridge.clone(), clock)?;
     let setup = config.switch_setup(secret(), wall_clock_micros());
@@ -173,17 +176,21 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
         store,
         last_diverted: PortId::FIRST,
         link_losses: [0; MAX_PORTS],
+        mtus,
+        view: view.clone(),
     }
     .run()
 }
 
-fn new_bridge(config: &Config, address: MacAddress, engine: &OpenEngine) -> Result<Bridge, Cause> {
-    let opened = |(id, _)| Some((id, engine.port(id)?.mtu));
-    let mtus: Vec<_> = config.ports_by_id().filter_map(opened).collect();
-    config.check_opened_mtus(&mtus)?;
+fn new_bridge(
+    config: &Config,
+    address: MacAddress,
+    mtus: &[(PortId, u16)],
+) -> Result<Bridge, Cause> {
+    config.check_opened_mtus(mtus)?;
     let mut settings = config.settings(address);
     for (id, mtu) in mtus {
-        settings.ports[id.index()].mtu = mtu;
+        settings.ports[id.index()].mtu = *mtu;
     }
     let size = BridgeSize {
         capacity: config.mac.capacity,

@@ -32,6 +32,8 @@ pub struct Sweeper {
     owed: usize,
     /// The VLAN flushes in hand. Their pass starts once no worker can learn by the old settings.
     vlan_flushes: Option<(vlan_flush::List, Option<WorkerBarrier>)>,
+    /// The same as `owed`, for that pass. Other flushes do not put its end off.
+    owed_to_vlans: usize,
     must_wake_workers: bool,
 }
 
@@ -59,7 +61,7 @@ impl Sweeper {
         }
         if awaits_workers {
             self.next_step = self.next_step.min(now + BARRIER_STEP);
-        } else if self.owed == 0 && self.vlan_flushes.take().is_some() {
+        } else if self.owed_to_vlans == 0 && self.vlan_flushes.take().is_some() {
             bridge.vlan_flushes.finish();
             bridge.versions.raise();
         }
@@ -85,6 +87,7 @@ impl Sweeper {
         let pending = barrier.filter(|barrier| !bridge.versions.have_passed(*barrier));
         if barrier.is_some() && pending.is_none() {
             self.hurry(bridge, now);
+            self.owed_to_vlans = self.owed;
         }
         self.vlan_flushes = Some((list, pending));
         pending.is_some()
@@ -117,6 +120,7 @@ impl Sweeper {
         let slice = self.next_bucket..table.bucket_count().min(self.next_bucket + SLICE);
         (bridge.floods).sweep(slice.start / SLICE, steps, now, settings.guard);
         self.owed = self.owed.saturating_sub(slice.len());
+        self.owed_to_vlans = self.owed_to_vlans.saturating_sub(slice.len());
         self.next_bucket = slice.end % table.bucket_count();
         table.revise(slice, revise, |old, new| bridge.recount(Some(old), new));
 

@@ -9,7 +9,7 @@ use dpdk_ffi::{
 
 use super::backoff::Backoff;
 use super::buffers::{BufferClass, BufferNeeds, FRAME_OVERHEAD};
-use super::interface::Carrier;
+use super::interface::{Carrier, index_of};
 use super::vdev::Vdev;
 use super::{DriverStats, PortError, PortInfo, PortKind, PortSpec, nic};
 use crate::{Burst, MacAddress, Refusal};
@@ -27,6 +27,8 @@ const XDP_MOST_MTU: u16 = XDP_MOST_ROOM - 26;
 /// For each queue: the kernel's fill and completion rings, the transmit ring, and bursts.
 const XDP_BUFFERS: u32 = 2048 + 2048 + DESCRIPTORS as u32 + 512;
 const XDP_CACHE: u32 = 128;
+/// The driver claims 16, but starting overruns its list of eight descriptors, two for each queue.
+const TAP_MOST_QUEUES: u16 = 4;
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A device that DPDK is yet to be asked for.
@@ -40,6 +42,7 @@ pub(crate) struct PlannedDriver<'a> {
 
 pub(crate) struct Driver {
     port: dpdk_ffi::Port,
+    pub limits: DeviceInfo,
     is_tap: bool,
     /// For drivers that call their link up, whatever becomes of the interface below them.
     carrier: Option<Carrier>,
@@ -114,11 +117,11 @@ impl<'a> PlannedDriver<'a> {
 
     /// Whether the Linux interface that the driver borrows, if any, is there.
     pub fn check_interface(&self) -> Result<(), PortError> {
-        let carrier = self
-            .vdev
+        self.vdev
             .linux_interface()
-            .map(|name| Carrier::of(name, None));
-        carrier.transpose().map(drop)
+            .map(index_of)
+            .transpose()
+            .map(drop)
     }
 
     fn failed(&self, error: dpdk_ffi::Error) -> PortError {
@@ -138,7 +141,13 @@ impl<'a> PlannedDriver<'a> {
         let arguments = self.pci.clone().unwrap_or_else(|| self.vdev.arguments());
         let device = Device::attach(eal, &arguments).map_err(|error| self.failed(error))?;
         let info = device.info().map_err(|error| self.failed(error))?;
+        self.check(&info)?;
         Ok((device, info))
+    }
+
+    /// Refuses an MTU or a number of queues that such a device cannot have.
+    pub fn check(&self, info: &DeviceInfo) -> Result<(), PortError> {
+        self.queues(info).and(self.device_mtu(info)).map(drop)
     }
 
     pub(super) fn configure(
@@ -200,6 +209,7 @@ impl<'a> PlannedDriver<'a> {
             }
         };
         let transmitters = tx.into_iter().map(transmitter).collect();
+        let limits = info.clone();
         let info = PortInfo {
             name: self.spec.name.clone(),
             driver: info.driver,
@@ -212,6 +222,7 @@ impl<'a> PlannedDriver<'a> {
             info,
             Driver {
                 port,
+                limits,
                 is_tap,
                 carrier,
                 reconnects,
@@ -225,6 +236,7 @@ impl<'a> PlannedDriver<'a> {
     fn queues(&self, info: &DeviceInfo) -> Result<(u16, u16), PortError> {
         let most = match self.pci {
             Some(_) => nic::most_queues(info),
+            None if info.driver == "net_tap" => TAP_MOST_QUEUES,
             None => info.max_rx_queues.min(info.max_tx_queues),
         };
         match self.spec.queues {
@@ -253,6 +265,11 @@ impl<'a> PlannedDriver<'a> {
 }
 
 impl Driver {
+    /// Whether the Linux interface that it borrowed has gone, so that it must be opened anew.
+    pub fn has_lost_interface(&self) -> bool {
+        self.carrier.as_ref().is_some_and(Carrier::is_gone)
+    }
+
     /// The link's state, after calling the server again if this is a client without one.
     pub fn probe(&self) -> Link {
         // A tap that has moved to another namespace carries frames, but cannot see its own flags.

@@ -21,8 +21,7 @@ use std::sync::Arc;
 use dpdk_ffi::Link;
 
 pub(crate) use buffers::{BufferClass, BufferNeeds};
-use driver::Driver;
-pub(crate) use driver::PlannedDriver;
+pub(crate) use driver::{Driver, PlannedDriver};
 pub use error::PortError;
 pub(crate) use interface::{Interface, OpenInterface};
 #[cfg(feature = "fuzzing")]
@@ -46,6 +45,14 @@ impl Device {
                 Link::Up { megabits: None }
             }
             Self::Interface(_) => Link::Down,
+        }
+    }
+
+    /// Whether the Linux interface that it needs has gone.
+    pub fn has_lost_interface(&self) -> bool {
+        match self {
+            Self::Driver(driver) => driver.has_lost_interface(),
+            Self::Interface(interface) => interface.is_gone(),
         }
     }
 

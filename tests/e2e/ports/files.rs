@@ -8,7 +8,7 @@ use super::*;
 use crate::support::counters::Counters;
 
 /// Gives the switch's file these ports, each a name, an interface and any more keys.
-fn write_ports<S: AsRef<str>>(switch: &Switch, ports: &[[S; 3]]) {
+pub fn write_ports<S: AsRef<str>>(switch: &Switch, ports: &[[S; 3]]) {
     let old = fs::read_to_string(switch.config_file()).unwrap();
     let mut text = old
         .split("\n# ")
@@ -27,7 +27,7 @@ fn write_ports<S: AsRef<str>>(switch: &Switch, ports: &[[S; 3]]) {
     fs::write(switch.config_file(), text).unwrap();
 }
 
-const H1: [&str; 3] = ["h1", "eth0", ""];
+pub const H1: [&str; 3] = ["h1", "eth0", ""];
 const H2: [&str; 3] = ["h2", "eth1", ""];
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod churn;
 mod commands;
+mod devices;
 mod files;
 mod mesh;
 

@@ -111,6 +111,16 @@ fn a_removed_port_takes_only_its_own_comments() {
         saved_text(&format!("# The switch\n\n{first}{rest}"), [remove("a")]),
         format!("# The switch\n{rest}number = 2\n")
     );
+    assert_eq!(
+        saved_text(&format!("# The switch\n \t\n{first}{rest}"), [remove("a")]),
+        format!("# The switch\n{rest}number = 2\n")
+    );
+    let list =
+        |items: &str| format!("port = [\n  {{ interface = 'a' }},\n  # Spare: eth9\n{items}]\n");
+    assert_eq!(
+        saved_text(&list("\n  # Of b\n  { interface = 'b' },\n"), [remove("b")]),
+        list("")
+    );
 }
 
 #[test]

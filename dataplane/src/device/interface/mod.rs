@@ -9,11 +9,13 @@ mod socket;
 mod transmit;
 
 use std::io;
+use std::os::unix::net::UnixDatagram;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwapOption;
 use dpdk_ffi::Pool;
+use rustix::net::netdevice::name_to_index;
 
 use super::{DriverStats, MTU_RANGE, PortError, PortInfo, PortSpec};
 use crate::MacAddress;
@@ -59,10 +61,8 @@ impl OpenInterface {
             return Err(PortError::Queues { most: 1 });
         }
         let failed = |error| PortError::from_socket(name, error);
+        let index = index_of(name)?;
         let listener = PacketSocket::new().map_err(failed)?;
-        // The kernel would read "eth0:1" as "eth0".
-        let index = listener.index_of(name).ok().filter(|_| !name.contains(':'));
-        let index = index.ok_or_else(|| PortError::NoInterface(name.to_owned()))?;
         let address = listener.address_of(name).map_err(failed)?;
         let info = PortInfo {
             name: spec.name.clone(),
@@ -161,6 +161,10 @@ impl Interface {
         Some((address, wanted.map_or(own, |wanted| wanted.min(own))))
     }
 
+    pub(super) fn is_gone(&self) -> bool {
+        self.listener.index_of(&self.name).is_err()
+    }
+
     /// Refuses an MTU above the interface's, if that is there.
     pub fn check_mtu(&self, wanted: Option<u16>) -> Result<(), PortError> {
         match self.listener.mtu_of(&self.name) {
@@ -183,10 +187,21 @@ impl Interface {
     }
 }
 
+/// Opens no packet socket, over whose closing the kernel would sleep.
+pub(super) fn index_of(name: &str) -> Result<u32, PortError> {
+    let socket = UnixDatagram::unbound().map_err(|error| PortError::from_socket(name, error))?;
+    // The kernel would read "eth0:1" as "eth0".
+    let index = name_to_index(&socket, name)
+        .ok()
+        .filter(|_| !name.contains(':'));
+    index.ok_or_else(|| PortError::NoInterface(name.to_owned()))
+}
+
 /// Asks about the link of an interface that one of DPDK's drivers has opened.
 pub(super) struct Carrier {
     socket: PacketSocket,
     name: String,
+    index: u32,
 }
 
 impl Carrier {
@@ -200,11 +215,17 @@ impl Carrier {
         Ok(Self {
             socket,
             name: name.to_owned(),
+            index: index_of(name)?,
         })
     }
 
     pub fn is_up(&self) -> bool {
-        self.socket.has_carrier(&self.name)
+        self.socket.has_carrier(&self.name) && !self.is_gone()
+    }
+
+    /// The driver stays bound to its interface, though a new one may have the name.
+    pub fn is_gone(&self) -> bool {
+        self.socket.index_of(&self.name).ok() != Some(self.index)
     }
 }
 

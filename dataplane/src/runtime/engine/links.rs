@@ -34,7 +34,8 @@ pub(super) fn watch(hub: &Hub, keeper: &Waker) {
             if slot.refresh_link(is_full) {
                 hub.announce_link_change();
             }
-            if slot.has_driver() {
+            // Netlink announces only an interface's changes.
+            if slot.ask_driver(|_| ()).is_some() {
                 interval = DRIVER_POLL;
             }
         }

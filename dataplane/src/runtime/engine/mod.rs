@@ -84,7 +84,10 @@ impl OpenEngine {
         let (handle, keeper) = (engine.handle(), engine.keeper.clone());
         engine.spawn("devices".to_owned(), move || {
             while !handle.hub.is_stopping() {
-                dpdk_ffi::quietly(|| handle.lock_ports().tend());
+                // A port at a time, so that a change need not wait for them all.
+                for (port, _) in handle.hub.ports().take_while(|_| !handle.hub.is_stopping()) {
+                    dpdk_ffi::quietly(|| handle.lock_ports().tend(port));
+                }
                 keeper.sleep(Duration::MAX, std::iter::empty());
             }
         })?;

@@ -3,13 +3,15 @@
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use dpdk_ffi::{DeviceInfo, Eal};
+
 use super::config::PortPlan;
 use super::error::EngineError;
 use super::memory::Memory;
 use crate::PortSet;
 use crate::device::{
-    BufferClass, BufferNeeds, Device, MTU_RANGE, OpenInterface, PlannedDriver, PortError, PortInfo,
-    PortKind, PortSpec, Queues,
+    BufferClass, BufferNeeds, Device, Driver, MTU_RANGE, OpenInterface, PlannedDriver, PortError,
+    PortInfo, PortKind, PortSpec, Queues,
 };
 
 /// For a device whose predecessor the kernel has yet to let go of, and between attempts.
@@ -18,7 +20,8 @@ const PAUSE: Duration = Duration::from_millis(20);
 
 pub(super) enum Prepared<'a> {
     Interface(OpenInterface),
-    Driver(PlannedDriver<'a>),
+    /// With its device, once DPDK has been asked for that.
+    Driver(PlannedDriver<'a>, Option<(dpdk_ffi::Device, DeviceInfo)>),
 }
 
 /// A device that no worker polls yet.
@@ -86,11 +89,13 @@ fn prepare_device(
 ) -> Result<Prepared<'_>, PortError> {
     check_mtu(spec)?;
     Ok(match &spec.kind {
-        PortKind::Pci(arguments) => Prepared::Driver(PlannedDriver::pci(spec, arguments, workers)?),
+        PortKind::Pci(arguments) => {
+            Prepared::Driver(PlannedDriver::pci(spec, arguments, workers)?, None)
+        }
         PortKind::Vdev(arguments) => {
             let driver = PlannedDriver::vdev(spec, arguments, workers);
             driver.check_interface()?;
-            Prepared::Driver(driver)
+            Prepared::Driver(driver, None)
         }
         PortKind::Interface(name) => {
             Prepared::Interface(OpenInterface::new(spec, name, workers, ports)?)
@@ -102,14 +107,30 @@ impl Prepared<'_> {
     pub fn needs(&self) -> BufferNeeds {
         match self {
             Self::Interface(interface) => BufferNeeds::of_interface(interface.info.mtu),
-            Self::Driver(driver) => driver.needs(),
+            Self::Driver(driver, _) => driver.needs(),
         }
     }
 
     pub fn pci(&self) -> Option<&str> {
         match self {
             Self::Interface(_) => None,
-            Self::Driver(driver) => driver.pci.as_deref(),
+            Self::Driver(driver, _) => driver.pci.as_deref(),
+        }
+    }
+
+    /// Finds out what the device itself refuses, before pools grow for it, which they do for good.
+    pub fn attach(&mut self, spec: &PortSpec, eal: Eal) -> Result<(), EngineError> {
+        if let Self::Driver(plan, attached) = self {
+            *attached = Some(plan.attach(eal).map_err(blame(spec))?);
+        }
+        Ok(())
+    }
+
+    /// The same for a device that is open, and would have to be closed first.
+    pub fn check_against(&self, spec: &PortSpec, open: &Driver) -> Result<(), EngineError> {
+        match self {
+            Self::Driver(plan, _) => plan.check(&open.limits).map_err(blame(spec)),
+            Self::Interface(_) => Ok(()),
         }
     }
 
@@ -131,8 +152,9 @@ impl Prepared<'_> {
                 let (interface, queues) = open.start(pool).map_err(blame(spec))?;
                 (info, Device::Interface(interface), queues)
             }
-            Self::Driver(plan) => loop {
-                let (device, info) = plan.attach(memory.eal).map_err(blame(spec))?;
+            Self::Driver(plan, mut attached) => loop {
+                let found = attached.take().map_or_else(|| plan.attach(memory.eal), Ok);
+                let (device, info) = found.map_err(blame(spec))?;
                 let node = plan.pci.as_ref().and(info.node).or(workers_node);
                 match plan.start(memory.eal, device, info, memory.pool(needs.class, node)?) {
                     Ok((info, driver, queues)) => break (info, Device::Driver(driver), queues),

@@ -14,8 +14,8 @@ use super::error::EngineError;
 use super::host;
 use super::memory::Memory;
 use super::opening::{Opened, Prepared, prepare};
-use crate::device::{self, BufferClass, BufferNeeds, PortInfo};
-use crate::runtime::worker::{Hub, Rewiring, Wiring, deal};
+use crate::device::{self, BufferClass, BufferNeeds, Device, PortInfo};
+use crate::runtime::worker::{Hub, Rewiring, Wiring, WorkerState, deal};
 use crate::{MAX_PORTS, PortId, PortSet};
 
 /// Between attempts on a device that is there, and cannot be opened.
@@ -59,6 +59,21 @@ impl Port {
 
 pub(super) fn is_absence(error: &EngineError) -> bool {
     matches!(error, EngineError::Port { error, .. } if error.is_absence())
+}
+
+/// Devices that are open, and that no worker polls.
+#[derive(Default)]
+pub(super) struct Suspended {
+    /// By worker.
+    shares: Vec<Vec<Wiring>>,
+    devices: Vec<(PortId, Arc<PortInfo>, Device)>,
+}
+
+impl Suspended {
+    pub fn close(self) {
+        drop(self.shares);
+        device::close_all(self.devices.into_iter().map(|(_, _, device)| device));
+    }
 }
 
 pub(super) struct Ports {
@@ -118,12 +133,22 @@ impl Ports {
             port.needs = Some(opened.needs);
             port.trouble.clear();
             self.hub.slots[id].sender.store(first, Relaxed);
-            wired.push((id, opened.info, opened.device));
+            wired.push((id, Arc::new(opened.info), opened.device));
         }
-        self.rewire(PortSet::EMPTY, shares);
-        for (id, info, device) in wired {
+        self.resume(Suspended {
+            shares,
+            devices: wired,
+        });
+    }
+
+    /// Undoes [`Self::suspend`].
+    pub fn resume(&self, suspended: Suspended) {
+        if !suspended.devices.is_empty() {
+            self.rewire(PortSet::EMPTY, suspended.shares);
+        }
+        for (id, info, device) in suspended.devices {
             let slot = &self.hub.slots[id];
-            slot.info.store(Some(Arc::new(info)));
+            slot.info.store(Some(info));
             slot.put(device);
             slot.refresh_link(true);
         }
@@ -131,15 +156,27 @@ impl Ports {
         self.hub.link_watcher.wake();
     }
 
-    /// Takes these ports' devices from the workers, and closes them.
-    pub fn detach(&mut self, ports: PortSet) {
+    /// Takes these ports' devices from the workers, and leaves their links down.
+    pub fn suspend(&self, ports: PortSet) -> Suspended {
         if ports.is_empty() {
-            return;
+            return Suspended::default();
         }
-        self.rewire(
+        let shares = self.rewire(
             ports,
             Vec::from_iter(self.hub.workers.iter().map(|_| Vec::new())),
         );
+        let take = |port: PortId| {
+            let slot = &self.hub.slots[port];
+            Some((port, slot.info.load_full()?, slot.take()?))
+        };
+        let devices = ports.iter().filter_map(take).collect();
+        self.hub.announce_link_change();
+        Suspended { shares, devices }
+    }
+
+    /// Takes these ports' devices from the workers, and closes them.
+    pub fn detach(&mut self, ports: PortSet) {
+        self.suspend(ports).close();
         for port in self
             .by_id
             .values_mut()
@@ -147,22 +184,21 @@ impl Ports {
         {
             (port.needs, port.pollers) = (None, Vec::new());
         }
-        let devices = Vec::from_iter(ports.iter().filter_map(|port| self.hub.slots[port].take()));
-        self.hub.announce_link_change();
-        device::close_all(devices);
     }
 
-    /// Returns when every worker has done it, unless the switch is stopping.
-    fn rewire(&self, remove: PortSet, shares: Vec<Vec<Wiring>>) {
+    /// Returns what each worker has given up, when all have done it or the switch is stopping.
+    fn rewire(&self, remove: PortSet, shares: Vec<Vec<Wiring>>) -> Vec<Vec<Wiring>> {
         for (worker, add) in self.hub.workers.iter().zip(shares) {
             worker.rewirings.push(Rewiring { remove, add });
             worker.waker.wake();
         }
-        for worker in &self.hub.workers {
-            while worker.unwired.pop().is_none() && !self.hub.is_stopping() {
-                std::thread::sleep(WORKER_POLL);
+        let answer = |worker: &WorkerState| loop {
+            match worker.unwired.pop() {
+                None if !self.hub.is_stopping() => std::thread::sleep(WORKER_POLL),
+                answer => break answer.unwrap_or_default(),
             }
-        }
+        };
+        self.hub.workers.iter().map(answer).collect()
     }
 
     /// Shows other threads which slots have a port.
@@ -172,26 +208,27 @@ impl Ports {
         }
     }
 
-    /// Opens the devices that have appeared, and follows interfaces' MTUs and addresses.
-    pub fn tend(&mut self) {
-        let now = Instant::now();
-        for id in Vec::from_iter(self.by_id.keys().copied()) {
-            let port = &self.by_id[&id];
-            let outcome = match port.needs {
-                _ if now < port.not_before || self.hub.is_stopping() => Ok(()),
-                Some(_) => self.follow(id),
-                None => self.open(id),
-            };
-            if let (Err(error), Some(port)) = (outcome, self.by_id.get_mut(&id)) {
-                port.complain(&error);
-            }
+    /// Opens the port's device if it has appeared, and follows an interface's MTU and address.
+    pub fn tend(&mut self, id: PortId) {
+        if self.hub.slots[id].has_lost_interface() {
+            self.detach(PortSet::only(id));
+        }
+        let outcome = match self.by_id.get(&id) {
+            Some(port) if Instant::now() < port.not_before => Ok(()),
+            Some(port) if port.needs.is_some() => self.follow(id),
+            Some(_) => self.open(id),
+            None => Ok(()),
+        };
+        if let (Err(error), Some(port)) = (outcome, self.by_id.get_mut(&id)) {
+            port.complain(&error);
         }
     }
 
     /// Gives a port that has none its device.
     pub fn open(&mut self, id: PortId) -> Result<(), EngineError> {
         let plan = self.by_id[&id].plan.clone();
-        let prepared = prepare(&plan.spec, self.hub.workers.len(), self.by_id.len())?;
+        let mut prepared = prepare(&plan.spec, self.hub.workers.len(), self.by_id.len())?;
+        prepared.attach(&plan.spec, self.memory.eal)?;
         self.provide(PortSet::EMPTY, [prepared.needs()].into_iter())?;
         let opened = self.start(&plan, prepared)?;
         self.attach(vec![(id, opened)]);

@@ -4,8 +4,8 @@ use std::sync::MutexGuard;
 
 use super::config::PortPlan;
 use super::error::EngineError;
-use super::opening::{Opened, blame, check_count, check_mtu, prepare_all};
-use super::ports::{Port, Ports, is_absence};
+use super::opening::{Opened, Prepared, blame, check_count, check_mtu, prepare_all};
+use super::ports::{Port, Ports, Suspended, is_absence};
 use crate::device::{self, BufferNeeds, PortKind};
 use crate::{PortId, PortSet};
 
@@ -18,6 +18,8 @@ pub struct StagedPorts<'a> {
     leaving: PortSet,
     /// Of those, the ones that had to be closed already, as DPDK can have a device only once.
     closed: PortSet,
+    /// The devices of ports that stay and get another. They must carry nothing by the new settings.
+    replaced: Suspended,
     opened: Vec<(PortId, Opened)>,
     absent: Vec<(PortId, EngineError)>,
     held_before: usize,
@@ -53,10 +55,13 @@ impl<'a> StagedPorts<'a> {
             ports,
             wanted: Vec::new(),
             closed: PortSet::EMPTY,
+            replaced: Suspended::default(),
             opened: Vec::new(),
             absent: Vec::new(),
         };
         staged.open(&wanted)?;
+        let replaced = staged.leaving & wanted.iter().map(|plan| plan.id).collect();
+        staged.replaced = staged.ports.suspend(replaced);
         staged.wanted = wanted;
         Ok(staged)
     }
@@ -71,7 +76,10 @@ impl<'a> StagedPorts<'a> {
         let outcomes = prepare_all(&new, self.ports.hub.workers.len(), wanted.len())?;
         for (plan, outcome) in new.into_iter().zip(outcomes) {
             match outcome {
-                Ok(prepared) => ready.push((plan, prepared)),
+                Ok(mut prepared) => {
+                    self.check(plan, &mut prepared)?;
+                    ready.push((plan, prepared));
+                }
                 Err(error) if plan.optional && is_absence(&error) => {
                     self.absent.push((plan.id, error))
                 }
@@ -79,28 +87,49 @@ impl<'a> StagedPorts<'a> {
             }
         }
 
-        let replaced = self.leaving | resized.iter().map(|(id, _)| *id).collect();
+        let changing = self.leaving | resized.iter().map(|(id, _)| *id).collect();
         let needs = ready.iter().map(|(_, prepared)| prepared.needs());
         (self.ports).provide(
-            replaced,
+            changing,
             needs.chain(resized.iter().map(|(_, needs)| *needs)),
         )?;
         for (_, needs) in resized {
             self.ports.pool(needs.class)?;
         }
+        // Last come those that close another, so that as little as possible can still fail.
+        ready.sort_by_key(|(plan, _)| self.in_the_way_of(plan).is_some());
         for (plan, prepared) in ready {
-            let name = plan.spec.kind.dpdk_name();
-            let is_in_the_way = |id: &PortId| {
-                let port = &self.ports.by_id[id];
-                name.is_some() && port.plan.spec.kind.dpdk_name() == name && port.needs.is_some()
-            };
-            let in_the_way = self.leaving.iter().filter(is_in_the_way).collect();
+            let in_the_way = self.in_the_way_of(plan).into_iter().collect();
             self.closed = self.closed | in_the_way;
             self.ports.detach(in_the_way);
             self.opened
                 .push((plan.id, self.ports.start(plan, prepared)?));
         }
         Ok(())
+    }
+
+    /// The port that has this very device of DPDK's open.
+    fn in_the_way_of(&self, plan: &PortPlan) -> Option<PortId> {
+        let name = Some(plan.spec.kind.dpdk_name()?);
+        self.leaving.iter().find(|id| {
+            let port = &self.ports.by_id[id];
+            port.plan.spec.kind.dpdk_name() == name && port.needs.is_some()
+        })
+    }
+
+    /// Finds what can be found wrong with a device without closing another.
+    fn check(&self, plan: &PortPlan, prepared: &mut Prepared) -> Result<(), EngineError> {
+        match self.in_the_way_of(plan) {
+            None => prepared.attach(&plan.spec, self.ports.memory.eal),
+            // Other options may give it other limits.
+            Some(old) if self.ports.by_id[&old].plan.spec.kind != plan.spec.kind => Ok(()),
+            Some(old) => {
+                let check = |open: &_| prepared.check_against(&plan.spec, open);
+                self.ports.hub.slots[old]
+                    .ask_driver(check)
+                    .unwrap_or(Ok(()))
+            }
+        }
     }
 
     /// The interfaces that stay and get another `mtu`, with what they will need.
@@ -128,6 +157,7 @@ impl<'a> StagedPorts<'a> {
     pub fn commit(mut self) {
         let (ports, leaving) = (&mut *self.ports, self.leaving);
         (self.closed, self.held_before) = (PortSet::EMPTY, ports.memory.demand.held);
+        std::mem::take(&mut self.replaced).close();
         ports.detach(leaving);
         ports.by_id.retain(|id, _| !leaving.has(*id));
         let mut changed = Vec::new();
@@ -162,6 +192,7 @@ impl Drop for StagedPorts<'_> {
         device::close_all(Vec::from_iter(
             self.opened.drain(..).map(|(_, opened)| opened.device),
         ));
+        self.ports.resume(std::mem::take(&mut self.replaced));
         self.ports.memory.demand.held = self.held_before;
         for id in self.closed.iter() {
             if let Err(error) = dpdk_ffi::quietly(|| self.ports.open(id)) {

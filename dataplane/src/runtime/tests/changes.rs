@@ -153,3 +153,16 @@ fn a_worker_that_finds_a_link_dead_tells_the_control_core_whatever_that_does_mea
     assert_eq!(rig.bridge.take_link_faults(), PortSet::only(PortId(1)));
     assert_eq!(rig.bridge.take_link_faults(), PortSet::EMPTY);
 }
+
+#[test]
+fn a_port_that_keeps_flushing_does_not_prolong_a_vlans_flush_on_another() {
+    let mut rig = trunks();
+    rig.bridge
+        .flush_vlans(PortId(1), &Vlan::new(20).into_iter().collect());
+    for _ in 0..50 {
+        rig.bridge.flush(PortId(2));
+        rig.wait(1);
+    }
+    assert_eq!(rig.ports_for(1, &in_vlan(20, 2, mac(1))), [0]);
+    assert_eq!(rig.ports_for(0, &in_vlan(20, 1, mac(2))), [1]);
+}

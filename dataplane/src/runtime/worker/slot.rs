@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use arc_swap::ArcSwapOption;
 use dpdk_ffi::Link;
 
-use crate::device::{Device, DriverStats, Interface, PortInfo};
+use crate::device::{Device, Driver, DriverStats, Interface, PortInfo};
 
 #[derive(Default)]
 pub(crate) struct Slot {
@@ -59,9 +59,18 @@ impl Slot {
             .is_some_and(|device| self.set_link(device.probe(was_up, may_have_changed)))
     }
 
-    /// Whether only polling can tell of the link's changes. Netlink announces an interface's.
-    pub fn has_driver(&self) -> bool {
-        matches!(*self.device(), Some(Device::Driver(_)))
+    /// Asks one of DPDK's drivers, if the device has one.
+    pub fn ask_driver<T>(&self, question: impl FnOnce(&Driver) -> T) -> Option<T> {
+        match &*self.device() {
+            Some(Device::Driver(driver)) => Some(question(driver)),
+            _ => None,
+        }
+    }
+
+    pub fn has_lost_interface(&self) -> bool {
+        self.device()
+            .as_ref()
+            .is_some_and(Device::has_lost_interface)
     }
 
     pub fn interface(&self) -> Option<Arc<Interface>> {

@@ -65,6 +65,10 @@ impl Worker {
         };
         for packet in std::iter::from_fn(|| shared.packet_outs.pop()).take(BURST) {
             p.catch_up(p.at.now);
+            // A new port is in the settings a moment before the views are told to renew.
+            if matches!(packet.ingress, Ingress::Port(port) if port.index() >= p.view.ports.len()) {
+                p.renew_view();
+            }
             with_tables(p, packet.ingress, &mut Burst::new(), io, |run| {
                 let port = run.port;
                 run.pipeline.count(port, Event::Originated);

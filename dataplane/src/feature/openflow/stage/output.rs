@@ -72,14 +72,13 @@ impl<B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'_, F, I> {
 
     /// Sends the frame as it is, whatever VLANs the port has.
     fn send(&mut self, port: PortId, frame: B) {
-        let view = self.pipeline.view.port(port);
+        // The flow may be newer than the view, and name a port that this has yet to hear of.
+        let mtu = || usize::from(self.pipeline.view.port(port).mtu);
         let refusal = match Header::parse(frame.bytes()) {
             None => DropReason::Runt,
             Some(_) if !self.open_ports().contains(port) => DropReason::PortBlocked,
             Some(_) if self.pipeline.blocks_frame(port, frame.bytes()) => DropReason::PortBlocked,
-            Some(header) if frame.bytes().len() - header.size() > view.mtu.into() => {
-                DropReason::Oversize
-            }
+            Some(header) if frame.bytes().len() - header.size() > mtu() => DropReason::Oversize,
             Some(_) => return self.pipeline.enqueue(port, frame, self.io),
         };
         self.pipeline.discard(port, frame, refusal);
