@@ -1,4 +1,4 @@
-//! Each port's mode and generation, which the control core sets and workers read.
+//! Each port's mode and generation. Only the control core opens a port; a worker may close one.
 //!
 //! A worker that finds a link dead cannot wait for the control core, so it marks the port *failed*.
 //! That hides the mode until the control core, which is told of every such fault, sets it again.
