@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use swerve_dataplane::Time;
-use swerve_dataplane::feature::erps::{Raps, Request};
+use swerve_dataplane::feature::erps::Raps;
 
 const BURST: u8 = 3;
 /// The standard allows 3.33 ms, which leaves room for a late timer.
@@ -15,6 +15,7 @@ pub struct Announcer {
     message: Option<Raps>,
     next: Time,
     burst_left: u8,
+    is_event: bool,
 }
 
 impl Announcer {
@@ -22,14 +23,17 @@ impl Announcer {
     pub fn set(&mut self, message: Option<Raps>, now: Time) {
         if self.message != message {
             self.start(message, now);
+            self.is_event = false;
         }
     }
 
+    /// Sends one burst, and no more.
     pub fn start(&mut self, message: Option<Raps>, now: Time) {
         *self = Self {
             message,
             next: now,
             burst_left: BURST,
+            is_event: true,
         };
     }
 
@@ -55,7 +59,7 @@ impl Announcer {
                 PERIOD
             };
         self.message
-            .take_if(|it| it.request == Request::Flush && self.burst_left == 0);
+            .take_if(|_| self.is_event && self.burst_left == 0);
         Some(message)
     }
 }

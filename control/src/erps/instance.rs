@@ -137,6 +137,12 @@ impl Instance {
     pub fn feed(&mut self, now: Time, input: Input) {
         let (state, blocked) = (self.machine.state, self.machine.blocked);
         self.machine.handle(now, input);
+        // A failure here replaces R-APS(NR) at once, but only that ends the other nodes' forced switch.
+        let is_cleared = matches!(input, Input::Clear) && state == State::ForcedSwitch;
+        if is_cleared && self.machine.state == State::Protection {
+            let release = Raps::new(Request::NoRequest, self.machine.node);
+            self.event.start(Some(release), now);
+        }
         let opened = [0, 1].map(|side| blocked[side] && !self.machine.blocked[side]);
         // A sub-ring's nodes hear the news from one side only.
         if opened != [false; 2] && !self.setup.is_sub_ring {
@@ -183,7 +189,7 @@ impl Instance {
             return;
         }
         self.standing.set(self.machine.sending, now);
-        for message in [self.standing.poll(now), self.event.poll(now)]
+        for message in [self.event.poll(now), self.standing.poll(now)]
             .into_iter()
             .flatten()
         {

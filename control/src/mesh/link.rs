@@ -207,9 +207,9 @@ impl Link {
     }
 
     /// A port has not listened while this core was held up, or its hellos waited for a worker.
-    pub fn note_sent(&mut self, now: Time, frames: u64) {
+    pub fn note_sent(&mut self, now: Time, frames: u64, has_workers: impl Fn() -> bool) {
         if self.state == LinkState::Listening && now >= self.next_hello {
-            let is_stuck = self.sent.replace(frames) == Some(frames) && frames > 0;
+            let is_stuck = self.sent.replace(frames) == Some(frames) && has_workers();
             if is_stuck || now - self.next_hello > 2 * LISTEN_HELLO {
                 self.until = self.until.max(Some(now + 2 * LISTEN_HELLO));
             }

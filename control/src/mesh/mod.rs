@@ -17,7 +17,7 @@ pub(crate) mod wire;
 use std::time::Duration;
 
 use ahash::RandomState;
-use swerve_dataplane::counters::Event as Counted;
+use swerve_dataplane::counters::{Counter, Event as Counted, PortCounters};
 use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{MAX_PORTS, PortId, PortMode, PortSet, Report, Time};
 
@@ -163,13 +163,14 @@ impl Mesh {
     }
 
     fn handle_timeout(&mut self, now: Time) {
+        let bridge = self.context.bridge.clone();
         for port in self.to_visit(now).iter() {
-            let counters = self.context.bridge.counters();
+            let counters = bridge.counters();
             let received = counters.sum(port, |port| &port.rx_frames);
-            let sent = counters.sum(port, |port| port.event(Counted::Originated));
+            let sent = counters.sum(port, originated);
             self.on_link(now, port, |link, config| {
                 link.note_received(now, received);
-                link.note_sent(now, sent);
+                link.note_sent(now, sent, || counters.total(originated) > 0);
                 link.handle_timeout(now, config);
             });
         }
@@ -352,6 +353,10 @@ impl Mesh {
             }
         }
     }
+}
+
+fn originated(port: &PortCounters) -> &Counter {
+    port.event(Counted::Originated)
 }
 
 impl Protocol for Mesh {

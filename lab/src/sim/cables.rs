@@ -36,7 +36,7 @@ impl Network<'_> {
     }
 
     /// Notes data that a switch takes from a link of the mesh, or sends by it, as a host's.
-    fn note_mistake(&mut self, link: usize) {
+    pub fn note_mistake(&mut self, link: usize) {
         if self.now > self.cables[link].changed_at + LONGEST_MISTAKE {
             return;
         }

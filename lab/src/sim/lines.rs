@@ -12,6 +12,9 @@ use super::network::Network;
 use super::site::Part;
 use crate::topology::Attachment;
 
+/// Between the copies of a standing R-APS message.
+const RAPS_PERIOD: Duration = Duration::from_secs(5);
+
 impl Network<'_> {
     /// After the switch may have changed a port, or something has happened to it or its cables.
     pub fn observe(&mut self, switch: usize) {
@@ -130,7 +133,9 @@ impl Network<'_> {
         let recovery = match part {
             Part::Mesh | Part::Plain => return,
             Part::Erps => {
-                self.allow_split(length);
+                // A node that has stalled drops the messages that waited, and needs the next.
+                let is_stall = cause == Excuse::Stall;
+                self.allow_split(length + RAPS_PERIOD * u32::from(is_stall));
                 self.switching_time()
             }
             Part::Rpr => self.steering_time(),

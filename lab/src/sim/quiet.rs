@@ -4,12 +4,14 @@
 use std::time::Duration;
 
 use fastrand::Rng;
+use swerve_dataplane::{PortId, PortMode};
 
 use super::Promise;
 use super::agenda::Event;
 use super::frame::FrameId;
 use super::hosts;
 use super::network::Network;
+use super::site::Part;
 use crate::topology::{Destination, Flow, Topology};
 
 /// Between its frames.
@@ -102,6 +104,17 @@ impl Network<'_> {
             .chain(noticed)
             .max();
         let over = over.unwrap_or_default().max(self.floods_settle_at());
+        // The ends of a one-way link that both take for a host's compare notes at an edge hello.
+        let is_edge =
+            |(switch, port): &(usize, PortId)| self.sites[*switch].mode(*port) == PortMode::Edge;
+        let mistaken = self
+            .cables
+            .iter()
+            .filter(|it| it.part == Part::Mesh && it.ends.iter().all(is_edge));
+        let hello = mistaken
+            .map(|it| self.sites[it.ends[0].0].config.mesh.edge_hello * 5 / 4)
+            .max();
+        let over = over + hello.unwrap_or_default();
         if over >= now {
             return Some(over + TURN);
         }

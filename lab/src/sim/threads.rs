@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use swerve_dataplane::counters::DropReason;
-use swerve_dataplane::{Buffer, PortId};
+use swerve_dataplane::{Buffer, PortId, PortMode};
 
 use super::SimError;
 use super::agenda::Event;
@@ -130,7 +130,16 @@ impl Network<'_> {
         };
         let (fates, occupancy) = (&mut self.fates, node.bridge.occupancy());
         let overflows = self.may_saturate.then(|| node.drops(DropReason::TableFull));
+        let mut mistaken = None;
         let next = node.work(worker, self.now, |bridge, port, frame| {
+            // It may have waited in the queue while the port became an edge port.
+            if let Attachment::Link { link, .. } = site.attachments[port.index()]
+                && frame.id().is_some()
+                && bridge.mode(port) == PortMode::Edge
+                && self.cables[link].part == Part::Mesh
+            {
+                mistaken = Some(link);
+            }
             if !bridge.mode(port).forwards() {
                 let closed = Mishap::Closed(site.attachments[port.index()].into(), self.now);
                 fates.note(frame, closed, site.parts[port.index()] != Part::Mesh);
@@ -145,6 +154,9 @@ impl Network<'_> {
         // Only so does a worker change a port's mode.
         if std::mem::take(&mut node.outlets.has_refused) {
             self.observe(switch);
+        }
+        if let Some(link) = mistaken {
+            self.note_mistake(link);
         }
         self.trace_drops(switch, drops);
         for (port, frame) in sent {

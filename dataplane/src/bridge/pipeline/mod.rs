@@ -160,11 +160,25 @@ impl<F: Features> Pipeline<F> {
     #[inline]
     pub fn catch_up(&mut self, now: Time) {
         if now - self.at.now > self.view.settings.guard / 2 {
-            self.stalls.stalled(self.view.policy.inter_switch);
+            self.note_stall(now);
         }
         self.at.advance(now);
         if self.view.version != self.bridge.versions.newest() {
             self.renew_view();
+        }
+    }
+
+    /// A port may have paired meanwhile, by hellos that another worker took.
+    #[cold]
+    fn note_stall(&mut self, now: Time) {
+        let before = self.view.policy.inter_switch;
+        self.at.advance(now);
+        if self.view.version != self.bridge.versions.newest() {
+            self.renew_view();
+        }
+        // A worker with no such port sleeps for longer, and wakes for each frame.
+        if !before.is_empty() {
+            self.stalls.stalled(before | self.view.policy.inter_switch);
         }
     }
 

@@ -160,6 +160,10 @@ fn see_on_core(
     let is_local = !entry.is_core() && !entry.is_pinned() && bridge.is_route(vlan, entry, at);
     // A flush does not mean that a ring's host has gone, and the lock would shut it out.
     let is_flushed = input.arrival == Arrival::First && bridge.is_from_ring(entry);
+    // Neither the flood nor its source could be recorded, so every copy would pass.
+    if is_local && input.cast != Cast::Unicast && input.arrival == Arrival::Unknown {
+        return (None, Err(DropReason::TableFull));
+    }
     let lock_follows = input.cast != Cast::Unicast
         && !is_local
         && !is_flushed

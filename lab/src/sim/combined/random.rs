@@ -181,7 +181,7 @@ impl Maker {
         self.conditions.partial_stalls = true;
         self.conditions.has_nics = self.one_in(3);
         self.conditions.warm_up = WARM_UP;
-        set(&mut topology.settings, "mac", "capacity", 2048);
+        set(&mut topology.settings, "mac", "capacity", 8192);
         if self.one_in(3) {
             set(&mut topology.settings, "mac", "ageing", "1s");
         }

@@ -1,5 +1,5 @@
 use crate::sim::campaign::Campaign;
-use crate::sim::random::millis;
+use crate::sim::random::{millis, set};
 use crate::sim::tests::restart_behind_a_flood;
 use crate::sim::*;
 use crate::topology::{Action, Fault, Topology};
@@ -74,6 +74,13 @@ fn a_flood_that_left_a_ring_before_a_restart_does_not_come_back_onto_it() {
     let [_, slow, back] = [(0, a), (a, b), (b, 0)].map(|(from, to)| topology.add_link(from, to));
     let outcome = restart_behind_a_flood(topology, [1, 2], [slow, back], 2);
     assert_eq!((outcome.violations, outcome.flows[0].received), (vec![], 2));
+}
+
+#[test]
+fn a_full_flood_cache_lets_no_copy_pass_the_switch_of_a_rings_host() {
+    let mut scenario = Scenario::combined(311);
+    set(&mut scenario.topology.settings, "mac", "capacity", 2048);
+    assert_eq!(scenario.run().unwrap().violations, []);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 use std::time::Duration;
 
+use swerve_control::erps::Command;
 use toml::toml;
 
 use crate::sim::campaign::Campaign;
@@ -175,6 +176,26 @@ fn a_sub_ring_flushes_each_time_that_it_reverts() {
     .run()
     .unwrap();
     assert_eq!((outcome.violations, outcome.flows[1].lost), (vec![], 0));
+}
+
+#[test]
+fn a_forced_switch_that_is_cleared_beside_a_failure_ends_at_every_node() {
+    let command = |command| Action::Erps {
+        switch: 0,
+        link: 3,
+        command,
+    };
+    let faults = [
+        (50, Action::Cut { link: 3 }),
+        (100, command(Command::ForcedSwitch)),
+        (150, command(Command::Clear)),
+        (200, Action::Cut { link: 1 }),
+        (250, Action::Restore { link: 3 }),
+    ];
+    let mut scenario = square(toml! { ring_id = 1 }, &faults);
+    scenario.topology.duration = ms(3000);
+    scenario.topology.flows[0].rate = 100;
+    assert!(longest_gap(&scenario) < ms(700));
 }
 
 #[test]

@@ -204,29 +204,25 @@ impl Network<'_> {
         }
     }
 
-    /// With too many floods to tell apart, a stream may take the guard time to find a new tree.
+    /// Whether there have just been more floods than a switch can be sure to tell apart. It then
+    /// takes each source's from one port only, which need not be one that brings them.
     fn is_on_source_locks(&self, journey: &Span) -> bool {
-        let history = &self.history;
-        let since = (journey.start).saturating_sub(history.guard + history.crossing);
-        let window = since..journey.end;
-        let lines = history.links.iter();
-        let spans = lines.flat_map(|line| line.down.iter().chain(&line.closed));
-        let mut spans = spans.chain(history.stalls.iter().flatten());
-        self.may_saturate && spans.any(|it| window.contains(&it.start) || window.contains(&it.end))
+        let window = journey.start.saturating_sub(self.flood_memory())..journey.end;
+        let fates = self.fates.flows.iter().flatten();
+        let floods = fates.filter(|fate| fate.was_flooded && window.contains(&fate.sent));
+        let capacity = self.sites.iter().map(|it| it.config.mac.capacity).min();
+        self.may_saturate && floods.count() > capacity.unwrap_or(0).max(512) / 4
     }
 
-    /// When no flood depends on a lock from before a change any more.
+    /// A flood may wait for a repair, find no room, and so leave others to their locks.
+    fn flood_memory(&self) -> Duration {
+        2 * self.history.guard + self.history.journey
+    }
+
+    /// When no flood depends on a lock any more.
     pub fn floods_settle_at(&self) -> Duration {
-        let last = self
-            .history
-            .links
-            .iter()
-            .map(|line| line.graces.end())
-            .max();
         match self.may_saturate {
-            true => {
-                last.unwrap_or_default().max(self.zero + self.spell.planned) + self.history.guard
-            }
+            true => self.zero + self.spell.planned + self.flood_memory(),
             false => Duration::ZERO,
         }
     }

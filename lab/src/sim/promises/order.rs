@@ -55,8 +55,14 @@ impl Network<'_> {
                 || removals
                     .any(|(vlan, at)| *vlan == self.topology.vlan_of(to) && *at <= window.end)
         });
+        // Behind a plain switch, a host's unicast may reach no Swerve.
+        let is_direct = !self
+            .conditions
+            .plain_switches
+            .contains_key(&self.places[to]);
         let last_word = history.spoke[to]
             .iter()
+            .filter(|(_, is_flood)| *is_flood || is_direct)
             .rfind(|(at, _)| *at + history.crossing <= window.start);
         let has_aged = last_word.is_none_or(|(at, _)| *at + history.ageing[0] < window.end);
         let is_moving = [from, to].into_iter().any(|host| {

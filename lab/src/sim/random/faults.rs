@@ -63,7 +63,10 @@ impl Maker {
                 length: millis(self.pick([3, 20, 100, 280, 700])),
             },
             13 => {
-                topology.flows.iter_mut().for_each(|flow| flow.stop = None);
+                let streams = topology.flows.len() - self.conditions.scans.len();
+                for flow in &mut topology.flows[..streams] {
+                    (flow.stop, flow.rate) = (None, flow.rate.min(400));
+                }
                 let host = self.random.usize(..topology.hosts.len());
                 Action::Move {
                     host,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use toml::toml;
+use toml::{Value, toml};
 
 use crate::sim::Plain;
 use crate::sim::random::{Maker, flow, millis};
@@ -89,6 +89,10 @@ impl Maker {
 
     pub(super) fn crowd(&mut self) -> Topology {
         let mut topology = self.untagged_mesh();
+        // A scan's small table would not hold them.
+        if let Some(Value::Table(mac)) = topology.settings.get_mut("mac") {
+            mac.remove("capacity");
+        }
         // Each broadcast would count thousands of times, and outweigh other runs in the ledger.
         for flow in &mut topology.flows {
             if flow.to == Destination::Broadcast {
