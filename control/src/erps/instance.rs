@@ -107,7 +107,14 @@ impl Instance {
         let is_due = self.hold_off[side].take_if(|at| now >= *at).is_some();
         match (has_defect, self.machine.failed[side]) {
             (true, false) if is_due => self.feed(now, Input::Fail(side)),
-            (false, true) => self.feed(now, Input::Recover(side)),
+            (false, true) => {
+                self.feed(now, Input::Recover(side));
+                // The far end may have missed a short flap, and on a sub-ring our R-APS(SF) too.
+                if self.setup.is_sub_ring && self.setup.version > 1 {
+                    let flush = Raps::new(Request::Flush, self.machine.node);
+                    self.event.start(Some(flush), now);
+                }
+            }
             _ => {}
         }
     }

@@ -69,6 +69,13 @@ fn a_flap_shorter_than_the_way_round_the_ring_does_not_cut_off_the_owner() {
 }
 
 #[test]
+fn a_flap_that_only_one_end_of_a_sub_rings_link_sees_flushes_the_other() {
+    for seed in [29, 682] {
+        assert_eq!(Scenario::erps(seed).run().unwrap().violations, []);
+    }
+}
+
+#[test]
 fn two_repairs_beside_the_owner_split_the_ring_until_wtr_ends_and_no_longer() {
     let faults = [
         (100, Action::Cut { link: 0 }),
