@@ -258,6 +258,19 @@ fn a_neighbour_is_awaited_after_a_short_flap_unless_a_host_speaks() {
 }
 
 #[test]
+fn two_edge_ports_that_get_a_cable_unnoticed_pair_at_the_first_data() {
+    let mut net = Net::new(&[Role::Auto; 2]);
+    net.run(400);
+    net.join((0, 0), (1, 0), false);
+    net.run(100);
+    assert_eq!(net.states(), [Edge, Edge]);
+    let data = Report::Unexpected { port: port(0) };
+    net.switches[0].0.handle_report(net.now, data);
+    net.run(1);
+    assert_eq!(net.states(), [Core, Core]);
+}
+
+#[test]
 fn a_port_listens_on_after_its_switch_has_been_held_up() {
     let mut net = Net::new(&[Role::Auto]);
     net.now = net.now + Duration::from_millis(700);

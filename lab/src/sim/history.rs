@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use swerve_dataplane::Vlan;
 
-use super::Conditions;
 use super::ledger::Excuse;
 use super::site::{Part, Site};
+use super::{Conditions, Setting};
 use crate::topology::{Action, Attachment, Topology};
 
 /// A port forwards within this time of coming up.
@@ -172,7 +172,12 @@ impl History {
         let hop = slowest_link * 5 / 4 + conditions.control_delay + 2 * conditions.worker_delay;
         let crossing = hop * sites.len() as u32;
         let repair = longest(|site| site.config.mesh.repair_time) + Duration::from_millis(10);
-        let shortest_ageing = sites.iter().map(|site| site.config.mac.ageing).min();
+        let reloaded = conditions.reloads.iter().filter_map(|it| match it.setting {
+            Setting::Ageing(ageing) => Some(ageing),
+            _ => None,
+        });
+        let ageings = sites.iter().map(|site| site.config.mac.ageing);
+        let shortest_ageing = ageings.chain(reloaded).min();
         let mut before_start = LineHistory::default();
         note(&mut before_start.down, Duration::ZERO, true);
         Self {

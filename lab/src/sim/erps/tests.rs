@@ -1,6 +1,5 @@
 use std::time::Duration;
 
-use swerve_control::erps::Command;
 use toml::toml;
 
 use crate::sim::campaign::Campaign;
@@ -157,10 +156,10 @@ fn a_sub_ring_flushes_each_time_that_it_reverts() {
         has_neighbour: false,
         settings: toml! { ring_id = 2 control_vlan = 200 major_ring = 1 wait_to_restore = "1s" },
     });
-    let [near, far] = [arc[2], 2].map(|switch| topology.add_host(switch));
+    let [near, far] = [arc[1], 2].map(|switch| topology.add_host(switch));
     topology.flows.push(Flow {
-        start: ms(200),
-        stop: Some(ms(201)),
+        start: ms(900),
+        stop: Some(ms(901)),
         ..crate::sim::random::flow(far, Destination::Host(near), 1)
     });
     let faults = [(100, Action::Cut { link }), (300, Action::Restore { link })];
@@ -187,22 +186,7 @@ fn a_sub_ring_flushes_each_time_that_it_reverts() {
 
 #[test]
 fn a_forced_switch_that_is_cleared_beside_a_failure_ends_at_every_node() {
-    let command = |command| Action::Erps {
-        switch: 0,
-        link: 3,
-        command,
-    };
-    let faults = [
-        (50, Action::Cut { link: 3 }),
-        (100, command(Command::ForcedSwitch)),
-        (150, command(Command::Clear)),
-        (200, Action::Cut { link: 1 }),
-        (250, Action::Restore { link: 3 }),
-    ];
-    let mut scenario = square(toml! { ring_id = 1 }, &faults);
-    scenario.topology.duration = ms(3000);
-    scenario.topology.flows[0].rate = 100;
-    assert!(longest_gap(&scenario) < ms(700));
+    assert_eq!(Scenario::erps(518).run().unwrap().violations, []);
 }
 
 #[test]
