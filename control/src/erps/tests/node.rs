@@ -156,6 +156,29 @@ fn no_message_circulates_even_with_no_block_in_the_ring() {
 }
 
 #[test]
+fn a_message_that_waited_in_a_stalled_worker_goes_no_further() {
+    for (stall, onward, state) in [(0, 1, State::Protection), (300, 0, State::Idle)] {
+        let mut rig = Rig::idle("");
+        rig.now = rig.now + Duration::from_millis(stall);
+        assert_eq!(rig.pass(WEST, &failure(&rig, PEER)).len(), onward);
+        rig.wait(0);
+        assert_eq!(rig.status().state, state);
+    }
+}
+
+#[test]
+fn the_owner_passes_on_the_message_that_opens_its_block_unless_it_has_waited() {
+    for (stall, is_passed_on) in [(4, true), (6, false)] {
+        let mut rig = Rig::idle(OWNER);
+        let message = failure(&rig, PEER);
+        assert_eq!(rig.pass(WEST, &message), []);
+        rig.now = rig.now + Duration::from_millis(stall);
+        assert_eq!(rig.wait(0).contains(&(EAST, message)), is_passed_on);
+        assert_eq!(rig.status().state, State::Protection);
+    }
+}
+
+#[test]
 fn bad_messages_are_counted_and_hosts_have_no_say() {
     let mut rig = Rig::idle("");
     let good = failure(&rig, PEER);

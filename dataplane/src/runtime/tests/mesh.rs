@@ -165,6 +165,24 @@ fn floods_that_waited_out_a_stall_are_dropped() {
 }
 
 #[test]
+fn another_switchs_arp_search_in_our_hosts_name_is_no_sign_that_it_has_left() {
+    let mut rig = mesh_rig(|_| {});
+    let group = rig.bridge.settings().mesh.group;
+    let search = |source| {
+        let header = Header {
+            destination: ALL,
+            source: mac(source),
+            tag: None,
+            ether_type: wire::ethernet::ETHER_TYPE_ARP,
+        };
+        header.frame(&[&[0; wire::arp::LEN][..], &group.0].concat())
+    };
+    assert_eq!(rig.ports_for(1, &search(1)), []);
+    assert_eq!((rig.port_of(1), rig.wires.reports.len()), (Some(0), 0));
+    assert_eq!(rig.ports_for(1, &search(2)), [0, 2, 3]);
+}
+
+#[test]
 fn moves_are_reported_by_the_old_switch_or_the_new_one() {
     let mut rig = mesh_rig(|_| {});
     assert_eq!(rig.ports_for(1, &frame(1, ALL, 1)), [0, 2, 3]);

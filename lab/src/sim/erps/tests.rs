@@ -55,14 +55,6 @@ fn random_rings_of_every_size_never_loop_and_always_reconnect() {
 }
 
 #[test]
-fn a_message_that_waited_out_a_stall_of_the_owner_opens_no_other_block() {
-    // Its control core stalls in the first, and a worker in the second.
-    for seed in [802, 1166] {
-        assert_eq!(Scenario::erps(seed).run().unwrap().violations, []);
-    }
-}
-
-#[test]
 fn a_flap_shorter_than_the_way_round_the_ring_does_not_cut_off_the_owner() {
     assert_eq!(Scenario::erps(1544).run().unwrap().violations, []);
 }

@@ -8,11 +8,11 @@ use crate::sim::{Family, Promise};
 
 #[test]
 fn each_variant_that_runs_by_default_loses_no_frame_without_a_reason() {
-    for variant in Variant::iter().filter(|it| !KNOWN_FAULTS.contains(it)) {
+    // That one takes half a minute in a debug build, so only campaigns run it.
+    let quick = Variant::iter().filter(|it| *it != Variant::PacketRingDay);
+    for variant in quick.filter(|it| !KNOWN_FAULTS.contains(it)) {
         let seeds = match variant {
             Variant::Crowd | Variant::Days => 1,
-            // It takes half a minute in a debug build, and runs in campaigns.
-            Variant::PacketRingDay => 0,
             _ => 4,
         };
         let campaign = Campaign::run(0..seeds, |seed| variant.scenario(seed)).unwrap();
