@@ -70,7 +70,7 @@ impl Mesh {
             status: RepairStatus::default(),
             link_changes: vec![0; MAX_PORTS],
             neighbour_vlans: NeighbourVlans::default(),
-            routes_installed: false,
+            must_wake_workers: false,
             config: config.clone(),
             bridge,
         };
@@ -276,6 +276,8 @@ impl Mesh {
             match action {
                 Action::Enter(state) => {
                     self.context.bridge.set_mode(port, state.mode());
+                    // A worker that sleeps as if it had no core port could not tell a stall.
+                    self.context.must_wake_workers |= state.mode().is_core();
                     self.context.link_changes[port.index()] += u32::from(!state.mode().is_core());
                     let (port, state): (_, &str) = (self.port_names.of(port), state.into());
                     tracing::info!(?port, state, "port state changed");
@@ -395,10 +397,10 @@ impl Protocol for Mesh {
     fn poll(&mut self) -> Option<protocol::Action> {
         let Context {
             sender,
-            routes_installed,
+            must_wake_workers,
             ..
         } = &mut self.context;
-        let wake = || std::mem::take(routes_installed).then_some(protocol::Action::WakeWorkers);
+        let wake = || std::mem::take(must_wake_workers).then_some(protocol::Action::WakeWorkers);
         sender.queue.pop_front().or_else(wake)
     }
 

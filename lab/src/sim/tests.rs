@@ -108,6 +108,14 @@ fn a_search_from_a_hosts_old_switch_does_not_lock_it_out_of_its_new_one() {
     assert_eq!((outcome.violations, outcome.flows[1].lost), (vec![], 0));
 }
 
+/// The port pairs just before the stall in the first, and during it in the second.
+#[test]
+fn a_stalled_worker_drops_the_floods_that_waited_on_a_new_core_port() {
+    for seed in [10_185, 41_006] {
+        assert_eq!(Scenario::random(seed).run().unwrap().violations, []);
+    }
+}
+
 #[test]
 fn a_seed_replays_exactly() {
     for seed in 1..10 {

@@ -156,7 +156,8 @@ impl Network<'_> {
 
     /// A link that is taken for a host's is a cable between two edge ports, which only hellos find.
     pub fn circulates(&mut self, promise: Promise, detail: String) {
-        match self.now <= self.history.last_mistake + self.history.crossing {
+        // A frame that has gone round may then wait for a repair.
+        match self.now <= self.history.last_mistake + self.history.journey {
             true => {
                 *self
                     .ledger

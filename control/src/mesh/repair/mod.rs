@@ -46,7 +46,7 @@ pub struct Context {
     /// For each port, how often it has changed state. An offer does not outlive its neighbour.
     pub link_changes: Vec<u32>,
     pub neighbour_vlans: NeighbourVlans,
-    pub routes_installed: bool,
+    pub must_wake_workers: bool,
 }
 
 impl Context {

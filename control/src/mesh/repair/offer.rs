@@ -75,7 +75,7 @@ impl Turn<'_> {
             .mesh
             .install(self.host, port, self.now);
         self.mesh.status.ignored.no_room += u64::from(installed.is_err());
-        self.mesh.routes_installed |= installed == Ok(true);
+        self.mesh.must_wake_workers |= installed == Ok(true);
         installed == Ok(true)
     }
 
