@@ -16,6 +16,7 @@ mod queue;
 mod released;
 mod report;
 pub mod runtime;
+mod super_frame;
 pub mod time;
 pub mod wire;
 
@@ -32,6 +33,7 @@ pub use port_id::{MAX_PORTS, PortId, PortSet};
 pub use released::*;
 pub use report::Report;
 pub use runtime::{Bridge, Pipeline, Settings};
+pub use super_frame::SuperFrame;
 pub use time::Time;
 pub use wire::address::{Host, MacAddress};
 pub use wire::vlan::{Vlan, VlanSet};

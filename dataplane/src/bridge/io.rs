@@ -1,7 +1,7 @@
 //! What a pipeline needs from its surroundings.
 
 use crate::counters::DropReason;
-use crate::{Buffer, Burst, PortId, Report};
+use crate::{Buffer, Burst, PortId, Report, SuperFrame};
 
 /// Why a port did not take a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +28,11 @@ pub trait Io {
 
     /// Takes the frames that it sends, from the front. Those left were refused, for the reason given.
     fn transmit(&mut self, port: PortId, frames: &mut Burst<Self::Buffer>) -> Result<(), Refusal>;
+
+    /// Sends a super-frame without cutting it. False if the port cannot, now or ever.
+    fn transmit_whole(&mut self, _port: PortId, _frame: SuperFrame) -> bool {
+        false
+    }
 
     /// Hands a protocol frame to the control core. False if there is no room.
     fn punt(&mut self, port: PortId, frame: Self::Buffer) -> bool;

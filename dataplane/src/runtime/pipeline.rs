@@ -7,7 +7,7 @@ use super::features::WorkerFeatures;
 use super::settings::Settings;
 use crate::bridge::{self, Io, max_waiting_control};
 use crate::feature::{mesh, openflow, rpr};
-use crate::{Buffer, Burst, PortId, Time};
+use crate::{Buffer, Burst, PortId, SuperFrame, Time};
 
 /// One worker's decisions about frames, with no I/O and no clock of its own.
 pub struct Pipeline<B>(pub(super) bridge::Pipeline<WorkerFeatures<B>, B>);
@@ -52,6 +52,19 @@ impl<B: Buffer> Pipeline<B> {
         io: &mut impl Io<Buffer = B>,
     ) {
         self.0.receive(now, port, frames, io);
+    }
+
+    /// Forwards a super-frame as it is, if it can. If not, nothing has been counted: cut the frame,
+    /// and give its segments to [`Self::receive`].
+    #[must_use]
+    pub fn receive_whole(
+        &mut self,
+        now: Time,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = B>,
+    ) -> bool {
+        self.0.receive_whole(now, port, frame, io)
     }
 
     /// Sends a frame of the control core's, even by a blocked port; but no data that a ring blocks.

@@ -125,6 +125,12 @@ pub(crate) fn snap_type(body: &[u8]) -> Option<u16> {
     }
 }
 
+/// A tag for `vlan`, with the priority bits of `tag`.
+#[inline]
+pub(crate) fn with_vlan(tag: u16, vlan: Vlan) -> u16 {
+    tag & !VLAN_ID_MASK | vlan.id()
+}
+
 /// Makes a frame, now `tagged` or not, carry `wanted` as its tag or none. Priority bits stay.
 /// False if the buffer is shared or has no headroom.
 #[must_use]
@@ -141,15 +147,15 @@ pub(crate) fn retag(frame: &mut impl Buffer, tagged: bool, wanted: Option<Vlan>)
         bytes.copy_within(..ADDRESSES_LEN, TAG_LEN);
         return frame.shrink_front(TAG_LEN);
     };
-    let priority = if tagged {
-        u16::from_be_bytes([bytes[14], bytes[15]]) & !VLAN_ID_MASK
+    let old = if tagged {
+        u16::from_be_bytes([bytes[14], bytes[15]])
     } else {
         0
     };
     if !tagged {
         bytes.copy_within(TAG_LEN.., 0);
     }
-    let tag = [ETHER_TYPE_VLAN, priority | vlan.id()].map(u16::to_be_bytes);
+    let tag = [ETHER_TYPE_VLAN, with_vlan(old, vlan)].map(u16::to_be_bytes);
     bytes[ADDRESSES_LEN..].copy_from_slice(tag.as_flattened());
     true
 }

@@ -11,7 +11,7 @@ use crate::bridge::learning::{Cast, LearnResult};
 use crate::counters::DropReason;
 use crate::fdb::FdbEntry;
 use crate::wire::ethernet::Header;
-use crate::{Burst, PortId, PortSet, Time, Vlan};
+use crate::{Burst, PortId, PortSet, SuperFrame, Time, Vlan};
 
 impl<F: Features> Hooks<F> for () {}
 
@@ -217,5 +217,30 @@ impl<F: Features, First: Hooks<F>, Rest: Hooks<F>> Hooks<F> for (First, Rest) {
     ) -> Option<Accepted<F::Buffer>> {
         let data = First::on_stranded(p, data, io)?;
         Rest::on_stranded(p, data, io)
+    }
+
+    #[inline(always)]
+    fn admits_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> bool {
+        First::admits_whole(p, port, frame, io) && Rest::admits_whole(p, port, frame, io)
+    }
+
+    #[inline(always)]
+    fn forward_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Option<bool> {
+        First::forward_whole(p, port, frame, io).or_else(|| Rest::forward_whole(p, port, frame, io))
+    }
+
+    #[inline(always)]
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        First::sends_whole(p, port) && Rest::sends_whole(p, port)
     }
 }

@@ -4,6 +4,9 @@
 //! feature that is off costs a test. Only `inspect`, `receive`, `before_bridging`, `egress` and
 //! `transmit` are on the fast path, once for each burst. A hook that is given a frame gives it back
 //! unless it has dealt with it, and then it has counted it.
+//!
+//! A super-frame that stays whole meets only the hooks that are named for it. So a feature with a
+//! hook on the fast path must say there when it needs wire frames.
 
 use super::Pipeline;
 use super::accepted::Accepted;
@@ -12,7 +15,7 @@ use crate::bridge::learning::{Cast, LearnResult};
 use crate::counters::DropReason;
 use crate::fdb::FdbEntry;
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Burst, PortId, PortSet, Time, Vlan};
+use crate::{Buffer, Burst, PortId, PortSet, SuperFrame, Time, Vlan};
 
 /// The state of all features in one worker.
 pub(crate) trait Features: Sized {
@@ -231,5 +234,33 @@ pub(crate) trait Hooks<F: Features> {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Option<Accepted<F::Buffer>> {
         Some(data)
+    }
+
+    /// Whether `inspect` and `receive` can do without the segments of this unicast super-frame.
+    #[inline(always)]
+    fn admits_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> bool {
+        true
+    }
+
+    /// Whether the super-frame has been sent, if the feature decides its way in place of the bridge.
+    #[inline(always)]
+    fn forward_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Option<bool> {
+        None
+    }
+
+    /// Whether `egress` and `transmit` can do without the segments of what leaves by `port`.
+    #[inline(always)]
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        true
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! `fast` forwards unicast between known hosts and hands the rest, in order, to `classify`. From
 //! there a frame goes to `flood` or `unicast`. All ways end in `egress`. Features take part at the
-//! `hooks`, and act through the methods that are public here.
+//! `hooks`, and act through the methods that are public here. Super-frames have a way of their own,
+//! in `whole`.
 
 mod accepted;
 mod chain;
@@ -16,6 +17,7 @@ mod lookups;
 mod priority;
 mod stall;
 mod unicast;
+mod whole;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -11,7 +11,7 @@ mod transmit;
 use std::io;
 use std::os::unix::net::UnixDatagram;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use arc_swap::ArcSwapOption;
 use dpdk_ffi::Pool;
@@ -36,6 +36,8 @@ pub(crate) struct Interface {
     name: String,
     /// Changes when the interface is deleted and made again.
     index: AtomicU32,
+    /// Whether it is given super-frames.
+    has_tso: AtomicBool,
     listener: PacketSocket,
     senders: Vec<PacketSocket>,
     missed: AtomicU64,
@@ -109,12 +111,14 @@ impl Interface {
         let sender = |_| {
             let socket = PacketSocket::new()?;
             socket.set(libc::PACKET_QDISC_BYPASS, 1)?;
+            socket.set(libc::PACKET_VNET_HDR, 1)?;
             socket.reserve([libc::SO_SNDBUFFORCE, libc::SO_SNDBUF], SEND_MEMORY)?;
             Ok(socket)
         };
         Ok(Self {
             name: name.to_owned(),
             index: AtomicU32::new(index),
+            has_tso: AtomicBool::new(listener.has_tso(name)),
             listener,
             senders: (0..workers).map(sender).collect::<io::Result<_>>()?,
             missed: AtomicU64::new(0),
@@ -147,6 +151,8 @@ impl Interface {
             }
             tracing::info!("interface {:?} is back", self.name);
         }
+        self.has_tso
+            .store(self.listener.has_tso(&self.name), Relaxed);
         self.listener.has_carrier(&self.name)
     }
 

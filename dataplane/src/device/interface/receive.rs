@@ -1,5 +1,8 @@
 //! Turns what the kernel delivers into the frames that a wire would have carried, in mbufs.
+//!
+//! A super-frame is first offered whole, straight from the buffer that it was read into.
 
+use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 
@@ -12,11 +15,15 @@ use super::Interface;
 use super::ring::Ring;
 use crate::counters::{DropReason, PortCounters};
 use crate::device::offload::{Offload, Segments, VIRTIO_HEADER_LEN};
-use crate::{BURST, Burst};
+use crate::wire::ethernet::TAG_LEN;
+use crate::{BURST, Burst, SuperFrame};
 
 /// The longest IP packet, with room for the headers in front of it.
 const STAGE_LEN: usize = (64 << 10) + 256;
 const ADDRESSES_LEN: usize = 12;
+/// Frames cost microseconds here, so a burst ends early, and the round stays short for hellos.
+const BURST_FRAMES: usize = 64;
+const BURST_BYTES: usize = 256 << 10;
 
 /// The outer VLAN tag, which the kernel takes out of a frame.
 type Tag = Option<[u8; 4]>;
@@ -25,16 +32,18 @@ pub(crate) struct InterfaceReceiver {
     ring: Ring,
     interface: Arc<Interface>,
     pool: Pool,
-    /// A virtio header, then a frame that is too long for a slot or is being cut.
+    /// A virtio header, then a frame that is too long for a slot or is a super-frame.
     stage: Box<[u8]>,
-    cutting: Option<Cutting>,
+    staged: Option<Staged>,
 }
 
-/// A super-frame on the stage, and how far it has been cut.
-struct Cutting {
+/// A super-frame on the stage, with its tag, and how far it has been cut.
+struct Staged {
+    place: Range<usize>,
     segments: Segments,
     next: usize,
-    tag: Tag,
+    /// The frames ahead of it have only just been delivered.
+    is_behind_burst: bool,
 }
 
 /// Where frames go, whether they can be made or not.
@@ -43,6 +52,7 @@ struct Delivery<'a> {
     long_frames: &'a ArcSwapOption<Pool>,
     frames: &'a mut Burst<Mbuf>,
     counters: &'a PortCounters,
+    bytes: usize,
 }
 
 impl InterfaceReceiver {
@@ -53,7 +63,7 @@ impl InterfaceReceiver {
             interface,
             pool,
             stage,
-            cutting: None,
+            staged: None,
         }
     }
 
@@ -62,9 +72,17 @@ impl InterfaceReceiver {
     }
 
     /// Fills an empty burst. True if more may be waiting.
+    ///
+    /// A super-frame gets a call to itself, which is true and leaves the burst empty. Unless
+    /// [`Self::offer_whole`] then finds a taker, the next calls cut it.
     pub fn receive(&mut self, frames: &mut Burst<Mbuf>, counters: &PortCounters) -> bool {
-        if self.cutting.is_none() && !self.ring.has_frame() {
-            return false;
+        match &mut self.staged {
+            None if !self.ring.has_frame() => return false,
+            Some(staged) if staged.is_behind_burst => {
+                staged.is_behind_burst = false;
+                return true;
+            }
+            _ => {}
         }
         let interface = self.interface.clone();
         let mut delivery = Delivery {
@@ -72,27 +90,50 @@ impl InterfaceReceiver {
             long_frames: &interface.long_frames,
             frames,
             counters,
+            bytes: 0,
         };
         // Each step makes at most one frame.
-        (0..BURST).all(|_| self.cut_next(&mut delivery) || self.take_next(&mut delivery))
+        for _ in 0..BURST_FRAMES.min(BURST) {
+            if !self.cut_next(&mut delivery) {
+                if !self.take_next(&mut delivery) {
+                    return false;
+                }
+                if self.staged.is_some() {
+                    break;
+                }
+            }
+            if delivery.bytes >= BURST_BYTES {
+                break;
+            }
+        }
+        true
+    }
+
+    /// Shows `take` the super-frame that is next in line, if there is one. True from it ends the frame.
+    pub fn offer_whole(&mut self, take: impl FnOnce(SuperFrame) -> bool) {
+        self.staged.take_if(|staged| {
+            let frame = &mut self.stage[staged.place.clone()];
+            staged.next == 0 && staged.segments.keep_whole(frame).is_some_and(take)
+        });
     }
 
     fn cut_next(&mut self, delivery: &mut Delivery<'_>) -> bool {
-        let Some(Cutting {
+        let Some(Staged {
+            place,
             segments,
             next,
-            tag,
-        }) = &mut self.cutting
+            ..
+        }) = &mut self.staged
         else {
             return false;
         };
-        let whole = &self.stage[VIRTIO_HEADER_LEN..];
-        delivery.make(segments.len_of(*next), *tag, |segment| {
+        let whole = &self.stage[place.clone()];
+        delivery.make(segments.len_of(*next), None, |segment| {
             segments.write(whole, *next, segment)
         });
         *next += 1;
         if *next == segments.count() {
-            self.cutting = None;
+            self.staged = None;
         }
         true
     }
@@ -101,32 +142,40 @@ impl InterfaceReceiver {
         let Some(slot) = self.ring.take() else {
             return false;
         };
-        let (len, tag, offload) = (slot.whole_len, slot.tag, slot.offload);
-        let staged = VIRTIO_HEADER_LEN..VIRTIO_HEADER_LEN + len;
-        let whole = if slot.is_queued {
+        let (len, tag, mut offload) = (slot.whole_len, slot.tag, slot.offload);
+        let mut place = VIRTIO_HEADER_LEN..VIRTIO_HEADER_LEN + len;
+        let read = if slot.is_queued {
             read_queued(&self.interface, &mut self.stage, len)
         } else if slot.bytes().len() < len {
             Err(DropReason::RxOverflow)
         } else if offload.is_segmented() {
-            self.stage[staged.clone()].copy_from_slice(slot.bytes());
+            self.stage[place.clone()].copy_from_slice(slot.bytes());
             Ok(())
         } else {
             delivery.copy(slot.bytes(), tag, &offload);
             return true;
         };
-        match whole.map(|()| &self.stage[staged]) {
+        match read {
             Err(reason) => delivery.lose(len, reason),
-            Ok(whole) if !offload.is_segmented() => delivery.copy(whole, tag, &offload),
-            Ok(whole) => match Segments::plan(whole, &offload) {
-                Some(segments) => {
-                    self.cutting = Some(Cutting {
-                        segments,
-                        next: 0,
-                        tag,
-                    })
+            Ok(()) if !offload.is_segmented() => delivery.copy(&self.stage[place], tag, &offload),
+            Ok(()) => {
+                if let Some(tag) = tag {
+                    // It takes the place of the virtio header's end.
+                    (place.start, offload) = (place.start - TAG_LEN, offload.behind(TAG_LEN));
+                    insert_tag(&mut self.stage[place.start..], tag);
                 }
-                None => delivery.lose(len, DropReason::Malformed),
-            },
+                match Segments::plan(&self.stage[place.clone()], &offload) {
+                    Some(segments) => {
+                        self.staged = Some(Staged {
+                            place,
+                            segments,
+                            next: 0,
+                            is_behind_burst: !delivery.frames.is_empty(),
+                        })
+                    }
+                    None => delivery.lose(len, DropReason::Malformed),
+                }
+            }
         }
         true
     }
@@ -155,7 +204,7 @@ impl Delivery<'_> {
         });
     }
 
-    /// Has `fill` write an untagged frame of `len` bytes, then puts the tag back.
+    /// Has `fill` write a frame of `len` bytes, then puts `tag` into it.
     fn make(&mut self, len: usize, tag: Tag, fill: impl FnOnce(&mut [u8]) -> Option<()>) {
         let build = || {
             let pool = match len <= self.pool.config().frame_room.into() {
@@ -173,6 +222,7 @@ impl Delivery<'_> {
             }
             Ok(mbuf)
         };
+        self.bytes += len;
         match build() {
             Ok(mbuf) => self.frames.push(mbuf),
             Err(reason) => self.lose(len, reason),
@@ -186,8 +236,12 @@ impl Delivery<'_> {
 
 fn restore_tag(mbuf: &mut Mbuf, tag: [u8; 4]) -> Option<()> {
     mbuf.grow_front(tag.len()).then_some(())?;
-    let front = mbuf.bytes_mut()?.get_mut(..ADDRESSES_LEN + tag.len())?;
-    front.copy_within(tag.len().., 0);
-    front[ADDRESSES_LEN..].copy_from_slice(&tag);
+    insert_tag(mbuf.bytes_mut()?.get_mut(..ADDRESSES_LEN + TAG_LEN)?, tag);
     Some(())
+}
+
+/// Moves the addresses into the room that `frame` has in front, and puts the tag behind them.
+fn insert_tag(frame: &mut [u8], tag: [u8; TAG_LEN]) {
+    frame.copy_within(TAG_LEN..ADDRESSES_LEN + TAG_LEN, 0);
+    frame[ADDRESSES_LEN..][..TAG_LEN].copy_from_slice(&tag);
 }

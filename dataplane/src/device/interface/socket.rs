@@ -9,9 +9,13 @@ use std::{io, mem, ptr};
 use arrayvec::ArrayVec;
 use rustix::net::{AddressFamily, SocketFlags, SocketType, socket_with};
 
+use crate::device::offload::VIRTIO_HEADER_LEN;
 use crate::{BURST, MacAddress};
 
 const ETHTOOL_GLINK: u32 = 0xa;
+const ETHTOOL_GTSO: u32 = 0x1e;
+/// The virtio header of a frame that needs no more work.
+static NO_OFFLOAD: [u8; VIRTIO_HEADER_LEN] = [0; VIRTIO_HEADER_LEN];
 const ADDRESS_LEN: libc::socklen_t = size_of::<libc::sockaddr_ll>() as libc::socklen_t;
 
 /// Never blocks, and receives nothing until it is bound.
@@ -103,23 +107,39 @@ impl PacketSocket {
         index: u32,
         frames: impl Iterator<Item = &'a [u8]>,
     ) -> io::Result<usize> {
+        self.send_parts::<2, BURST>(index, frames.map(|frame| [&NO_OFFLOAD, frame]))
+    }
+
+    /// Sends one frame, of which the first part is its virtio header.
+    pub fn send_offloaded(&self, index: u32, parts: [&[u8]; 3]) -> io::Result<()> {
+        self.send_parts::<3, 1>(index, [parts].into_iter())
+            .map(drop)
+    }
+
+    fn send_parts<'a, const PARTS: usize, const MOST: usize>(
+        &self,
+        index: u32,
+        frames: impl Iterator<Item = [&'a [u8]; PARTS]>,
+    ) -> io::Result<usize> {
         let mut address = link_address(index, 0);
-        let part = |frame: &[u8]| libc::iovec {
-            iov_base: frame.as_ptr().cast_mut().cast(),
-            iov_len: frame.len(),
+        let part = |bytes: &[u8]| libc::iovec {
+            iov_base: bytes.as_ptr().cast_mut().cast(),
+            iov_len: bytes.len(),
         };
-        let mut parts: ArrayVec<_, BURST> = frames.take(BURST).map(part).collect();
+        let mut parts = ArrayVec::<_, MOST>::new();
+        parts.extend(frames.take(MOST).map(|frame| frame.map(part)));
         let address = &raw mut address;
-        let message = |part: &mut libc::iovec| {
+        let message = |parts: &mut [libc::iovec; PARTS]| {
             // SAFETY: all zeros is an empty message.
             let mut message: libc::mmsghdr = unsafe { mem::zeroed() };
             message.msg_hdr.msg_name = address.cast();
             message.msg_hdr.msg_namelen = ADDRESS_LEN;
-            message.msg_hdr.msg_iov = part;
-            message.msg_hdr.msg_iovlen = 1;
+            message.msg_hdr.msg_iov = parts.as_mut_ptr();
+            message.msg_hdr.msg_iovlen = PARTS;
             message
         };
-        let mut messages: ArrayVec<_, BURST> = parts.iter_mut().map(message).collect();
+        let mut messages = ArrayVec::<_, MOST>::new();
+        messages.extend(parts.iter_mut().map(message));
         let count = messages.len() as u32;
         // SAFETY: the address, the parts and the frames outlive the call, which only reads them.
         check(unsafe { libc::sendmmsg(self.0.as_raw_fd(), messages.as_mut_ptr(), count, 0) })
@@ -159,6 +179,12 @@ impl PacketSocket {
         }
     }
 
+    /// Whether TCP segmentation offload is on.
+    pub fn has_tso(&self, name: &str) -> bool {
+        let mut command = [ETHTOOL_GTSO, 0];
+        self.ask(name, libc::SIOCETHTOOL, &raw mut command).is_ok() && command[1] != 0
+    }
+
     fn ask(
         &self,
         name: &str,
@@ -172,7 +198,7 @@ impl PacketSocket {
             *to = from.cast_signed();
         }
         question.ifr_ifru.ifru_data = data.cast();
-        // SAFETY: these requests write within `question`, or, for the link, the two words of `data`.
+        // SAFETY: these requests write within `question`, or, for ethtool, the two words of `data`.
         check(unsafe { libc::ioctl(self.0.as_raw_fd(), request, &raw mut question) })?;
         Ok(question)
     }

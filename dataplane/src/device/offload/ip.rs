@@ -12,7 +12,7 @@ use crate::wire::ipv6::{self, DESTINATION_OPTIONS, Extension, HOP_BY_HOP, Ipv6He
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Ip {
     start: usize,
-    is_v6: bool,
+    pub is_v6: bool,
     /// The final destination's address, which an IPv6 routing header may hold.
     destination: usize,
     pub protocol: u8,
@@ -105,6 +105,13 @@ impl Ip {
 
     /// The sum of the pseudo-header and the payload.
     pub fn payload_sum(&self, segment: &[u8]) -> Option<Sum> {
+        Some(
+            self.pseudo_header_sum(segment)?
+                .over(segment.get(self.payload..)?),
+        )
+    }
+
+    pub fn pseudo_header_sum(&self, segment: &[u8]) -> Option<Sum> {
         let (source, width) = match self.is_v6 {
             true => (self.start + ipv6::SOURCE, 16),
             false => (self.start + ipv4::SOURCE, 4),
@@ -115,6 +122,6 @@ impl Ip {
             .over(segment.get(source..source + width)?)
             .over(segment.get(self.destination..self.destination + width)?)
             .over(&[0, self.protocol, high, low]);
-        Some(sum.over(payload))
+        Some(sum)
     }
 }

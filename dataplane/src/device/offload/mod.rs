@@ -9,8 +9,10 @@ mod ip;
 mod segment;
 #[cfg(test)]
 mod tests;
+mod whole;
 
 pub(super) use segment::Segments;
+pub(super) use whole::virtio_header;
 
 use crate::wire::bytes::put;
 use crate::wire::checksum::{Sum, crc32c};
@@ -46,6 +48,14 @@ impl Offload {
             checksum_offset: field(8),
             segmentation: header[1] & !SEGMENT_ECN,
             segment_size: field(4),
+        }
+    }
+
+    /// The same for the frame with so many more bytes in its Ethernet header.
+    pub fn behind(self, bytes: usize) -> Self {
+        Self {
+            checksum_start: self.checksum_start.map(|start| start + bytes),
+            ..self
         }
     }
 

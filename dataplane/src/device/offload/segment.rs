@@ -8,19 +8,19 @@ use crate::wire::protocol::{GRE, IP_IN_IP, IPV6_IN_IP, TCP, UDP};
 use crate::wire::udp;
 
 const TCP_LEN: usize = 20;
-const TCP_FLAGS: usize = 13;
+pub(super) const TCP_FLAGS: usize = 13;
 const FIN_AND_PUSH: u8 = 0x09;
-const WINDOW_REDUCED: u8 = 0x80;
+pub(super) const WINDOW_REDUCED: u8 = 0x80;
 const GRE_HAS_CHECKSUM: u8 = 0x80;
 
 /// How one super-frame is cut. It borrows nothing, so the cutting can span several bursts.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Segments {
-    tunnel: Option<Ip>,
-    ip: Ip,
+    pub(super) tunnel: Option<Ip>,
+    pub(super) ip: Ip,
     pub(super) headers_len: usize,
     payload_len: usize,
-    size: usize,
+    pub(super) size: usize,
 }
 
 impl Segments {

@@ -4,7 +4,7 @@ use super::worker::{WithAccess, Worker, divert};
 use super::{policy, stage};
 use crate::bridge::{Accepted, Cast, Hooks, Io, Pipeline};
 use crate::counters::DropReason;
-use crate::{Burst, PortId, PortSet};
+use crate::{Burst, PortId, PortSet, SuperFrame};
 
 impl<F: WithAccess> Hooks<F> for Worker {
     fn renew(p: &mut Pipeline<F>) {
@@ -31,6 +31,15 @@ impl<F: WithAccess> Hooks<F> for Worker {
             p.stage = "access";
             stage::screen(p, *port, frames, io);
         }
+    }
+
+    fn admits_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        _: &mut impl Io<Buffer = F::Buffer>,
+    ) -> bool {
+        !p.features.get().is_on() || stage::passes_whole(p, port, frame)
     }
 
     #[inline(always)]

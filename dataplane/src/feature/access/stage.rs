@@ -2,6 +2,8 @@
 //!
 //! A burst is first sifted with a few comparisons a frame. Only what they cannot clear is parsed.
 
+use std::net::Ipv4Addr;
+
 use super::binding_set::BindingKey;
 use super::content::{Arp, Content, Ordinary};
 use super::worker::{WithAccess, hand_over, may_divert};
@@ -9,7 +11,7 @@ use crate::bridge::{Accepted, Cast, Io, Pipeline};
 use crate::counters::DropReason;
 use crate::fdb::prefetch;
 use crate::wire::ethernet::{ETHER_TYPE_IPV6, Header};
-use crate::{BURST, Buffer, Burst, Host, PortId, Vlan};
+use crate::{BURST, Buffer, Burst, Host, PortId, SuperFrame, Vlan};
 
 const IPV6: [u8; 2] = ETHER_TYPE_IPV6.to_be_bytes();
 
@@ -40,6 +42,23 @@ pub(super) fn screen<F: WithAccess>(
         };
     if suspects != 0 {
         examine(p, port, suspects, frames, io);
+    }
+}
+
+/// Whether [`screen`] would pass every segment.
+pub(super) fn passes_whole<F: WithAccess>(
+    p: &Pipeline<F>,
+    port: PortId,
+    frame: SuperFrame,
+) -> bool {
+    let header = frame.header();
+    match Content::of(&header, frame.received()) {
+        Content::Ipv4(source) if p.features.get().subscribers.has(port) => {
+            let vlan = header.vlan(p.view.port(port).untagged);
+            vlan.is_some_and(|vlan| may_use(p, Host::new(vlan, header.source), port, source))
+        }
+        Content::Ipv4(_) | Content::Other => true,
+        Content::ToServer | Content::ToClient | Content::Arp(_) => false,
     }
 }
 
@@ -118,21 +137,28 @@ fn learn_and_divert<F: WithAccess>(
 }
 
 fn judge_subscriber<F: WithAccess>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> Verdict {
-    let (access, host) = (&p.features.get().settings, data.source());
     match data.content() {
         Content::ToServer => Verdict::Divert,
         Content::ToClient => Verdict::Drop(DropReason::Untrusted),
-        Content::Ipv4(source)
-            if access.source_guard
-                && !source
-                    .is_some_and(|source| p.features.get().leased.is_held_by(host, source))
-                && !is_static_on(p, host, data.ingress) =>
-        {
+        Content::Ipv4(source) if !may_use(p, data.source(), data.ingress, source) => {
             Verdict::Drop(DropReason::SourceGuard)
         }
         Content::Arp(arp) if !may_send(p, arp, data) => Verdict::Drop(DropReason::ArpInspection),
         _ => Verdict::Pass,
     }
+}
+
+/// The source guard's test of a subscriber's packet.
+fn may_use<F: WithAccess>(
+    p: &Pipeline<F>,
+    host: Host,
+    port: PortId,
+    source: Option<Ipv4Addr>,
+) -> bool {
+    let access = p.features.get();
+    !access.settings.source_guard
+        || source.is_some_and(|source| access.leased.is_held_by(host, source))
+        || is_static_on(p, host, port)
 }
 
 /// Floods are left to the guard, and seen once it has picked a copy.

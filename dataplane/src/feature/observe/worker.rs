@@ -10,7 +10,7 @@ use super::packet_trace::{Effect, Lookup, PacketTrace, Stage};
 use super::tap::{Direction, MAX_TAPS, Seen, Shared, TRACED_BYTES};
 use crate::bridge::{Features, Has, Hooks, Io, Pipeline, Refusal};
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Burst, Host, PortId};
+use crate::{Buffer, Burst, Host, PortId, SuperFrame};
 
 trait WithObservers: Features + Has<Worker> {}
 
@@ -85,6 +85,19 @@ impl<F: WithObservers> Hooks<F> for Worker {
     ) -> Option<Result<(), Refusal>> {
         let observers = &p.features.get().observers;
         (observers.sending.has(port)).then(|| observers.transmit(p, port, frames, io))
+    }
+
+    fn admits_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        _: SuperFrame,
+        _: &mut impl Io<Buffer = F::Buffer>,
+    ) -> bool {
+        !p.features.get().observers.receiving.has(port)
+    }
+
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        !p.features.get().observers.sending.has(port)
     }
 }
 

@@ -17,8 +17,13 @@ pub(crate) struct Tally {
 impl Tally {
     #[inline(always)]
     pub fn add(&self, len: usize, now: Time) {
-        self.packets.add(1);
-        self.bytes.add(len as u64);
+        self.add_many(1, len as u64, now);
+    }
+
+    #[inline(always)]
+    pub fn add_many(&self, packets: u64, bytes: u64, now: Time) {
+        self.packets.add(packets);
+        self.bytes.add(bytes);
         self.last_nanos.store(now.as_nanos(), Relaxed);
     }
 

@@ -6,7 +6,7 @@ use super::Shared;
 use super::wire::MTU_OVERHEAD;
 use super::worker::{Context, RingWorker, is_control};
 use crate::bridge::{Features, Has, Hooks, Io, Pipeline, Refusal};
-use crate::{Buffer, Burst, PortId, PortSet, Report, Time};
+use crate::{Buffer, Burst, PortId, PortSet, Report, SuperFrame, Time};
 
 trait WithRings: Features + Has<Worker<<Self as Features>::Buffer>> {}
 
@@ -105,6 +105,19 @@ impl<F: WithRings> Hooks<F> for Worker<F::Buffer> {
             lend_ring(p, port, io, |ring, cx| ring.add(&mut frames, cx));
         }
         is_ring
+    }
+
+    fn admits_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        _: SuperFrame,
+        _: &mut impl Io<Buffer = F::Buffer>,
+    ) -> bool {
+        !p.features.get().ports.has(port)
+    }
+
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        !p.features.get().ports.has(port)
     }
 }
 

@@ -6,8 +6,10 @@ use dpdk_ffi::{Link, Mbuf};
 
 use super::hub::Hub;
 use super::wiring::Outlet;
+use crate::device::{Receiver, Transmitter};
 use crate::port_id::PerPort;
-use crate::{Burst, Io, PortId, Refusal, Report};
+use crate::runtime::pipeline::Pipeline;
+use crate::{Burst, Io, PortId, Refusal, Report, SuperFrame, Time};
 
 pub(super) struct Outlets {
     pub hub: Arc<Hub>,
@@ -15,6 +17,21 @@ pub(super) struct Outlets {
     pub ports: PerPort<Option<Outlet>>,
     /// Whether the control core has been given something since it was last woken.
     pub has_news: bool,
+}
+
+impl Outlets {
+    /// Offers the pipeline the super-frame at which the port's receiver has stopped, if it has.
+    pub fn offer_whole(
+        &mut self,
+        pipeline: &mut Pipeline<Mbuf>,
+        now: Time,
+        port: PortId,
+        receiver: &mut Receiver,
+    ) {
+        if let Receiver::Interface(receiver) = receiver {
+            receiver.offer_whole(|frame| pipeline.receive_whole(now, port, frame, self));
+        }
+    }
 }
 
 impl Io for Outlets {
@@ -40,6 +57,15 @@ impl Io for Outlets {
             self.hub.announce_link_change();
         }
         outcome
+    }
+
+    fn transmit_whole(&mut self, port: PortId, frame: SuperFrame) -> bool {
+        match &mut self.ports[port] {
+            Some(Outlet::Own(Transmitter::Interface(transmitter))) => {
+                self.hub.slots[port].link() != Link::Down && transmitter.transmit_whole(frame)
+            }
+            _ => false,
+        }
     }
 
     fn punt(&mut self, port: PortId, frame: Mbuf) -> bool {

@@ -58,10 +58,15 @@ impl<B> Packet<B> {
 impl<'a, B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'a, F, I> {
     #[inline(always)]
     pub(super) fn count_lookup(&self, table: u8, rule: Option<&Rule>, len: usize) {
-        self.tallies.lookups[usize::from(table)].add(1);
+        self.count_lookups(table, rule, 1, len as u64);
+    }
+
+    #[inline(always)]
+    pub(super) fn count_lookups(&self, table: u8, rule: Option<&Rule>, frames: u64, bytes: u64) {
+        self.tallies.lookups[usize::from(table)].add(frames);
         if let Some(rule) = rule {
-            self.tallies.matches[usize::from(table)].add(1);
-            self.tallies.flows[rule.id as usize].add(len, self.pipeline.at.now);
+            self.tallies.matches[usize::from(table)].add(frames);
+            self.tallies.flows[rule.id as usize].add_many(frames, bytes, self.pipeline.at.now);
         }
     }
 

@@ -4,6 +4,7 @@
 
 mod actions;
 mod output;
+mod whole;
 
 use std::sync::Arc;
 
@@ -16,7 +17,7 @@ use crate::counters::{DropReason, Event};
 use crate::fdb::prefetch;
 use crate::feature::openflow::{Field, Headers, Ingress, Output, SharedTables, Snapshot, Tallies};
 use crate::wire::ethernet::{self, HEADER_LEN, Header};
-use crate::{BURST, Buffer, Burst, PortId, PortSet};
+use crate::{BURST, Buffer, Burst, PortId, PortSet, SuperFrame};
 use actions::Packet;
 
 /// What stays the same for one burst or one Packet-Out.
@@ -119,6 +120,25 @@ impl<F: Features + Has<Worker>> Hooks<F> for Worker {
             p.discard_all(port, &mut frames, DropReason::PortBlocked);
         }
         is_muted
+    }
+
+    fn forward_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Option<bool> {
+        p.features.get().has_flows.then(|| {
+            let mut is_sent = false;
+            with_tables(p, Ingress::Port(port), &mut Burst::new(), io, |run| {
+                is_sent = run.whole(frame)
+            });
+            is_sent
+        })
+    }
+
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        !p.features.get().muted.has(port)
     }
 }
 
