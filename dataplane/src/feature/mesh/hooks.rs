@@ -8,7 +8,7 @@ use crate::bridge::{Accepted, Cast, Hooks, Io, LearnResult, Miss, Pipeline};
 use crate::counters::DropReason;
 use crate::fdb::FdbEntry;
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Burst, PortId, PortMode, PortSet, Report, Time, Vlan};
+use crate::{Buffer, Burst, PortId, PortMode, PortSet, Report, SuperFrame, Time, Vlan};
 
 impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
     fn renew(p: &mut Pipeline<F>) {
@@ -47,6 +47,18 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         {
             watch_for_loop(p, port, first.bytes(), io);
         }
+    }
+
+    fn admits_whole(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        frame: SuperFrame,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> bool {
+        if p.view.core.has(port) {
+            watch_for_loop(p, port, frame.received(), io);
+        }
+        true
     }
 
     #[inline(always)]

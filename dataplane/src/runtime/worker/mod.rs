@@ -144,7 +144,10 @@ impl Worker {
             |port, receiver| {
                 let had_work = receiver.receive(frames, &self.counters[port.index()]);
                 if had_work && frames.is_empty() {
-                    // All were lost on the way, which does not mean that the queue has drained.
+                    // A super-frame is next, or all were lost on the way: the queue has not drained.
+                    *now = clock.now();
+                    self.outlets
+                        .offer_whole(&mut self.pipeline, *now, port, receiver);
                     return true;
                 }
                 if had_work && receiver.descriptor().is_some() {
