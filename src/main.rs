@@ -21,7 +21,7 @@ struct Arguments {
 enum Command {
     #[command(flatten)]
     Operator(swerve_cli::Command),
-    /// Measure the switch, beside dpdk-testpmd and OVS-DPDK
+    /// Measure the switch, beside dpdk-testpmd, OVS-DPDK, VPP and the Linux bridge
     Bench(swerve_perf::Bench),
     /// Build a small mesh of real switches and hosts, cut a link under traffic, and show the result
     Demo(swerve_lab::DemoArgs),

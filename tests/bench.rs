@@ -1,6 +1,7 @@
 //! `swerve bench` on the real binary. These check delivery, errors and tidiness, never speed, and
 //! need no hugepages.
 
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
@@ -8,9 +9,11 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
+const SWERVE: &str = env!("CARGO_BIN_EXE_swerve");
+
 /// A short benchmark whose temporary files go to `scratch`.
 fn bench(scratch: &TempDir, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_swerve"));
+    let mut command = Command::new(SWERVE);
     command.args(["bench", "--no-hugepages", "--rounds=1"]);
     command.args(arguments.split(' '));
     command
@@ -21,6 +24,17 @@ fn bench(scratch: &TempDir, arguments: &str) -> Command {
 
 fn errors(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into_owned()
+}
+
+/// A shell script that can be run.
+fn script(folder: &TempDir, text: &str) -> PathBuf {
+    let file = folder.path().join("program");
+    // Another process writes it: a file that this one has had open may be too busy to run.
+    let write = r#"printf '#!/bin/sh\n%s\n' "$1" > "$0" && chmod +x "$0""#;
+    let mut shell = Command::new("sh");
+    shell.args(["-c", write]).arg(&file).arg(text);
+    assert!(shell.status().is_ok_and(|status| status.success()));
+    file
 }
 
 /// How many processes have a file in `scratch` on their command line.
@@ -42,7 +56,7 @@ fn assert_nothing_left(scratch: &TempDir) {
 #[test]
 fn frames_are_delivered_through_every_switch_and_the_pipeline() {
     let scratch = TempDir::new().unwrap();
-    let cases = "memif/tagged memif/flood pipeline/10k pipeline/mixed pipeline/reverse";
+    let cases = "memif/mixed memif/tagged memif/flood pipeline/10k pipeline/mixed pipeline/reverse";
     let arguments = format!("{cases} --seconds=0.05 --json --chart=chart.svg");
     let output = bench(&scratch, &arguments).output().unwrap();
     assert!(output.status.success(), "{}", errors(&output));
@@ -60,6 +74,9 @@ fn frames_are_delivered_through_every_switch_and_the_pipeline() {
         }
     }
     let expected = [
+        "memif/mixed swerve",
+        "memif/mixed testpmd",
+        "memif/mixed ovs",
         "memif/tagged swerve",
         "memif/tagged testpmd",
         "memif/tagged ovs",
@@ -83,28 +100,30 @@ fn frames_are_delivered_through_every_switch_and_the_pipeline() {
 
 #[test]
 fn an_interrupted_run_leaves_nothing_behind() {
-    let scratch = TempDir::new().unwrap();
-    let mut command = bench(&scratch, "memif/2 --switches=swerve --seconds=120");
-    let child = command
-        .stdout(Stdio::null())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let start = Instant::now();
-    while processes_in(&scratch) == 0 && start.elapsed() < Duration::from_secs(60) {
-        std::thread::sleep(Duration::from_millis(20));
-    }
-    let had_started = processes_in(&scratch) > 0;
-    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    for case in ["memif/2", "interface/tcp"] {
+        let scratch = TempDir::new().unwrap();
+        let mut command = bench(&scratch, &format!("{case} --switches=swerve --seconds=120"));
+        let child = command
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let start = Instant::now();
+        while processes_in(&scratch) == 0 && start.elapsed() < Duration::from_secs(60) {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        let had_started = processes_in(&scratch) > 0;
+        kill_process(Pid::from_child(&child), Signal::INT).unwrap();
 
-    let output = child.wait_with_output().unwrap();
-    assert!(had_started && !output.status.success());
-    assert!(
-        errors(&output).contains("interrupted"),
-        "{}",
-        errors(&output)
-    );
-    assert_nothing_left(&scratch);
+        let output = child.wait_with_output().unwrap();
+        assert!(had_started && !output.status.success());
+        assert!(
+            errors(&output).contains("interrupted"),
+            "{}",
+            errors(&output)
+        );
+        assert_nothing_left(&scratch);
+    }
 }
 
 #[test]
@@ -113,6 +132,9 @@ fn what_is_wrong_is_said_before_anything_is_measured() {
     for (arguments, remedy) in [
         ("memif/2 --switches=testpmd", "apt install dpdk-dev"),
         ("memif/3", "--list"),
+        ("memif/2 --switches=vpp", "give --vpp the path"),
+        ("memif/2 --vpp=absent", "give --vpp the path"),
+        ("memif/2 --vpp=.", "it is not a program"),
         ("memif/1m --switches=ovs", "add swerve"),
         ("pipeline/2 --seconds=nan", "0.01 to 120"),
         ("pipeline/2 --cores=0,99999", "--cores"),
@@ -176,34 +198,101 @@ fn flows_forward_in_both_switches_and_repairs_are_counted() {
 #[test]
 fn a_baseline_binary_forwards_and_times_its_own_pipeline() {
     let (scratch, folder) = (TempDir::new().unwrap(), TempDir::new().unwrap());
-    let (baseline, calls) = (folder.path().join("swerve"), folder.path().join("calls"));
-    let swerve = env!("CARGO_BIN_EXE_swerve");
-    let script = format!("#!/bin/sh\necho \"$1\" >> {calls:?}\nexec {swerve:?} \"$@\"\n");
-    // Another process writes it: a file that this one has had open may be too busy to run.
-    let write = r#"printf %s "$1" > "$0" && chmod +x "$0""#;
-    let mut shell = Command::new("sh");
-    shell.args(["-c", write]).arg(&baseline).arg(script);
-    assert!(shell.status().unwrap().success());
-
-    let arguments = "memif/2 pipeline/2 --switches=swerve --seconds=0.05 --json --baseline";
-    let output = bench(&scratch, arguments).arg(baseline).output().unwrap();
+    let calls = folder.path().join("calls");
+    // It stands for a release that has no pipeline/10k.
+    let text = format!(
+        r#"echo "$1" >> {calls:?}
+        if [ "$2" = --list ]; then {SWERVE:?} "$@" | grep -v pipeline/10k; exit; fi
+        exec {SWERVE:?} "$@""#
+    );
+    let arguments = "memif/2 pipeline/2 pipeline/10k --switches=swerve --seconds=0.05 --json";
+    let mut command = bench(&scratch, arguments);
+    command.arg("--baseline").arg(script(&folder, &text));
+    let output = command.output().unwrap();
     assert!(output.status.success(), "{}", errors(&output));
     let calls = std::fs::read_to_string(calls).unwrap();
-    assert_eq!(calls, "--version\nrun\nbench\n");
+    assert_eq!(calls, "--version\nbench\nbench\nrun\nbench\n");
     assert_eq!(
         compared(&output, "baseline"),
-        ["throughput", "pipeline-rate"]
+        ["throughput", "ticks", "pipeline-rate"]
     );
+    assert!(errors(&output).contains("pipeline/10k: the baseline is left out"));
     assert_nothing_left(&scratch);
 }
 
 #[test]
 fn frames_are_delivered_beside_250_idle_ports() {
+    let (scratch, folder) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    // It stands for a release that refuses so many.
+    let text = format!(r#"[ "$1" != check ] && exec {SWERVE:?} "$@""#);
+    for (baseline, expected) in [(SWERVE.into(), 1), (script(&folder, &text), 0)] {
+        let mut command = bench(&scratch, "ports/250 --seconds=0.05 --json --baseline");
+        let output = command.arg(baseline).output().unwrap();
+        assert!(output.status.success(), "{}", errors(&output));
+        assert_eq!(compared(&output, "without"), ["throughput"]);
+        assert_eq!(compared(&output, "baseline").len(), expected);
+        assert_nothing_left(&scratch);
+    }
+}
+
+#[test]
+fn a_tcp_stream_crosses_swerve_its_baseline_and_the_linux_bridge() {
     let scratch = TempDir::new().unwrap();
-    let arguments = "ports/250 --seconds=0.05 --json";
-    let output = bench(&scratch, arguments).output().unwrap();
+    let mut command = bench(&scratch, "interface/tcp --seconds=0.05 --json --baseline");
+    let output = command.arg(SWERVE).output().unwrap();
     assert!(output.status.success(), "{}", errors(&output));
-    assert_eq!(compared(&output, "without"), ["throughput"]);
+    assert_eq!(compared(&output, "linux"), ["goodput"]);
+    assert_eq!(compared(&output, "baseline"), ["goodput"]);
+    assert_nothing_left(&scratch);
+}
+
+/// VPP is not packaged for Debian. This stand-in reads the files meant for it, leaves shared memory
+/// behind as a killed VPP does, and has Swerve bridge the ports that were asked for.
+const VPP_STAND_IN: &str = r#"
+    set -e
+    [ "$1" = -c ]
+    after() { sed -n "s/.*$1 \([^ ]*\).*/\1/p" "$2"; }
+    commands=$(after exec "$2") run=$(after runtime-dir "$2")
+    for name in global_vm vpe-api; do
+        echo "/dev/shm/$(after prefix "$2")-$name" | tee -a "$0.segments" | xargs touch
+    done
+    socket=$(after filename "$commands")
+    mkdir "$run"
+    printf 'socket = "%s/s"\nstate_dir = "%s"\ndpdk.hugepages = "off"\n' "$run" "$run" > "$run/toml"
+    for id in $(after "create interface memif socket-id 1 id" "$commands"); do
+        grep -qx "set interface l2 bridge memif1/$id 1" "$commands"
+        grep -qx "set interface state memif1/$id up" "$commands"
+        printf '[[port]]\nname = "p%s"\n' "$id"
+        echo "vdev = 'net_memif$id,role=server,id=$id,socket-abstract=no,socket=$socket'"
+    done >> "$run/toml"
+    exec "$SWERVE" run --config "$run/toml"
+"#;
+
+#[test]
+fn a_stand_in_for_vpp_is_configured_loaded_and_cleared_away() {
+    let (scratch, folder) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let vpp = script(&folder, VPP_STAND_IN);
+    let arguments = "memif/mixed --switches=swerve --seconds=0.05 --json --vpp";
+    let mut command = bench(&scratch, arguments);
+    let output = command.arg(&vpp).env("SWERVE", SWERVE).output().unwrap();
+    assert!(output.status.success(), "{}", errors(&output));
+    assert_eq!(compared(&output, "vpp"), ["throughput"]);
+
+    let segments = std::fs::read_to_string(vpp.with_extension("segments")).unwrap();
+    let remain: Vec<_> = segments.lines().map(|it| Path::new(it).exists()).collect();
+    assert_eq!(remain, [false, false]);
+    assert_nothing_left(&scratch);
+}
+
+#[test]
+fn a_vpp_that_refuses_to_start_is_quoted() {
+    let (scratch, folder) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let vpp = script(&folder, "echo 'unknown input' >&2; exit 1");
+    let mut command = bench(&scratch, "memif/2 --switches=vpp --vpp");
+    let output = command.arg(vpp).output().unwrap();
+    let errors = errors(&output);
+    assert!(!output.status.success(), "{errors}");
+    assert!(errors.contains("vpp ended early") && errors.contains("unknown input"));
     assert_nothing_left(&scratch);
 }
 

@@ -47,12 +47,15 @@ pub const CASES: &[Case] = {
         case("memif/10k", "10 thousand hosts", Throughput(TEN_THOUSAND)),
         case("memif/1m", "1 million hosts", Throughput(MILLION)),
         extra("memif/10m", "10 million hosts", Throughput(TEN_MILLION)),
+        case("memif/mixed", "8 ports, 10 thousand", Throughput(TEN_THOUSAND.to(Scattered))),
+        extra("memif/mixed-1m", "8 ports, 1 million", Throughput(MILLION.to(Scattered))),
         case("memif/imix", "IMIX, 2 hosts", Throughput(TWO.sized(Traffic::IMIX))),
         extra("memif/1518", "1518 bytes, 2 hosts", Throughput(TWO.sized(&[1518]))),
         extra("memif/tagged", "Tagged, 2 hosts", Throughput(TWO.with_tags())),
         case("memif/flood", "Broadcast, 2 hosts", Throughput(TWO.to(Broadcast))),
         extra("rfc2544/zero-loss", "Highest rate without loss", ZeroLoss(TWO)),
         case("rfc2544/latency", "Latency at 1 Mpps", Latency(TWO)),
+        case("interface/tcp", "One TCP stream", Tcp),
         extra("ports/250", "2 hosts, beside 250 idle ports", IdlePorts(TWO, 250)),
         case("table/learn", "Learning 1 million hosts", Learning(MILLION)),
         extra("table/flush", "Flushing 1 million hosts", Upkeep(TEN_THOUSAND, Chore::Flush)),
@@ -151,7 +154,7 @@ mod tests {
 
     #[test]
     fn the_manual_names_every_case() {
-        let manual = include_str!("../../docs/performance.md");
+        let manual = include_str!("../../docs/bench.md");
         for case in CASES {
             assert!(
                 manual.contains(&format!("`{}`", case.name)),

@@ -1,18 +1,27 @@
 //! The report's headline figures as an SVG bar chart. It has its own background, so that it reads
 //! the same on a light or a dark page.
 
-use crate::report::{CaseReport, Figure, Report, rounded};
+use crate::ratio::{Ratio, WITHIN_NOISE};
+use crate::report::{CaseReport, Figure, Report};
 use crate::sample::Metric;
+use crate::stats::rounded;
 
-const WIDTH: f64 = 760.0;
+const WIDTH: f64 = 880.0;
 const MARGIN: f64 = 24.0;
-/// Where bars start, and the length of a panel's longest.
+/// Where bars start, and the length of a panel's longest range.
 const AXIS: f64 = 196.0;
-const LONGEST: f64 = 384.0;
+const LONGEST: f64 = 300.0;
+/// Where the column of ratios starts.
+const RATIOS: f64 = 650.0;
 const BAR: f64 = 16.0;
 const GAP: f64 = 10.0;
 const INK: &str = "#1f2328";
 const FAINT: &str = "#59636e";
+const STRONG: &str = "font-size=\"11\" font-weight=\"600\"";
+
+fn faint() -> String {
+    format!("font-size=\"11\" fill=\"{FAINT}\"")
+}
 
 struct Panel {
     group: &'static str,
@@ -20,11 +29,16 @@ struct Panel {
     title: &'static str,
 }
 
-const PANELS: [Panel; 2] = [
+const PANELS: [Panel; 3] = [
     Panel {
         group: "memif/",
         metric: Metric::Throughput,
         title: "One core over memif, in million frames a second (higher is better)",
+    },
+    Panel {
+        group: "interface/",
+        metric: Metric::Goodput,
+        title: "Between Linux hosts on veths, in Gb/s (higher is better)",
     },
     Panel {
         group: "pipeline/",
@@ -40,9 +54,12 @@ pub fn shows(case: &str) -> bool {
 
 fn name_and_colour(subject: &str) -> (&str, &'static str) {
     match subject {
-        "swerve" => ("Swerve", "#0969da"),
+        "swerve" => ("Swerve", "#218bff"),
         "testpmd" => ("testpmd (no lookup)", "#afb8c1"),
         "ovs" => ("OVS-DPDK", "#e16f24"),
+        "vpp" => ("VPP", "#2da44e"),
+        "linux" => ("Linux bridge", "#d4a72c"),
+        "baseline" => ("Swerve, baseline", "#b6e3ff"),
         other => (other, FAINT),
     }
 }
@@ -66,12 +83,7 @@ impl Canvas {
 
     fn note(&mut self, text: &str) {
         self.top += 16.0;
-        self.text(
-            MARGIN,
-            self.top,
-            &format!("font-size=\"11\" fill=\"{FAINT}\""),
-            text,
-        );
+        self.text(MARGIN, self.top, &faint(), text);
     }
 
     fn panel(&mut self, panel: &Panel, cases: &[CaseReport]) {
@@ -87,8 +99,8 @@ impl Canvas {
                 (case.title, bars.collect())
             })
             .collect();
-        let medians = rows.iter().flat_map(|(_, bars)| bars).map(|bar| bar.median);
-        let Some(highest) = medians.reduce(f64::max) else {
+        let bars = || rows.iter().flat_map(|(_, bars)| bars);
+        let Some(highest) = bars().map(|bar| bar.range().1).reduce(f64::max) else {
             return;
         };
         self.top += 34.0;
@@ -98,11 +110,12 @@ impl Canvas {
             "font-size=\"15\" font-weight=\"600\"",
             panel.title,
         );
+        if bars().any(|bar| !bar.comparisons.is_empty()) {
+            self.text(RATIOS, self.top, STRONG, "Swerve's figure over the other's");
+        }
         self.top += 4.0;
         let scale = LONGEST / highest.max(f64::MIN_POSITIVE.sqrt());
-        let is_named = rows
-            .iter()
-            .any(|(_, bars)| bars.iter().any(|bar| bar.subject != "swerve"));
+        let is_named = bars().any(|bar| bar.subject != "swerve");
         for (title, bars) in rows {
             self.top += GAP;
             let middle = self.top + BAR * bars.len() as f64 / 2.0;
@@ -112,10 +125,24 @@ impl Canvas {
                 "font-size=\"13\" text-anchor=\"end\"",
                 title,
             );
-            for figure in bars {
+            for figure in &bars {
+                if let Some(ratio) = bars[0].comparisons.get(figure.subject) {
+                    self.ratio(ratio, bars[0].generator_limited || figure.generator_limited);
+                }
                 self.bar(figure, scale, is_named);
             }
         }
+    }
+
+    /// Beside the bar that is drawn next.
+    fn ratio(&mut self, ratio: &Ratio, is_limited: bool) {
+        let mark = if is_limited { "*" } else { "" };
+        let label = format!("{}×{mark} {}", rounded(ratio.median), ratio.range());
+        let (style, label) = match ratio.within_noise {
+            true => (faint(), format!("{label}, {WITHIN_NOISE}")),
+            false => (STRONG.to_owned(), label),
+        };
+        self.text(RATIOS, self.top + 12.0, &style, &label);
     }
 
     fn bar(&mut self, figure: &Figure, scale: f64, is_named: bool) {
@@ -124,6 +151,12 @@ impl Canvas {
         self.body += &format!(
             "<rect x=\"{AXIS}\" y=\"{top:.1}\" width=\"{length:.1}\" height=\"{height}\" rx=\"2\" fill=\"{colour}\"/>\n"
         );
+        let (min, max) = figure.range();
+        let (left, right) = (AXIS + min * scale, AXIS + max * scale);
+        let cap = self.top + BAR / 2.0 - 3.0;
+        self.body += &format!(
+            "<path d=\"M{left:.1} {cap:.1}v6m0 -3H{right:.1}m0 -3v6\" fill=\"none\" stroke=\"{INK}\"/>\n"
+        );
         let mark = if figure.generator_limited { "*" } else { "" };
         let label = format!(
             "{}{mark} {}",
@@ -131,33 +164,31 @@ impl Canvas {
             if is_named { name } else { "" }
         );
         let style = match figure.subject {
-            "swerve" => "font-size=\"11\" font-weight=\"600\"".to_owned(),
-            _ => format!("font-size=\"11\" fill=\"{FAINT}\""),
+            "swerve" => STRONG.to_owned(),
+            _ => faint(),
         };
-        self.text(
-            AXIS + length + 6.0,
-            self.top + 12.0,
-            &style,
-            label.trim_end(),
-        );
+        self.text(right + 6.0, self.top + 12.0, &style, label.trim_end());
         self.top += BAR;
     }
 }
 
 pub fn draw(report: &Report) -> String {
+    let cases = || report.cases.iter().filter(|case| shows(case.name));
+    let shown = || cases().flat_map(|case| &case.figures);
     let mut canvas = Canvas::default();
     PANELS
         .iter()
         .for_each(|panel| canvas.panel(panel, &report.cases));
     canvas.top += GAP;
+    canvas.note("Bars are medians, and lines span all rounds. A ratio is the median of each round's, with its range.");
+    let ratios = || shown().flat_map(|figure| figure.comparisons.values());
+    if ratios().any(|ratio| ratio.within_noise) {
+        canvas.note("Within the noise: the rounds fail a sign test at 5%, and their range is not further from 1 than it is wide; or there are fewer than three.");
+    }
     canvas.note("64-byte frames unless stated, between hosts drawn at random. memif is shared memory, not a NIC.");
     canvas.note(&report.conditions.to_string());
-    let shown = report.cases.iter().filter(|case| shows(case.name));
-    if shown
-        .flat_map(|case| &case.figures)
-        .any(|figure| figure.generator_limited)
-    {
-        canvas.note("* Limited by the generator: the true figure is higher.");
+    if shown().any(|figure| figure.generator_limited) {
+        canvas.note("* Limited by the generator: the switch could have gone faster.");
     }
     let (body, height) = (canvas.body, canvas.top + MARGIN - 6.0);
     format!(
@@ -169,63 +200,4 @@ pub fn draw(report: &Report) -> String {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::machine::Cores;
-    use crate::report::Conditions;
-    use crate::report::tests::example;
-
-    fn chart(processor: &str, case: CaseReport) -> String {
-        let mut report = Report::new(Conditions {
-            processor: processor.into(),
-            cores: Cores::choose(&[]).unwrap(),
-            hugepages: true,
-            dpdk: "22.11".into(),
-            optimised: true,
-            rounds: 3,
-            seconds: 1.0,
-        });
-        report.cases.push(case);
-        draw(&report)
-    }
-
-    fn bar_lengths(svg: &str) -> Vec<f64> {
-        let bars = svg.lines().filter(|line| line.starts_with("<rect x"));
-        bars.map(|bar| bar.split('"').nth(5).unwrap().parse().unwrap())
-            .collect()
-    }
-
-    #[test]
-    fn bars_are_in_proportion_and_labelled() {
-        let svg = chart("EPYC", example());
-        assert_eq!(bar_lengths(&svg), [0.75 * LONGEST, LONGEST, 0.0]);
-        for label in [
-            ">12.0 Swerve<",
-            ">16.0* testpmd",
-            "* Limited",
-            "not a NIC",
-            "EPYC",
-        ] {
-            assert!(svg.contains(label), "{label}");
-        }
-        assert!(
-            !svg.contains("pipeline alone"),
-            "a panel without figures is left out"
-        );
-    }
-
-    #[test]
-    fn a_panel_of_zeros_has_empty_bars() {
-        let mut case = example();
-        case.figures
-            .iter_mut()
-            .for_each(|figure| figure.median = 0.0);
-        assert_eq!(bar_lengths(&chart("EPYC", case)), [0.0; 3]);
-    }
-
-    #[test]
-    fn text_stays_text() {
-        let svg = chart("<script>&\u{1b}", example());
-        assert!(svg.contains("&lt;script&gt;&amp; ,"));
-    }
-}
+mod tests;

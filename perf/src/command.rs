@@ -12,9 +12,10 @@ use crate::cases::{self, Case};
 use crate::error::{Attempt, Error, Result};
 use crate::machine::{self, Cores};
 use crate::measure::Subject;
-use crate::plan::{BASELINE, Plan, Switch};
+use crate::plan::{Plan, Switch};
 use crate::progress::Progress;
 use crate::report::{CaseReport, Conditions, Report};
+use crate::switches::vpp;
 use crate::{chart, interrupt};
 
 /// The arguments of `swerve bench`.
@@ -32,12 +33,15 @@ pub struct Bench {
     /// The length of one measurement
     #[arg(long, default_value = "1", value_parser = seconds)]
     seconds: Duration,
-    /// The switches to compare [default: all]
+    /// The switches to compare [default: swerve,testpmd,ovs]
     #[arg(long, value_delimiter = ',', value_name = "NAMES")]
     switches: Vec<Switch>,
     /// Another Swerve binary, to measure in the same rounds as this one
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
+    /// VPP's binary, to add it to the switches
+    #[arg(long, value_name = "FILE")]
+    vpp: Option<PathBuf>,
     /// The cores to use, as WORKER,GENERATOR[,CONTROL] [default: the last three]
     #[arg(long, value_delimiter = ',')]
     cores: Vec<usize>,
@@ -47,7 +51,7 @@ pub struct Bench {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
-    /// Draw the memif and pipeline cases as an SVG chart
+    /// Draw the memif, interface and pipeline cases as an SVG chart
     #[arg(long, value_name = "FILE")]
     chart: Option<PathBuf>,
 }
@@ -108,8 +112,10 @@ impl Bench {
     }
 
     fn plan(&self) -> Result<Plan> {
-        let is_wanted =
-            |switch: &Switch| self.switches.is_empty() || self.switches.contains(switch);
+        let is_wanted = |switch: &Switch| match switch {
+            Switch::Vpp => self.vpp.is_some() || self.switches.contains(switch),
+            _ => self.switches.is_empty() || self.switches.contains(switch),
+        };
         let mut plan = Plan {
             rounds: self.rounds,
             span: self.seconds,
@@ -121,6 +127,7 @@ impl Bench {
                 .filter(is_wanted)
                 .collect(),
             program: std::env::current_exe().attempting("find this program")?,
+            vpp: self.vpp.as_deref().map(vpp::binary).transpose()?,
             baseline: None,
         };
         if let Some(file) = &self.baseline {
@@ -191,9 +198,9 @@ fn interleave(
         .collect();
     for round in 1..=plan.rounds {
         let mut turns: Vec<_> = subjects.iter().zip(&mut samples).collect();
-        // Neither binary always goes first.
-        if round % 2 == 0 && subjects.get(1).is_some_and(|it| it.name == BASELINE) {
-            turns.swap(0, 1);
+        // No subject always comes before another.
+        if round % 2 == 0 {
+            turns.reverse();
         }
         for (subject, (name, rounds)) in turns {
             progress.begin(&format!("{}, {name}, round {round}", case.name));

@@ -18,6 +18,7 @@ mod memif;
 mod plan;
 mod process;
 mod progress;
+mod ratio;
 mod report;
 mod sample;
 mod stats;

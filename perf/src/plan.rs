@@ -16,6 +16,8 @@ pub enum Switch {
     Testpmd,
     /// Open vSwitch with DPDK and the NORMAL action
     Ovs,
+    /// VPP as a bridge domain; needs --vpp
+    Vpp,
 }
 
 /// The subject that stands for `--baseline`.
@@ -31,6 +33,8 @@ pub struct Plan {
     pub switches: Vec<Switch>,
     /// The Swerve binary to measure.
     pub program: PathBuf,
+    /// VPP's binary, if it takes part.
+    pub vpp: Option<PathBuf>,
     /// The same plan, for another binary to compare it with.
     pub baseline: Option<Box<Plan>>,
 }

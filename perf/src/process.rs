@@ -44,7 +44,15 @@ impl Scratch {
 
     /// A command that keeps DPDK's and Open vSwitch's files here, and dies if we are killed.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
-        let mut command = Command::new(program);
+        self.adopt(Command::new(program))
+    }
+
+    /// The same, in a network namespace.
+    pub fn command_in(&self, namespace: &netns::Namespace, program: &Path) -> Command {
+        self.adopt(namespace.command(program))
+    }
+
+    fn adopt(&self, mut command: Command) -> Command {
         for variable in OVS_DIRECTORIES.into_iter().chain(["RUNTIME_DIRECTORY"]) {
             command.env(variable, self.directory.path());
         }

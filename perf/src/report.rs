@@ -9,9 +9,10 @@ use serde::Serialize;
 use crate::cases::Case;
 use crate::error::Result;
 use crate::machine::{self, Cores};
-use crate::plan::{BASELINE, Plan};
+use crate::plan::Plan;
+use crate::ratio::{Ratio, WITHIN_NOISE};
 use crate::sample::{Metric, Sample};
-use crate::stats::median;
+use crate::stats::{median, range, rounded};
 
 /// A switch that runs out of frames for more than this percentage of the time was not pushed.
 const STARVED_LIMIT: f64 = 10.0;
@@ -23,11 +24,19 @@ pub struct Figure {
     pub unit: &'static str,
     pub median: f64,
     pub samples: Vec<f64>,
-    /// This median over each other subject's; only for the case's first subject. For the baseline,
-    /// the median of each round's ratio.
+    /// The median of each of `comparisons`.
     pub ratios: BTreeMap<&'static str, f64>,
+    /// This subject over each other one; only for the case's first subject.
+    pub comparisons: BTreeMap<&'static str, Ratio>,
     /// The switch could have gone faster than the generator let it.
     pub generator_limited: bool,
+}
+
+impl Figure {
+    /// The least and the greatest of its samples.
+    pub fn range(&self) -> (f64, f64) {
+        range(&self.samples).unwrap_or((self.median, self.median))
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -62,28 +71,21 @@ impl CaseReport {
                     median: median(&samples)?,
                     samples,
                     ratios: BTreeMap::new(),
+                    comparisons: BTreeMap::new(),
                     generator_limited: is_limited
                         && matches!(metric, Metric::Throughput | Metric::Bandwidth),
                 })
             }));
         }
-        let first = subjects.first().map(|(name, _)| *name);
-        let own_count = figures
-            .iter()
-            .take_while(|figure| Some(figure.subject) == first)
-            .count();
-        let (own, others) = figures.split_at_mut(own_count);
-        for figure in own.iter_mut().filter(|figure| figure.metric.is_compared()) {
-            let peers = others
-                .iter()
-                .filter(|peer| peer.metric == figure.metric && peer.median > 0.0);
-            figure.ratios = peers
-                .map(|peer| (peer.subject, figure.median / peer.median))
-                .collect();
-            if let [(_, own), (BASELINE, baseline), ..] = subjects {
-                figure.ratios.remove(BASELINE);
-                let ratio = paired_ratio(figure.metric, own, baseline);
-                figure.ratios.extend(ratio.map(|ratio| (BASELINE, ratio)));
+        if let [(first, own), others @ ..] = subjects {
+            let is_studied = |it: &&mut Figure| it.subject == *first && it.metric.is_compared();
+            for figure in figures.iter_mut().filter(is_studied) {
+                for (peer, rounds) in others {
+                    if let Some(ratio) = ratio(figure.metric, own, rounds) {
+                        figure.ratios.insert(peer, ratio.median);
+                        figure.comparisons.insert(peer, ratio);
+                    }
+                }
             }
         }
         figures.sort_by_key(|figure| figure.metric);
@@ -95,18 +97,10 @@ impl CaseReport {
     }
 }
 
-/// A change in the machine's speed between rounds cancels out of it.
-fn paired_ratio(metric: Metric, own: &[Sample], other: &[Sample]) -> Option<f64> {
+fn ratio(metric: Metric, own: &[Sample], other: &[Sample]) -> Option<Ratio> {
     let value = |sample: &Sample| Some(sample.iter().find(|(it, _)| *it == metric)?.1);
-    let ratios =
-        std::iter::zip(own, other).filter_map(|(own, other)| Some(value(own)? / value(other)?));
-    median(&ratios.filter(|ratio| ratio.is_finite()).collect::<Vec<_>>())
-}
-
-/// Three significant digits, without an exponent.
-pub fn rounded(value: f64) -> String {
-    let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
-    format!("{value:.decimals$}")
+    let rounds = std::iter::zip(own, other);
+    Ratio::of(rounds.filter_map(|(own, other)| Some((value(own)?, value(other)?))))
 }
 
 impl fmt::Display for CaseReport {
@@ -114,27 +108,30 @@ impl fmt::Display for CaseReport {
         writeln!(out, "{}: {}", self.name, self.title)?;
         let is_shown = |figure: &&Figure| figure.metric != Metric::Starved;
         for figure in self.figures.iter().filter(is_shown) {
-            let extreme = |pick: fn(f64, f64) -> f64| {
-                rounded(figure.samples.iter().copied().fold(figure.median, pick))
-            };
-            let mut notes: Vec<_> = figure
-                .ratios
-                .iter()
-                .map(|(peer, ratio)| format!("{ratio:.2} x {peer}"))
-                .collect();
-            if figure.generator_limited {
-                notes.push("limited by the generator".into());
-            }
+            let (min, max) = figure.range();
             let line = format!(
-                "  {:<18}{:<12}{:>6} {:<12}{:<15} {}",
+                "  {:<18}{:<12}{:>6} {:<14}{:<17}{}",
                 <&str>::from(figure.metric),
                 figure.subject,
                 rounded(figure.median),
                 figure.unit,
-                format!("({} to {})", extreme(f64::min), extreme(f64::max)),
-                notes.join(", "),
+                format!("({} to {}) ", rounded(min), rounded(max)),
+                if figure.generator_limited {
+                    "limited by the generator"
+                } else {
+                    ""
+                },
             );
             writeln!(out, "{}", line.trim_end())?;
+            for (peer, ratio) in &figure.comparisons {
+                let line = format!(
+                    "{:>38} x {peer:<12}{:<17}{}",
+                    rounded(ratio.median),
+                    ratio.range(),
+                    if ratio.within_noise { WITHIN_NOISE } else { "" },
+                );
+                writeln!(out, "{}", line.trim_end())?;
+            }
         }
         Ok(())
     }
@@ -223,8 +220,8 @@ pub mod tests {
             rates.map(sample).to_vec()
         };
         let subjects = [
-            ("swerve", rounds([12.0, 3.0, 13.0], 1.0)),
-            ("testpmd", rounds([16.0, 17.0, 15.0], 40.0)),
+            ("swerve", rounds([12.0, 3.0, 18.0], 1.0)),
+            ("testpmd", rounds([16.0, 24.0, 15.0], 40.0)),
             ("ovs", rounds([0.0, f64::NAN, 0.0], 0.0)),
         ];
         CaseReport::new(&crate::cases::CASES[0], &subjects)
@@ -234,9 +231,10 @@ pub mod tests {
     fn the_text_has_medians_ranges_ratios_and_warnings() {
         let expected = "\
 memif/2: 2 hosts
-  throughput        swerve        12.0 Mpps        (3.00 to 13.0)  0.75 x testpmd
-  throughput        testpmd       16.0 Mpps        (15.0 to 17.0)  limited by the generator
-  throughput        ovs           0.00 Mpps        (0.00 to 0.00)
+  throughput        swerve        12.0 Mpps          (3.00 to 18.0)
+                                  0.75 x testpmd     (0.12 to 1.20)   within the noise
+  throughput        testpmd       16.0 Mpps          (15.0 to 24.0)   limited by the generator
+  throughput        ovs           0.00 Mpps          (0.00 to 0.00)
 ";
         assert_eq!(example().to_string(), expected);
     }
@@ -245,7 +243,11 @@ memif/2: 2 hosts
     fn the_json_of_a_figure_has_these_fields() {
         let expected = serde_json::json!({
             "subject": "swerve", "metric": "throughput", "unit": "Mpps", "median": 12.0,
-            "samples": [12.0, 3.0, 13.0], "ratios": {"testpmd": 0.75}, "generator_limited": false,
+            "samples": [12.0, 3.0, 18.0], "ratios": {"testpmd": 0.75}, "generator_limited": false,
+            "comparisons": {"testpmd": {
+                "median": 0.75, "min": 0.125, "max": 1.2, "samples": [0.75, 0.125, 1.2],
+                "within_noise": true,
+            }},
         });
         assert_eq!(
             serde_json::to_value(&example().figures[0]).unwrap(),
@@ -254,19 +256,16 @@ memif/2: 2 hosts
     }
 
     #[test]
-    fn the_ratio_to_a_baseline_is_the_median_of_each_rounds() {
+    fn every_ratio_is_the_median_of_each_rounds() {
         let rounds = |rates: [f64; 4]| rates.map(|rate| vec![(Metric::Throughput, rate)]).to_vec();
+        let other = rounds([f64::NAN, 5.0, 8.0, 10.0]);
         let subjects = [
             ("swerve", rounds([5.0, 10.0, 4.0, 30.0])),
-            (BASELINE, rounds([f64::NAN, 5.0, 8.0, 10.0])),
+            ("baseline", other.clone()),
+            ("vpp", other),
         ];
         let report = CaseReport::new(&crate::cases::CASES[0], &subjects);
-        assert_eq!(report.figures[0].ratios, [(BASELINE, 2.0)].into());
-    }
-
-    #[test]
-    fn rounding_keeps_three_digits() {
-        let found = [0.271, 9.999, 13.54, 99.99, 1234.4].map(rounded);
-        assert_eq!(found, ["0.27", "10.0", "13.5", "100", "1234"]);
+        let expected = [("baseline", 2.0), ("vpp", 2.0)];
+        assert_eq!(report.figures[0].ratios, expected.into());
     }
 }

@@ -9,6 +9,8 @@ use serde::Serialize;
 pub enum Metric {
     Throughput,
     Bandwidth,
+    /// What a TCP stream delivers, without headers.
+    Goodput,
     ZeroLoss,
     LatencyP50,
     LatencyP99,
@@ -45,7 +47,7 @@ impl Metric {
     pub fn unit(self) -> &'static str {
         match self {
             Self::Throughput | Self::ZeroLoss | Self::PipelineRate => "Mpps",
-            Self::Bandwidth => "Gb/s",
+            Self::Bandwidth | Self::Goodput => "Gb/s",
             Self::LatencyP50
             | Self::LatencyP99
             | Self::LatencyP999
@@ -67,22 +69,13 @@ impl Metric {
         }
     }
 
-    /// Whether its ratio between subjects says something that no other metric's does.
+    /// Whether it has ratios between subjects. The others repeat another metric, describe the
+    /// measurement, or are mostly zero.
     pub fn is_compared(self) -> bool {
         use Metric::*;
-        matches!(
+        !matches!(
             self,
-            Throughput
-                | ZeroLoss
-                | PipelineRate
-                | LatencyP50
-                | LatencyP99
-                | Outage
-                | InstallTime
-                | ControlFrames
-                | RepairTime
-                | CpuPerItem
-                | HeapPerItem
+            Bandwidth | Starved | Filled | Cooperative | Loss | FramesLost | FramesDuplicated
         )
     }
 }

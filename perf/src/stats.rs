@@ -1,4 +1,4 @@
-//! Order statistics, and the search for the highest rate that loses nothing.
+//! Order statistics, rounding, and the search for the highest rate that loses nothing.
 
 use crate::error::Result;
 
@@ -8,6 +8,18 @@ pub fn median(values: &[f64]) -> Option<f64> {
     sorted.sort_by(f64::total_cmp);
     let upper = sorted.get(sorted.len() / 2)?;
     Some((sorted[(sorted.len() - 1) / 2] + upper) / 2.0)
+}
+
+/// The least and the greatest. `None` if there are no values.
+pub fn range(values: &[f64]) -> Option<(f64, f64)> {
+    let extreme = |pick: fn(f64, f64) -> f64| values.iter().copied().reduce(pick);
+    extreme(f64::min).zip(extreme(f64::max))
+}
+
+/// Three significant digits, without an exponent.
+pub fn rounded(value: f64) -> String {
+    let decimals = usize::from(value < 99.95) + usize::from(value < 9.995);
+    format!("{value:.decimals$}")
 }
 
 /// The least value that at least `per_mille` thousandths of `values` do not exceed.
@@ -50,6 +62,12 @@ mod tests {
         assert_eq!(median(&[4.0, 1.0, 900.0, 2.0]), Some(3.0));
         assert_eq!(median(&[7.0]), Some(7.0));
         assert_eq!(median(&[]), None);
+    }
+
+    #[test]
+    fn rounding_keeps_three_digits() {
+        let found = [0.271, 9.999, 13.54, 99.99, 1234.4].map(rounded);
+        assert_eq!(found, ["0.27", "10.0", "13.5", "100", "1234"]);
     }
 
     #[test]

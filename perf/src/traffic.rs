@@ -3,6 +3,9 @@
 //! A host's address names the port that it lives on, so a frame can be judged by itself. Frames are
 //! UDP over IPv4 with a payload of zeros; only their first cache line, the head, is ever touched.
 
+mod source;
+mod tally;
+
 use std::net::Ipv4Addr;
 
 use swerve_dataplane::MacAddress;
@@ -11,14 +14,14 @@ use swerve_dataplane::wire::ethernet::HEADER_LEN;
 use swerve_dataplane::wire::ipv4::{self, Packet};
 use swerve_dataplane::wire::protocol::UDP;
 
-use crate::error::{Error, Result};
+pub use source::Source;
+pub use tally::Tally;
 
-/// Ports 0 and 1 carry the load.
+/// Ports 0 and 1 carry the load, unless it is on many.
 pub const LOADED: [usize; 2] = [0, 1];
-/// The port where known unicast must never appear.
+/// The port after those two, where known unicast must never appear.
 pub const SILENT: usize = 2;
-pub const PORTS: usize = 3;
-/// How many ports carry scattered traffic, which only the pipeline alone is given.
+/// How many ports carry scattered or paired traffic.
 pub const SCATTERED_PORTS: usize = 8;
 /// The VLAN of tagged traffic.
 pub const VLAN: u16 = 100;
@@ -28,7 +31,7 @@ pub type Head = [u8; HEAD];
 
 /// Where no host lives.
 const NOWHERE: usize = 0xfe;
-const BROADCAST: [u8; 6] = [0xff; 6];
+const BROADCAST: u64 = 0xffff_ffff_ffff;
 /// Where the time of sending lies: after the UDP header, tagged or not.
 const STAMP: usize = 48;
 /// Frame sizes count the checksum, which neither memif nor an mbuf carries.
@@ -47,6 +50,8 @@ pub enum Destination {
     Known,
     /// A known host on any other of many loaded ports, so that no burst goes one way.
     Scattered,
+    /// A known host on the other port of a pair, among as many loaded ports.
+    Paired,
     /// Everyone: the frame must leave by both other ports.
     Broadcast,
     /// A host that has never spoken: between core ports, the frame must come back.
@@ -111,8 +116,23 @@ impl Traffic {
     #[inline]
     pub fn loaded_ports(self) -> usize {
         match self.destination {
-            Destination::Scattered => SCATTERED_PORTS,
+            Destination::Scattered | Destination::Paired => SCATTERED_PORTS,
             _ => LOADED.len(),
+        }
+    }
+
+    /// The loaded ports, and a silent one after them.
+    pub fn ports(self) -> usize {
+        self.loaded_ports() + 1
+    }
+
+    /// The port to whose first host `port` sends the frames that teach its own.
+    #[inline]
+    pub fn partner(self, port: usize) -> usize {
+        if port < self.loaded_ports() {
+            port ^ 1
+        } else {
+            0
         }
     }
 
@@ -134,9 +154,21 @@ impl Traffic {
 /// gains nothing from consecutive addresses.
 #[inline]
 pub fn address(port: usize, index: u32) -> [u8; 6] {
+    let [address @ .., _, _] = packed_address(port, index).to_le_bytes();
+    address
+}
+
+/// The same with its first byte lowest, as it is quickest to write.
+#[inline]
+fn packed_address(port: usize, index: u32) -> u64 {
     let scattered = index.wrapping_mul(0x9e37_79b1);
-    let [a, b, c, d] = (scattered ^ scattered >> 15).to_le_bytes();
-    [0x02, port as u8, a, b, c, d]
+    0x02 | u64::from(port as u8) << 8 | u64::from(scattered ^ scattered >> 15) << 16
+}
+
+/// The port where the host that a frame is for lives.
+#[inline]
+pub fn destination_port(head: &Head) -> usize {
+    usize::from(head[1])
 }
 
 /// The IPv4 address of a port's `index`th host.
@@ -170,15 +202,6 @@ impl Frame {
         Self { head, length }
     }
 
-    /// Turns the first host's untagged frame into the `index`th's, with its checksum (RFC 1624).
-    #[inline]
-    fn set_source_ip(&mut self, index: u32) {
-        let old = u16::from_be_bytes([self.head[24], self.head[25]]);
-        let sum = (u32::from(!old) + index) % 0xffff;
-        self.head[24..26].copy_from_slice(&(!(sum as u16)).to_be_bytes());
-        self.head[26..30].copy_from_slice(&leased_ip(index).octets());
-    }
-
     /// A frame of the least size that `port` receives from the station before it.
     fn transit(port: usize) -> Self {
         let [source, destination] = [port, port ^ 1].map(|port| MacAddress(address(port, 0)));
@@ -191,156 +214,40 @@ impl Frame {
         }
     }
 
+    /// Has `write` make a frame's head, and say its length.
     #[inline]
-    pub fn stamped(mut self, nanos: u64) -> Self {
-        self.head[STAMP..STAMP + 8].copy_from_slice(&nanos.to_le_bytes());
-        self
+    fn written(write: impl FnOnce(&mut Head) -> usize) -> Self {
+        let mut head = [0; HEAD];
+        let length = write(&mut head);
+        Self { head, length }
+    }
+
+    /// Copies its head, and gives its length.
+    #[inline]
+    pub fn write(&self, head: &mut Head) -> usize {
+        *head = self.head;
+        self.length
     }
 }
 
-/// The time that [`Frame::stamped`] wrote.
+/// Turns the first host's untagged frame into the `index`th's, with its checksum (RFC 1624).
+#[inline]
+fn set_source_ip(head: &mut Head, index: u32) {
+    let old = u16::from_be_bytes([head[24], head[25]]);
+    let sum = (u32::from(!old) + index) % 0xffff;
+    head[24..26].copy_from_slice(&(!(sum as u16)).to_be_bytes());
+    head[26..30].copy_from_slice(&leased_ip(index).octets());
+}
+
+#[inline]
+pub fn set_stamp(head: &mut Head, nanos: u64) {
+    head[STAMP..STAMP + 8].copy_from_slice(&nanos.to_le_bytes());
+}
+
+/// The time that [`set_stamp`] wrote.
 #[inline]
 pub fn stamp(head: &Head) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| head[STAMP + index]))
-}
-
-/// Makes the frames of one kind of traffic.
-pub struct Source {
-    traffic: Traffic,
-    templates: Vec<Frame>,
-    /// By loaded port.
-    transit: [Frame; 2],
-    turn: usize,
-    random: fastrand::Rng,
-}
-
-impl Source {
-    pub fn new(traffic: Traffic, seed: u64) -> Self {
-        let template = |size: &usize| Frame::template(*size, traffic.tagged);
-        Self {
-            traffic,
-            templates: traffic.sizes.iter().map(template).collect(),
-            transit: LOADED.map(Frame::transit),
-            turn: 0,
-            random: fastrand::Rng::with_seed(seed),
-        }
-    }
-
-    /// A frame of the load for `port`, between two hosts drawn at random.
-    #[inline]
-    pub fn next(&mut self, port: usize) -> Frame {
-        let (bits, hosts) = (self.random.u64(..), self.traffic.hosts_per_port());
-        let pick = |bits: u64| ((u64::from(bits as u32) * u64::from(hosts)) >> 32) as u32;
-        let to = match self.traffic.destination {
-            Destination::Known => address(port ^ 1, pick(bits)),
-            Destination::Scattered => {
-                let other = port + self.random.usize(1..SCATTERED_PORTS);
-                address(other % SCATTERED_PORTS, pick(bits))
-            }
-            Destination::Broadcast => BROADCAST,
-            Destination::Transit => return self.transit[port],
-            Destination::Unroutable => address(NOWHERE, pick(bits)),
-        };
-        self.frame(to, port, pick(bits >> 32))
-    }
-
-    /// A broadcast from a port's first host.
-    pub fn greeting(&mut self, port: usize) -> Frame {
-        match self.traffic.destination {
-            Destination::Transit => self.transit[port],
-            _ => self.frame(BROADCAST, port, 0),
-        }
-    }
-
-    /// A frame that teaches one host without being flooded, once the loaded ports have greeted.
-    #[inline]
-    pub fn learning_frame(&mut self, port: usize, index: u32) -> Frame {
-        match self.traffic.destination {
-            Destination::Transit => self.transit[port],
-            _ => self.frame(address(usize::from(port == 0), 0), port, index),
-        }
-    }
-
-    #[inline]
-    fn frame(&mut self, to: [u8; 6], port: usize, index: u32) -> Frame {
-        let mut frame = self.templates[self.turn];
-        self.turn += 1;
-        if self.turn == self.templates.len() {
-            self.turn = 0;
-        }
-        frame.head[..6].copy_from_slice(&to);
-        frame.head[6..12].copy_from_slice(&address(port, index));
-        if self.traffic.leased {
-            frame.set_source_ip(index);
-        }
-        frame
-    }
-}
-
-/// What came out of the switch.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
-    pub delivered: u64,
-    pub bytes: u64,
-    pub misdelivered: u64,
-    pub damaged: u64,
-}
-
-impl Tally {
-    /// Counts a frame that left by `port`. True if it is one of `traffic`'s, where it belongs.
-    /// Mesh control frames and keepalives are not counted.
-    #[inline]
-    pub fn record(&mut self, traffic: &Traffic, port: usize, head: &Head, length: usize) -> bool {
-        let tagged = head[12..16] == TAG;
-        let body = if tagged { 18 } else { 14 };
-        let ether_type = [head[body - 2], head[body - 1]];
-        if ether_type == MESH || ether_type == RING && head[0] & 1 != 0 {
-            return false;
-        }
-        let ip_length = usize::from(u16::from_be_bytes([head[body + 2], head[body + 3]]));
-        let is_sound = match traffic.destination {
-            Destination::Transit => ether_type == RING && head[TTL_AT] == TTL - 1,
-            _ => ether_type == IPV4 && tagged == traffic.tagged && body + ip_length == length,
-        };
-        if !is_sound {
-            self.damaged += 1;
-            return false;
-        }
-        let (to, from) = (usize::from(head[1]), usize::from(head[7]));
-        let belongs = match to {
-            0xff => port != from,
-            NOWHERE => port == from,
-            _ => port == to,
-        };
-        self.delivered += u64::from(belongs);
-        self.misdelivered += u64::from(!belongs);
-        self.bytes += (length + CHECKSUM) as u64;
-        belongs
-    }
-
-    /// How many of the `expected` frames are missing; an error if anything else is amiss.
-    pub fn missing(&self, expected: u64) -> Result<u64> {
-        let extra = self.delivered.saturating_sub(expected);
-        let faults = [
-            (self.misdelivered, "were flooded or left by the wrong port"),
-            (self.damaged, "were changed, or are not the generator's"),
-            (extra, "were duplicated"),
-        ];
-        match faults.iter().find(|(count, _)| *count > 0) {
-            Some((count, fault)) => Err(Error::Delivery(format!("{count} frames {fault}"))),
-            None => Ok(expected - self.delivered),
-        }
-    }
-
-    /// An error unless exactly the `expected` frames came out, each where it belongs.
-    pub fn require(&self, expected: u64) -> Result<()> {
-        match self.missing(expected)? {
-            0 => Ok(()),
-            lost => Err(Error::Delivery(format!(
-                "{lost} of {expected} frames were lost"
-            ))),
-        }
-    }
 }
 
 #[cfg(test)]

@@ -46,7 +46,7 @@ pub fn sampler(
     switch: Switch,
     failure: Failure,
 ) -> Result<impl Fn() -> Result<Sample>> {
-    switch.check()?;
+    switch.check(plan)?;
     machine::require_root("a failover case", "name other cases (see --list)")?;
     let rounds = Cell::new(0);
     Ok(move || {

@@ -25,6 +25,14 @@ struct Figure {
     median: f64,
 }
 
+/// Whether the plan's program knows `case`.
+pub fn has_case(plan: &Plan, case: &str) -> Result<bool> {
+    let scratch = Scratch::new(&plan.cores.allowed)?;
+    let mut command = scratch.command(&plan.program);
+    let listing = scratch.run("bench", command.args(["bench", "--list"]))?;
+    Ok((listing.lines()).any(|line| line.split(' ').next() == Some(case)))
+}
+
 /// One round of `case` by the plan's program. Metrics that only it knows are left out.
 pub fn sample(plan: &Plan, case: &str, subject: &str) -> Result<Sample> {
     let (cores, scratch) = (&plan.cores, Scratch::new(&plan.cores.allowed)?);

@@ -7,7 +7,10 @@ mod idle;
 mod pipeline;
 mod ports;
 mod scale;
+mod tcp;
 mod upkeep;
+
+use std::io::{Write, stderr};
 
 pub use scale::Job;
 pub use upkeep::Chore;
@@ -35,6 +38,7 @@ pub enum Method {
     Pipeline(Traffic),
     Scaling(Traffic),
     Idle,
+    Tcp,
     Failover(Failure),
     /// With this many addresses learnt.
     RingCut(u32),
@@ -65,10 +69,21 @@ impl Method {
         let Some(baseline) = &plan.baseline else {
             return Ok(subjects);
         };
+        let without_baseline = |subjects, cause| {
+            // The run goes on if nobody reads this.
+            let _ = writeln!(stderr(), "{case}: the baseline is left out, since {cause}");
+            Ok(subjects)
+        };
         let sample: Box<dyn Fn() -> Result<Sample>> = match self {
-            // An earlier release may not take that many ports.
-            Self::IdlePorts(..) => return Ok(subjects),
+            Self::IdlePorts(traffic, idle)
+                if !swerve::takes_ports(baseline, traffic.ports() + idle)? =>
+            {
+                return without_baseline(subjects, "it does not take that many ports");
+            }
             Self::TableSize | Self::Pipeline(_) | Self::Scaling(_) | Self::Scale(_) => {
+                if !child::has_case(baseline, case)? {
+                    return without_baseline(subjects, "it has no such case");
+                }
                 // Ours gets a fresh process too, so that only the binaries differ.
                 let name = subjects[0].name;
                 subjects[0] = subject(name, move || child::sample(plan, case, name));
@@ -82,14 +97,14 @@ impl Method {
 
     fn subjects(self, plan: &Plan) -> Result<Vec<Subject<'_>>> {
         let each_switch = |traffic, measure: fn(&Plan, Switch, Traffic) -> Result<Sample>| {
-            let able = plan
-                .switches
-                .iter()
-                .filter(|switch| switch.carries(traffic));
+            let needs_management = matches!(self, Self::Flows(_));
+            let able = (plan.switches.iter())
+                .filter(|switch| switch.carries(traffic))
+                .filter(|switch| switch.is_managed() || !needs_management);
             able.map(|&switch| {
-                switch.check()?;
+                switch.check(plan)?;
                 Ok(subject(switch.into(), move || {
-                    measure(plan, switch, traffic)
+                    measure(plan, switch, switch.version_of(traffic))
                 }))
             })
             .collect::<Result<Vec<_>>>()
@@ -160,10 +175,7 @@ impl Method {
                 )]
             }
             Self::Failover(failure) => {
-                let bridges = plan
-                    .switches
-                    .iter()
-                    .filter(|switch| **switch != Switch::Testpmd);
+                let bridges = plan.switches.iter().filter(|switch| switch.is_managed());
                 let sampled = |&switch: &Switch| {
                     Ok(subject(
                         switch.into(),
@@ -174,9 +186,7 @@ impl Method {
             }
             Self::Flows(traffic) => {
                 flows::check()?;
-                let mut subjects = each_switch(traffic, flows::with_a_flow_for_each_host)?;
-                subjects.retain(|subject| subject.name != <&str>::from(Switch::Testpmd));
-                subjects
+                each_switch(traffic, flows::with_a_flow_for_each_host)?
             }
             Self::EmptyTables(traffic) => vec![
                 subject("openflow", move || flows::with_empty_tables(plan, traffic)),
@@ -195,6 +205,13 @@ impl Method {
                 subject("ten-times", move || scale::sample(job, 10)),
                 subject("usual", move || scale::sample(job, 1)),
             ],
+            Self::Tcp => {
+                tcp::check()?;
+                vec![
+                    subject(swerve, || tcp::goodput(plan, tcp::Bridge::Swerve)),
+                    subject("linux", || tcp::goodput(plan, tcp::Bridge::Linux)),
+                ]
+            }
             Self::Idle => {
                 idle::check()?;
                 vec![subject(swerve, || idle::footprint(plan))]
@@ -223,7 +240,7 @@ impl Method {
             | Self::Pipeline(traffic)
             | Self::RingTransit(traffic)
             | Self::Scaling(traffic) => traffic.hosts,
-            Self::TableSize => 0,
+            Self::TableSize | Self::Tcp => 0,
             Self::Idle | Self::Repair | Self::RingCut(_) | Self::Failover(_) | Self::Scale(_) => {
                 return None;
             }

@@ -37,7 +37,7 @@ pub fn during(plan: &Plan, traffic: Traffic, chore: Option<Chore>) -> Result<Sam
     };
     let mut rig = Rig::start(plan, Switch::Swerve, duty)?;
     let start = Instant::now();
-    let teaching = rig.drive(|generator| generator.teach(&[SILENT], BYSTANDERS));
+    let teaching = rig.drive(|generator| generator.teach(SILENT..SILENT + 1, BYSTANDERS));
     if ageing.is_some_and(|ageing| start.elapsed() > ageing) {
         let cause = "hosts aged out before the table was filled";
         return Err(Error::setup(

@@ -1,8 +1,8 @@
 //! The client end of a memif link (protocol 2.0).
 //!
 //! The generator speaks memif itself, rather than through DPDK, to stay ahead of the switch: it
-//! builds and checks frames in the shared memory, with no mbuf and no copy of the payload. The
-//! geometry is the default of DPDK and VPP, so the switch sees what it would see from them.
+//! builds and checks frames in the shared memory, with no mbuf and no copy of the payload. Rings and
+//! buffers have the default sizes of DPDK and VPP.
 
 mod handshake;
 mod ring;
@@ -14,7 +14,7 @@ use std::path::Path;
 use ring::Ring;
 pub use ring::SLOTS;
 
-use crate::traffic::{Frame, Head};
+use crate::traffic::Head;
 
 pub struct Link {
     outward: Ring,
@@ -46,10 +46,11 @@ impl Link {
         self.outward.queued()
     }
 
-    /// Sends up to `count` frames, as room allows, and says how many.
+    /// Sends up to `count` frames, as room allows, and says how many. `write` makes each one's
+    /// head, and gives its length.
     #[inline]
-    pub fn send(&mut self, count: usize, next: impl FnMut() -> Frame) -> usize {
-        self.outward.send(count, next)
+    pub fn send(&mut self, count: usize, write: impl FnMut(&mut Head) -> usize) -> usize {
+        self.outward.send(count, write)
     }
 
     pub fn send_whole(&mut self, frame: &[u8]) {

@@ -14,15 +14,17 @@ use std::sync::atomic::{AtomicU16, AtomicU32};
 use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, ftruncate, memfd_create};
 use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
 
-use crate::traffic::{Frame, Head};
+use crate::traffic::Head;
 
 pub const SLOTS: usize = 1024;
 const BUFFER: usize = 2048;
+/// From one buffer to the next. At a power of two, all heads would compete for a few cache sets.
+const STRIDE: usize = BUFFER + size_of::<Head>();
 const COOKIE: u32 = 0x03e3_1f20;
 /// The ring's flag that spares the sender a system call for each burst.
 const NO_INTERRUPTS: u16 = 1;
 /// How many slots ahead buffers are fetched from the other core's cache.
-const AHEAD: u16 = 12;
+const AHEAD: u16 = 16;
 
 #[repr(C)]
 struct Descriptor {
@@ -55,7 +57,7 @@ pub struct Ring {
 }
 
 impl Ring {
-    pub const BYTES: usize = size_of::<Header>() + SLOTS * BUFFER;
+    pub const BYTES: usize = size_of::<Header>() + SLOTS * STRIDE;
 
     pub fn new() -> io::Result<Self> {
         let memory = memfd_create("memif", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
@@ -99,25 +101,23 @@ impl Ring {
     }
 
     #[inline]
-    pub fn send(&mut self, count: usize, mut next: impl FnMut() -> Frame) -> usize {
+    pub fn send(&mut self, count: usize, mut write: impl FnMut(&mut Head) -> usize) -> usize {
         let count = count.min(SLOTS - self.queued());
+        let mut slot = self.next;
         for _ in 0..count {
-            let frame = next();
-            let ahead = self.buffer(self.next.wrapping_add(AHEAD));
-            // SAFETY: a prefetch changes nothing. The slot is ours, as it lies outside tail..head.
-            unsafe {
-                std::arch::asm!("prefetchw [{}]", in(reg) ahead, options(nostack, readonly, preserves_flags));
-                self.buffer(self.next).write(frame.head);
-            }
-            let length = &self.descriptor(self.next).length;
+            prefetch_to_write(self.buffer(slot.wrapping_add(AHEAD)));
+            // SAFETY: the slot is ours, as it lies outside tail..head, and any bytes are a `Head`.
+            let length = write(unsafe { &mut *self.buffer(slot) }) as u32;
+            let described = &self.descriptor(slot).length;
             // Left alone when it is right, the descriptor stays in both cores' caches.
-            if length.load(Relaxed) != frame.length as u32 {
-                length.store(frame.length as u32, Relaxed);
+            if described.load(Relaxed) != length {
+                described.store(length, Relaxed);
             }
-            self.next = self.next.wrapping_add(1);
+            slot = slot.wrapping_add(1);
         }
         if count > 0 {
-            self.header().head.store(self.next, Release);
+            self.next = slot;
+            self.header().head.store(slot, Release);
         }
         count
     }
@@ -138,28 +138,32 @@ impl Ring {
     #[inline]
     pub fn receive(&mut self, mut each: impl FnMut(&Head, usize)) {
         let count = self.tail().wrapping_sub(self.next).min(SLOTS as u16);
-        (0..count.min(AHEAD)).for_each(|ahead| self.prefetch(ahead));
+        let mut slot = self.next;
+        (0..count.min(AHEAD)).for_each(|ahead| self.prefetch(slot.wrapping_add(ahead)));
         for left in (0..count).rev() {
             if left >= AHEAD {
-                self.prefetch(AHEAD);
+                self.prefetch(slot.wrapping_add(AHEAD));
             }
             // SAFETY: the server gave up this slot by moving the tail, and any bytes are a `Head`.
-            let head = unsafe { self.buffer(self.next).read() };
-            let length = &self.descriptor(self.next).length;
-            each(&head, length.load(Relaxed) as usize);
+            let head = unsafe { &*self.buffer(slot) };
+            let length = &self.descriptor(slot).length;
+            each(head, length.load(Relaxed) as usize);
             length.store(BUFFER as u32, Relaxed);
-            self.next = self.next.wrapping_add(1);
+            slot = slot.wrapping_add(1);
         }
         if count > 0 {
+            self.next = slot;
             self.lend_all();
         }
     }
 
+    /// Fetches what receiving a slot needs: its head to read, and its descriptor to reset.
     #[inline]
-    fn prefetch(&self, ahead: u16) {
+    fn prefetch(&self, slot: u16) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        prefetch_to_write(self.descriptor(slot));
         // SAFETY: a prefetch changes nothing, and every x86-64 processor has SSE.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(self.buffer(self.next.wrapping_add(ahead)).cast()) }
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(self.buffer(slot).cast()) }
     }
 
     #[inline]
@@ -181,12 +185,20 @@ impl Ring {
 
     #[inline]
     fn offset(slot: u16) -> usize {
-        size_of::<Header>() + usize::from(slot) % SLOTS * BUFFER
+        size_of::<Header>() + usize::from(slot) % SLOTS * STRIDE
     }
 
     #[inline]
     fn buffer(&self, slot: u16) -> *mut Head {
         self.base.wrapping_add(Self::offset(slot)).cast()
+    }
+}
+
+#[inline]
+fn prefetch_to_write<T>(place: *const T) {
+    // SAFETY: a prefetch changes nothing, whatever the address.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) place, options(nostack, readonly, preserves_flags));
     }
 }
 

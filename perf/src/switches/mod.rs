@@ -1,10 +1,12 @@
-//! The switches under test. Each serves the same three memif ports, with one polling thread on the
+//! The switches under test. Each serves the same memif ports, with one polling thread on the
 //! worker's core, and keeps all its files in a scratch directory.
 
 pub mod ovs;
 pub mod swerve;
 mod testpmd;
+pub mod vpp;
 
+use std::any::Any;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -13,7 +15,7 @@ use crate::generator::Generator;
 use crate::memif::Link;
 use crate::plan::{Plan, Switch};
 use crate::process::{Process, Scratch, locate};
-use crate::traffic::{Destination, LOADED, PORTS, Traffic};
+use crate::traffic::{Destination, Traffic};
 
 const MEMIF_SOCKET: &str = "memif.sock";
 /// The memory that a peer may take, which also covers Swerve's pools.
@@ -22,18 +24,32 @@ pub const MEGABYTES: u64 = 512;
 impl Switch {
     pub fn carries(self, traffic: Traffic) -> bool {
         match self {
-            Self::Swerve => true,
-            Self::Testpmd => traffic.destination == Destination::Known,
+            Self::Swerve | Self::Vpp => true,
+            Self::Testpmd => traffic.destination != Destination::Broadcast,
             Self::Ovs => traffic.hosts <= ovs::MAX_HOSTS,
         }
     }
 
+    /// What it is given in place of `traffic`: testpmd can only join ports in pairs.
+    pub fn version_of(self, traffic: Traffic) -> Traffic {
+        match (self, traffic.destination) {
+            (Self::Testpmd, Destination::Scattered) => traffic.to(Destination::Paired),
+            _ => traffic,
+        }
+    }
+
+    /// Whether it has OpenFlow, and a way round a failed link.
+    pub fn is_managed(self) -> bool {
+        matches!(self, Self::Swerve | Self::Ovs)
+    }
+
     /// An error, with the remedy, unless the switch can be started here.
-    pub fn check(self) -> Result<()> {
+    pub fn check(self, plan: &Plan) -> Result<()> {
         match self {
             Self::Swerve => Ok(()),
             Self::Testpmd => testpmd::program().map(drop),
             Self::Ovs => ovs::check(),
+            Self::Vpp => vpp::check(plan),
         }
     }
 
@@ -100,33 +116,39 @@ impl From<Traffic> for Duty {
 pub struct Rig {
     // Dropped in this order: DPDK's memif driver can crash if its peer leaves first.
     switch: Process,
-    _helper: Option<Process>,
+    /// What must outlast the switch.
+    _helper: Option<Box<dyn Any>>,
     pub generator: Generator,
     pub scratch: Scratch,
-    hosts_per_port: u32,
+    traffic: Traffic,
 }
 
 impl Rig {
     pub fn start(plan: &Plan, kind: Switch, duty: Duty) -> Result<Self> {
         let scratch = Scratch::new(&[plan.cores.control])?;
-        let (mut switch, helper, queues) = match kind {
+        let ports = duty.traffic.ports();
+        let (mut switch, helper, queues): (_, Option<Box<dyn Any>>, _) = match kind {
             Switch::Swerve => (swerve::start(plan, &scratch, duty)?, None, 1),
-            Switch::Testpmd => (testpmd::start(plan, &scratch)?, None, 1),
+            Switch::Testpmd => (testpmd::start(plan, &scratch, ports)?, None, 1),
             Switch::Ovs => {
-                let (switch, database) = ovs::start(plan, &scratch)?;
-                (switch, Some(database), ovs::TRANSMIT_QUEUES)
+                let (switch, database) = ovs::start(plan, &scratch, ports)?;
+                (switch, Some(Box::new(database)), ovs::TRANSMIT_QUEUES)
+            }
+            Switch::Vpp => {
+                let (switch, segments) = vpp::start(plan, &scratch, duty.traffic)?;
+                (switch, Some(Box::new(segments)), 1)
             }
         };
         let socket = scratch.path(MEMIF_SOCKET);
         let connect =
             |id| switch.wait_until("accept a link", || Link::connect(&socket, id, queues));
-        let links = (0..PORTS as u32).map(connect).collect::<Result<_>>()?;
+        let links = (0..ports as u32).map(connect).collect::<Result<_>>()?;
         let mut rig = Self {
             switch,
             _helper: helper,
             generator: Generator::new(links, duty.traffic),
             scratch,
-            hosts_per_port: duty.traffic.hosts_per_port(),
+            traffic: duty.traffic,
         };
         if duty.access.is_some() {
             // Without a lease, the first host could not greet.
@@ -145,8 +167,8 @@ impl Rig {
 
     /// Teaches the loaded ports' hosts, and says how long that took.
     pub fn teach(&mut self) -> Result<Duration> {
-        let hosts = self.hosts_per_port;
-        self.drive(|generator| generator.teach(&LOADED, hosts))
+        let (loaded, hosts) = (self.traffic.loaded_ports(), self.traffic.hosts_per_port());
+        self.drive(|generator| generator.teach(0..loaded, hosts))
     }
 
     /// Runs a job of the generator's. If the switch has died, that is the error reported.
@@ -158,9 +180,9 @@ impl Rig {
 }
 
 /// DPDK's description of each port.
-fn devices(scratch: &Scratch) -> impl Iterator<Item = String> {
+fn devices(scratch: &Scratch, ports: usize) -> impl Iterator<Item = String> {
     let socket = scratch.path(MEMIF_SOCKET);
-    (0..PORTS).map(move |id| {
+    (0..ports).map(move |id| {
         let socket = socket.display();
         format!("net_memif{id},role=server,id={id},socket-abstract=no,socket={socket}")
     })

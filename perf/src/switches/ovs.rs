@@ -39,7 +39,7 @@ pub fn check() -> Result<()> {
 }
 
 /// Gives the switch and its database server.
-pub fn start(plan: &Plan, scratch: &Scratch) -> Result<(Process, Process)> {
+pub fn start(plan: &Plan, scratch: &Scratch, ports: usize) -> Result<(Process, Process)> {
     let (file, socket) = (scratch.path("conf.db"), scratch.path("db.sock"));
     let address = format!("unix:{}", socket.display());
     let configure = |arguments: Vec<String>| {
@@ -61,7 +61,7 @@ pub fn start(plan: &Plan, scratch: &Scratch) -> Result<(Process, Process)> {
     let mut command = scratch.command(daemon()?);
     let mut switch = scratch.spawn("ovs-vswitchd", isolate_network(command.arg(&address)))?;
     // ovs-vsctl ends once the switch has made the ports, which it never does if it has died.
-    let mut request = configure(bridge_settings(scratch))?;
+    let mut request = configure(bridge_settings(scratch, ports))?;
     switch.wait_until("make its ports", || request.ended().ok_or("no answer"))?;
     request.finish()?;
     Ok((switch, database))
@@ -77,12 +77,12 @@ fn dpdk_settings(plan: &Plan) -> Vec<String> {
     settings
 }
 
-fn bridge_settings(scratch: &Scratch) -> Vec<String> {
+fn bridge_settings(scratch: &Scratch, ports: usize) -> Vec<String> {
     // A new bridge's one flow is NORMAL, and its ports carry every VLAN.
     let mut settings = words(&format!(
         "add-br bench -- set Bridge bench datapath_type=netdev other_config:mac-table-size={MAX_HOSTS}"
     ));
-    for (id, device) in devices(scratch).enumerate() {
+    for (id, device) in devices(scratch, ports).enumerate() {
         let port = format!(
             "-- add-port bench p{id} -- set Interface p{id} type=dpdk ofport_request={}",
             id + 1

@@ -6,7 +6,7 @@ use std::process::Command;
 use toml::{Table, toml};
 
 use super::{Access, Duty, devices};
-use crate::error::{Attempt, Result};
+use crate::error::{Attempt, Error, Result};
 use crate::leasing::SUBSCRIBERS;
 use crate::plan::Plan;
 use crate::process::{Process, Scratch};
@@ -32,9 +32,14 @@ pub fn interface_ports(names: &[String]) -> Vec<Table> {
     names.iter().map(|name| port(name)).collect()
 }
 
+/// The value of `dpdk.hugepages`.
+pub fn hugepages(plan: &Plan) -> &'static str {
+    if plan.hugepages { "require" } else { "off" }
+}
+
 pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
     let (control, worker) = (plan.cores.control as i64, plan.cores.worker as i64);
-    let hugepages = if plan.hugepages { "require" } else { "off" };
+    let hugepages = hugepages(plan);
     let capacity = capacity_for(duty.traffic.hosts + duty.bystanders) as i64;
     let mut mac = toml! { capacity = capacity };
     if let Some(ageing) = duty.ageing {
@@ -59,8 +64,11 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
         }
         port
     };
-    let mut ports: Vec<Table> = devices(scratch).enumerate().map(port).collect();
-    let idle: Vec<_> = (0..duty.idle_ports).map(|id| format!("idle{id}")).collect();
+    let mut ports: Vec<Table> = devices(scratch, duty.traffic.ports())
+        .enumerate()
+        .map(port)
+        .collect();
+    let idle = idle_names(duty.idle_ports);
     ports.extend(interface_ports(&idle));
     let mut settings = toml! {
         mac = mac
@@ -100,6 +108,22 @@ pub fn start(plan: &Plan, scratch: &Scratch, duty: Duty) -> Result<Process> {
     // It may check that the worker's core is among those that it was started on.
     crate::process::confine(&mut command, &plan.cores.allowed);
     scratch.spawn("swerve", &mut command)
+}
+
+fn idle_names(count: usize) -> Vec<String> {
+    (0..count).map(|id| format!("idle{id}")).collect()
+}
+
+/// Whether the plan's program accepts a configuration with so many ports.
+pub fn takes_ports(plan: &Plan, count: usize) -> Result<bool> {
+    let scratch = Scratch::new(&plan.cores.allowed)?;
+    let ports = interface_ports(&idle_names(count));
+    let file = write_config(&scratch, toml! { port = ports })?;
+    let mut check = scratch.command(&plan.program);
+    match scratch.run("check", check.arg("check").arg(file)) {
+        Err(Error::Program { .. }) => Ok(false),
+        outcome => outcome.map(|_| true),
+    }
 }
 
 /// Writes `settings` to a file, adding what keeps the switch's own files in `scratch`.

@@ -1,25 +1,26 @@
-//! dpdk-testpmd, passing frames between ports 0 and 1 unread: the cost of the ports alone.
+//! dpdk-testpmd, passing frames between pairs of ports unread: the cost of the ports alone.
 
 use std::path::PathBuf;
-
-use swerve_dataplane::BURST;
 
 use super::{devices, eal_options};
 use crate::error::Result;
 use crate::plan::{Plan, Switch};
 use crate::process::{Process, Scratch};
 
+/// Fixed, so that ratios to testpmd compare between releases.
+const BURST: usize = 64;
+
 pub fn program() -> Result<PathBuf> {
     Switch::Testpmd.require(&["dpdk-testpmd"], "dpdk-dev")
 }
 
-pub fn start(plan: &Plan, scratch: &Scratch) -> Result<Process> {
+pub fn start(plan: &Plan, scratch: &Scratch, ports: usize) -> Result<Process> {
     let (control, worker) = (plan.cores.control, plan.cores.worker);
     let mut command = scratch.command(program()?);
     command
         .args(eal_options(plan.hugepages))
         .arg(format!("--lcores=0@{control},1@{worker}"))
-        .args(devices(scratch).map(|device| format!("--vdev={device}")))
+        .args(devices(scratch, ports).map(|device| format!("--vdev={device}")))
         // The odd port is paired with itself, so it is polled as the other switches poll it.
         .args(["--", "--forward-mode=io", "--port-topology=paired"])
         .arg(format!("--burst={BURST}"))

@@ -9,14 +9,13 @@ fn rightful_ports(traffic: Traffic) -> Vec<usize> {
     let frame = Source::new(traffic, 1).next(0);
     let belongs =
         |port: &usize| Tally::default().record(&traffic, *port, &frame.head, frame.length);
-    (0..PORTS).filter(belongs).collect()
+    (0..traffic.ports()).filter(belongs).collect()
 }
 
 #[test]
 fn a_tagged_frame_has_these_bytes() {
-    let frame = Source::new(PLAIN.with_tags(), 1)
-        .greeting(1)
-        .stamped(0x0102);
+    let mut frame = Source::new(PLAIN.with_tags(), 1).greeting(1);
+    set_stamp(&mut frame.head, 0x0102);
     #[rustfmt::skip]
     let expected = [
         0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 2, 1, 0, 0, 0, 0, 0x81, 0, 0, 100, 8, 0,
@@ -39,7 +38,7 @@ fn imix_is_seven_four_one() {
 #[test]
 fn no_two_hosts_share_an_address() {
     let of_port = |port| (0..30_000).map(move |index| address(port, index));
-    let all: HashSet<_> = (0..PORTS).flat_map(of_port).collect();
+    let all: HashSet<_> = (0..3).flat_map(of_port).collect();
     assert_eq!(all.len(), 90_000);
 }
 
@@ -63,6 +62,7 @@ fn scattered_frames_go_to_every_other_loaded_port() {
 #[test]
 fn each_destination_has_its_ports() {
     assert_eq!(rightful_ports(PLAIN), [1]);
+    assert_eq!(rightful_ports(PLAIN.to(Destination::Paired)), [1]);
     assert_eq!(rightful_ports(PLAIN.with_tags().sized(&[1518])), [1]);
     assert_eq!(rightful_ports(PLAIN.to(Destination::Broadcast)), [1, 2]);
     assert_eq!(rightful_ports(PLAIN.to(Destination::Unroutable)), [0]);

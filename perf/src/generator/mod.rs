@@ -1,22 +1,20 @@
-//! Drives three memif links from one thread: teaches the switch its hosts, offers load, and counts
+//! Drives the memif links from one thread: teaches the switch its hosts, offers load, and counts
 //! what comes out. Every operation ends with the switch drained and its frames accounted for.
+
+mod attendance;
+mod credit;
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use attendance::{ABSENCE, Attendance};
+use credit::{BATCH, Credit};
+
 use crate::error::{Error, Result};
-use crate::memif::{Link, SLOTS};
-use crate::traffic::{self, LOADED, SILENT, Source, Tally, Traffic};
+use crate::memif::Link;
+use crate::traffic::{self, Destination, Source, Tally, Traffic};
 use crate::{interrupt, leasing};
 
-/// The most frames queued on a port at full load, counting each copy to be made. A turn of the loop
-/// can see two windows and a burst come out by one ring. They fit, so nothing is lost if the
-/// generator is held up.
-const WINDOW: usize = SLOTS / 2 - 128;
-/// The fewest frames worth taking a ring's index from the switch's cache for.
-const BATCH: usize = 32;
-/// The shortest loss of the generator's core that is noticed.
-const ABSENCE: Duration = Duration::from_micros(100);
 /// How long a switch may give no sign of life before the frames that it owes count as lost.
 const PATIENCE: Duration = Duration::from_secs(10);
 /// How long frames may take to come out of a switch that has taken them, where loss is expected
@@ -63,6 +61,7 @@ pub struct Generator {
     traffic: Traffic,
     source: Source,
     tally: Tally,
+    credit: Credit,
 }
 
 impl Generator {
@@ -72,11 +71,12 @@ impl Generator {
             traffic,
             source: Source::new(traffic, 1),
             tally: Tally::default(),
+            credit: Credit::default(),
         }
     }
 
     pub fn unplug_silent_port(&mut self) {
-        self.links[SILENT].unplug();
+        self.links[self.traffic.loaded_ports()].unplug();
     }
 
     /// Gets leases for the first `hosts` hosts of the subscribers' port, and says how long it took.
@@ -86,14 +86,15 @@ impl Generator {
         Ok(took)
     }
 
-    /// Broadcasts from each loaded port's first host until the switch forwards it: to both other
+    /// Broadcasts from each loaded port's first host until the switch forwards it: to all other
     /// ports if it `floods`, otherwise to one.
     pub fn greet(&mut self, floods: bool) -> Result<()> {
-        let copies = 1 + u64::from(floods);
+        let loaded = self.traffic.loaded_ports();
+        let copies = if floods { loaded as u64 } else { 1 };
         let start = Instant::now();
-        for port in LOADED {
+        for port in 0..loaded {
             loop {
-                self.links[port].send(1, || self.source.greeting(port));
+                self.links[port].send(1, |head| self.source.greeting(port).write(head));
                 if self.drain(copies, GREETING_INTERVAL)?.delivered == copies {
                     break;
                 }
@@ -107,8 +108,9 @@ impl Generator {
 
     /// Waits for a unicast frame each way, and so for any greeting that was slow rather than lost.
     fn fence(&mut self) -> Result<()> {
-        for port in LOADED {
-            self.links[port].send(1, || self.source.learning_frame(port, 0));
+        let loaded = self.traffic.loaded_ports();
+        for port in 0..loaded {
+            self.links[port].send(1, |head| self.source.learning_frame(port, 0).write(head));
             let arrival = interrupt::poll(PATIENCE, || {
                 let mut arrived = false;
                 self.links[port ^ 1]
@@ -117,33 +119,35 @@ impl Generator {
             });
             arrival?.ok_or_else(|| Error::Delivery("the switch forwards no unicast".into()))?;
         }
-        self.links[SILENT].receive(|_, _| ());
+        for link in &mut self.links {
+            link.receive(|_, _| ());
+        }
         Ok(())
     }
 
     /// Sends one frame from each of the first `hosts` hosts of `ports`, and says how long the
     /// switch took to forward them all.
-    pub fn teach(&mut self, ports: &[usize], hosts: u32) -> Result<Duration> {
+    pub fn teach(&mut self, ports: Range<usize>, hosts: u32) -> Result<Duration> {
         let start = Instant::now();
-        let mut untaught: Vec<(usize, Range<u32>)> =
-            ports.iter().map(|port| (*port, 0..hosts)).collect();
+        let expected = ports.len() as u64 * u64::from(hosts);
+        let mut untaught: Vec<(usize, Range<u32>)> = ports.map(|port| (port, 0..hosts)).collect();
         let mut progress = start;
         while untaught.iter().any(|(_, left)| !left.is_empty()) && progress.elapsed() < PATIENCE {
             interrupt::check()?;
             self.collect(|_, _| ());
             for (port, left) in &mut untaught {
-                let link = &mut self.links[*port];
-                let count = room(link.queued(), 1).min(left.len());
-                let learning_frame = || {
-                    self.source
-                        .learning_frame(*port, left.next().unwrap_or_default())
-                };
-                if link.send(count, learning_frame) > 0 {
+                let (link, exit) = (&mut self.links[*port], self.traffic.partner(*port));
+                let room = self.credit.room(link.queued(), 1, [exit].into_iter());
+                let sent = link.send(room.min(left.len()), |head| {
+                    let host = left.next().unwrap_or_default();
+                    self.source.learning_frame(*port, host).write(head)
+                });
+                self.credit.expect(exit, sent);
+                if sent > 0 {
                     progress = Instant::now();
                 }
             }
         }
-        let expected = ports.len() as u64 * u64::from(hosts);
         self.drain(expected, PATIENCE)?.require(expected)?;
         Ok(start.elapsed())
     }
@@ -160,13 +164,10 @@ impl Generator {
             interrupt::check()?;
             let delivered = self.collect(|_, _| ());
             let mut starved = false;
-            for port in LOADED {
-                let link = &mut self.links[port];
-                let queued = link.queued();
+            for port in 0..self.traffic.loaded_ports() {
+                let queued = self.links[port].queued();
                 starved |= queued == 0;
-                sent += link.send(room(queued, self.traffic.copies()), || {
-                    self.source.next(port)
-                }) as u64;
+                sent += self.top_up(port, queued) as u64;
             }
             let now = start.elapsed();
             let turn = now - std::mem::replace(&mut before, now);
@@ -195,11 +196,35 @@ impl Generator {
         Ok(outcome)
     }
 
-    /// Offers `rate` frames a second, both ports together. As on a NIC, a frame that finds the ring
+    /// Adds load to a port that has `queued` frames, and says how many more.
+    #[inline]
+    fn top_up(&mut self, port: usize, queued: usize) -> usize {
+        let (link, source, credit) = (&mut self.links[port], &mut self.source, &mut self.credit);
+        let (destination, copies) = (self.traffic.destination, self.traffic.copies());
+        let exits = match destination {
+            Destination::Scattered | Destination::Broadcast => 0..self.traffic.ports(),
+            _ => port ^ 1..(port ^ 1) + 1,
+        };
+        let exits = exits.filter(|exit| *exit != port);
+        let count = credit.room(queued, copies, exits.clone());
+        if destination == Destination::Scattered {
+            return link.send(count, |head| {
+                let length = source.write_next(port, head);
+                credit.expect(traffic::destination_port(head), 1);
+                length
+            });
+        }
+        let sent = link.send(count, |head| source.write_next(port, head));
+        exits.for_each(|exit| credit.expect(exit, sent));
+        sent
+    }
+
+    /// Offers `rate` frames a second, all ports together. As on a NIC, a frame that finds the ring
     /// full is lost.
     pub fn pace(&mut self, rate: f64, span: Duration) -> Result<Paced> {
         let mut latencies = Vec::with_capacity(MAX_LATENCIES);
-        let (mut offered, mut sent, mut credit) = (0, 0, 0.0);
+        let (mut offered, mut sent, mut owed) = (0, 0, 0.0);
+        let loaded = self.traffic.loaded_ports();
         let start = Instant::now();
         let nanos = || start.elapsed().as_nanos() as u64;
         let mut before = 0;
@@ -212,16 +237,19 @@ impl Generator {
                 }
             });
             let now = nanos();
-            credit += (now - std::mem::replace(&mut before, now)) as f64 * rate / 2e9;
+            owed += (now - std::mem::replace(&mut before, now)) as f64 * rate / loaded as f64 / 1e9;
             // Making up for an absence in one burst would blame the switch for our delay.
-            credit = credit.min(4.0 * BATCH as f64);
-            let due = credit as usize;
-            credit -= due as f64;
+            owed = owed.min(4.0 * BATCH as f64);
+            let due = owed as usize;
+            owed -= due as f64;
             if due > 0 {
-                for port in LOADED {
+                for port in 0..loaded {
                     offered += due as u64;
-                    sent +=
-                        self.links[port].send(due, || self.source.next(port).stamped(now)) as u64;
+                    sent += self.links[port].send(due, |head| {
+                        let length = self.source.write_next(port, head);
+                        traffic::set_stamp(head, now);
+                        length
+                    }) as u64;
                 }
             }
         }
@@ -240,11 +268,14 @@ impl Generator {
     fn collect(&mut self, mut each: impl FnMut(u64, &traffic::Head)) -> u64 {
         let mut tally = self.tally;
         for (port, link) in self.links.iter_mut().enumerate() {
+            let before = tally.delivered;
             link.receive(|head, length| {
                 if tally.record(&self.traffic, port, head, length) {
                     each(tally.delivered, head);
                 }
             });
+            self.credit
+                .arrived(port, (tally.delivered - before) as usize);
         }
         tally.delivered - std::mem::replace(&mut self.tally, tally).delivered
     }
@@ -265,35 +296,7 @@ impl Generator {
         }
         // A flooded copy of the last frame may be just behind it.
         self.collect(|_, _| ());
+        self.credit = Credit::default();
         Ok(std::mem::take(&mut self.tally))
-    }
-}
-
-/// How many frames to add to a port that has `queued`, if each comes out as `copies`.
-fn room(queued: usize, copies: u64) -> usize {
-    (WINDOW / copies as usize).saturating_sub(queued) / BATCH * BATCH
-}
-
-/// Tells a turn of the loop that was slow from one in which something else had the core.
-struct Attendance {
-    start: Instant,
-    ran_before: Duration,
-    missed: Duration,
-}
-
-impl Attendance {
-    fn new(start: Instant) -> Self {
-        Self {
-            start,
-            ran_before: crate::machine::thread_time(),
-            missed: Duration::ZERO,
-        }
-    }
-
-    /// Whether this thread has been off its core since it last asked. Costs a system call.
-    fn has_lapsed(&mut self) -> bool {
-        let ran = crate::machine::thread_time().saturating_sub(self.ran_before);
-        let missed = self.start.elapsed().saturating_sub(ran);
-        missed > std::mem::replace(&mut self.missed, missed) + ABSENCE / 2
     }
 }
