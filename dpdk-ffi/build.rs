@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::{env, process};
 
 const FUNCTIONS: &str = "swerve_.*|rte_(eal_init|eal_alarm_set|eal_get_runtime_dir|version|get_tsc_hz|strerror\
-    |thread_(un)?register|dev_(probe|remove)|pktmbuf_free_bulk\
+    |thread_(un)?register|dev_(probe|remove)\
     |mempool_(avail_count|free)|eth_dev_(get_port_by_name|info_get|socket_id|configure|start|stop|close\
     |adjust_nb_rx_tx_desc|set_mtu)|eth_(rx|tx)_queue_setup|eth_iterator_(init|next|cleanup)\
     |eth_(promiscuous_(enable|get)|allmulticast_enable|macaddr_get|stats_get))";
@@ -36,7 +36,7 @@ fn build() -> Result<(), Box<dyn Error>> {
     flags.extend(includes.map(|path| format!("-isystem{}", path.display())));
 
     cc::Build::new()
-        .files(["shim/shim.c", "shim/memif.c"])
+        .files(["shim/shim.c", "shim/bulk.c", "shim/memif.c"])
         .flags(&flags)
         .opt_level(3)
         .try_compile("swerve_shim")?;

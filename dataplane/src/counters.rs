@@ -91,6 +91,8 @@ pub enum DropReason {
     RingCongested,
     /// Its source could not be locked, because other workers kept changing the same entry
     TableBusy,
+    /// A memif peer's descriptor outside its shared memory, a chain with no end, or a ring filled past its size
+    BadDescriptor,
 }
 
 /// Something that the pipeline did. The name and the doc comment are shown to operators.

@@ -1,5 +1,6 @@
 /* What DPDK offers only as macros or inline functions, in a form that Rust can link to. */
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include <rte_alarm.h>
@@ -20,6 +21,11 @@ enum {
 	SWERVE_MBUF_NB_SEGS = offsetof(struct rte_mbuf, nb_segs),
 	SWERVE_MBUF_REFCNT = offsetof(struct rte_mbuf, refcnt),
 	SWERVE_MBUF_POOL = offsetof(struct rte_mbuf, pool),
+	SWERVE_MBUF_PORT = offsetof(struct rte_mbuf, port),
+	SWERVE_MBUF_OL_FLAGS = offsetof(struct rte_mbuf, ol_flags),
+	SWERVE_MBUF_PACKET_TYPE = offsetof(struct rte_mbuf, packet_type),
+	SWERVE_MBUF_VLAN_TCI = offsetof(struct rte_mbuf, vlan_tci),
+	SWERVE_MBUF_SIZE = sizeof(struct rte_mbuf),
 };
 
 static const uint64_t SWERVE_RSS_FLOWS =
@@ -32,6 +38,15 @@ int swerve_mbuf_alloc_bulk(struct rte_mempool *pool, struct rte_mbuf **frames, u
 void swerve_mbuf_free(struct rte_mbuf *frame);
 int swerve_mbuf_linearize(struct rte_mbuf *frame);
 int swerve_errno(void);
+
+/* Takes `count` mbufs, or none, and leaves them as their last owner did. */
+bool swerve_mbufs_take(struct rte_mempool *pool, struct rte_mbuf **frames, unsigned count);
+
+/* Puts back mbufs that are fit to be taken again. */
+void swerve_mbufs_put(struct rte_mempool *pool, struct rte_mbuf *const *frames, unsigned count);
+
+/* Gives up one reference to each, and overwrites `frames`. */
+void swerve_mbufs_free(struct rte_mbuf **frames, unsigned count);
 
 /* A pool with room for `most` mbufs, and none yet. */
 struct rte_mempool *swerve_pool_create(const char *name, unsigned most, unsigned cache,

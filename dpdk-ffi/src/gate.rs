@@ -15,19 +15,22 @@ struct Turn(AtomicU64);
 static TURNS: Mutex<Vec<Weak<Turn>>> = Mutex::new(Vec::new());
 
 /// One queue's way in to its driver.
-pub(crate) struct Gate(Arc<Turn>);
+pub struct Gate(Arc<Turn>);
 
-impl Gate {
-    pub(crate) fn new() -> Self {
+impl Default for Gate {
+    fn default() -> Self {
         let turn = Arc::default();
         let mut turns = TURNS.lock().unwrap_or_else(PoisonError::into_inner);
         turns.retain(|turn| turn.strong_count() > 0);
         turns.push(Arc::downgrade(&turn));
         Self(turn)
     }
+}
 
-    #[inline]
-    pub(crate) fn pass<T>(&mut self, burst: impl FnOnce() -> T) -> T {
+impl Gate {
+    /// Runs a burst that [`wait_for_bursts`] waits for.
+    #[inline(always)]
+    pub fn pass<T>(&mut self, burst: impl FnOnce() -> T) -> T {
         let turn = &self.0.0;
         let before = turn.load(Ordering::Relaxed);
         turn.store(before + 1, Ordering::Relaxed);
@@ -39,7 +42,7 @@ impl Gate {
 }
 
 /// Returns once every burst that could have missed the caller's earlier stores has ended.
-pub(crate) extern "C" fn wait_for_bursts() {
+pub extern "C" fn wait_for_bursts() {
     const PAUSE: Duration = Duration::from_millis(1);
 
     let turns: Vec<Arc<Turn>> = {

@@ -8,6 +8,7 @@
 
 #![allow(unsafe_code)]
 
+mod bulk;
 mod configure;
 mod device;
 mod eal;
@@ -26,12 +27,14 @@ mod sys {
     include!(concat!(env!("OUT_DIR"), "/bindings.rs"));
 }
 
+pub use bulk::{free_bulk, free_front};
 pub use configure::PortConfig;
 pub use device::{Device, DeviceInfo};
 pub use eal::{Eal, RegisteredThread, tsc, version};
 pub use error::Error;
+pub use gate::{Gate, wait_for_bursts};
 pub use log::quietly;
-pub use mbuf::{Mbuf, free_bulk};
+pub use mbuf::Mbuf;
 pub use pool::{Pool, PoolConfig};
 pub use port::{Link, Port, PortStats};
 pub use queue::{Chained, RxQueue, TxQueue};

@@ -4,8 +4,6 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::{fmt, slice};
 
-use arrayvec::ArrayVec;
-
 use crate::sys;
 
 /// One reference to a single-segment mbuf, given up on drop. While there are others, the frame's
@@ -162,16 +160,6 @@ impl Drop for Mbuf {
 impl fmt::Debug for Mbuf {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "Mbuf({} bytes)", self.data_len())
-    }
-}
-
-/// Empties `frames`, faster than dropping them one by one.
-#[inline]
-pub fn free_bulk<const N: usize>(frames: &mut ArrayVec<Mbuf, N>) {
-    // SAFETY: `Mbuf` is a transparent pointer, and the vector forgets what DPDK has freed.
-    unsafe {
-        sys::rte_pktmbuf_free_bulk(frames.as_mut_ptr().cast(), frames.len() as u32);
-        frames.set_len(0);
     }
 }
 

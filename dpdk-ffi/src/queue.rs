@@ -19,7 +19,7 @@ struct Queue {
 
 impl Queue {
     fn new(port: Arc<Shared>, index: u16) -> Self {
-        let gate = Gate::new();
+        let gate = Gate::default();
         Self { gate, port, index }
     }
 

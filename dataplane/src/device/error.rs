@@ -55,6 +55,17 @@ pub enum PortError {
          have the privileges for it, and that there are enough buffers for its queues"
     )]
     Vdev(dpdk_ffi::Error),
+    #[error(
+        "cannot use the memif socket {socket:?}: {error}; check that its directory exists, that you \
+         may write there, and that no other process, nor a port on DPDK's driver, serves it"
+    )]
+    MemifSocket { socket: String, error: io::Error },
+    #[error(
+        "another port serves id {id} on the memif socket {socket:?}; give each an id of its own"
+    )]
+    MemifId { socket: String, id: u32 },
+    #[error("its memif rings would take more than 4 GB; lower rsize, bsize or queues")]
+    MemifSize,
 }
 
 impl PortError {

@@ -1,4 +1,4 @@
-//! Devices: DPDK's drivers and packet sockets, behind one face. They come and go at run time.
+//! Devices: DPDK's drivers, memif and packet sockets, behind one face. They come and go at run time.
 //!
 //! A [`Device`] answers for the link and the statistics. Its [`Queues`] are dealt out to workers,
 //! each to one. Every frame that they deliver is whole and in one mbuf.
@@ -9,6 +9,7 @@ mod driver;
 mod error;
 mod interface;
 mod mbuf;
+mod memif;
 mod nic;
 mod offload;
 mod pci;
@@ -24,6 +25,7 @@ pub(crate) use buffers::{BufferClass, BufferNeeds};
 pub(crate) use driver::{Driver, PlannedDriver};
 pub use error::PortError;
 pub(crate) use interface::{Interface, OpenInterface};
+pub(crate) use memif::{Memif, PlannedMemif};
 #[cfg(feature = "fuzzing")]
 pub use offload::fuzzing::finish_offload;
 pub use pci::PCI_DRIVERS;
@@ -33,6 +35,7 @@ pub use spec::{DriverStats, MTU_RANGE, PortInfo, PortKind, PortSpec};
 pub(crate) enum Device {
     Driver(Driver),
     Interface(Arc<Interface>),
+    Memif(Memif),
 }
 
 impl Device {
@@ -45,6 +48,7 @@ impl Device {
                 Link::Up { megabits: None }
             }
             Self::Interface(_) => Link::Down,
+            Self::Memif(memif) => memif.probe(),
         }
     }
 
@@ -53,6 +57,7 @@ impl Device {
         match self {
             Self::Driver(driver) => driver.has_lost_interface(),
             Self::Interface(interface) => interface.is_gone(),
+            Self::Memif(_) => false,
         }
     }
 
@@ -60,6 +65,7 @@ impl Device {
         match self {
             Self::Driver(driver) => driver.stats(),
             Self::Interface(interface) => interface.stats(),
+            Self::Memif(memif) => memif.stats(),
         }
     }
 }

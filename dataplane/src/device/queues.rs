@@ -8,6 +8,7 @@ use dpdk_ffi::{Device, DeviceInfo, Eal, Mbuf, Pool, RxQueue};
 use super::driver::{Driver, DriverTransmitter, PlannedDriver};
 use super::error::PortError;
 use super::interface::{Interface, InterfaceReceiver, InterfaceTransmitter, OpenInterface};
+use super::memif::{Memif, MemifReceiver, MemifTransmitter, PlannedMemif};
 use super::spec::PortInfo;
 use crate::counters::{DropReason, PortCounters};
 use crate::{Burst, Refusal};
@@ -50,9 +51,22 @@ impl PlannedDriver<'_> {
     }
 }
 
+impl PlannedMemif<'_> {
+    /// Starts to serve or to call its peer, and to receive into `pool`.
+    pub fn start(self, pool: Pool) -> Result<(PortInfo, Memif, Queues), PortError> {
+        let (info, memif) = self.open()?;
+        let queues = Queues {
+            receivers: memif.receivers(pool).map(Receiver::Memif).collect(),
+            transmitters: memif.transmitters().map(Transmitter::Memif).collect(),
+        };
+        Ok((info, memif, queues))
+    }
+}
+
 pub(crate) enum Receiver {
     Driver(RxQueue),
     Interface(InterfaceReceiver),
+    Memif(MemifReceiver),
 }
 
 impl Receiver {
@@ -61,6 +75,7 @@ impl Receiver {
     pub fn receive(&mut self, frames: &mut Burst<Mbuf>, counters: &PortCounters) -> bool {
         let is_behind = match self {
             Self::Interface(receiver) => receiver.receive(frames, counters),
+            Self::Memif(receiver) => receiver.receive(frames, counters),
             Self::Driver(queue) => {
                 let chained = queue.receive(frames);
                 if chained.frames > 0 {
@@ -72,10 +87,10 @@ impl Receiver {
         is_behind || !frames.is_empty()
     }
 
-    /// Readable when frames are waiting. DPDK's drivers have none.
+    /// Readable when frames are waiting. Only an interface has one.
     pub fn descriptor(&self) -> Option<BorrowedFd<'_>> {
         match self {
-            Self::Driver(_) => None,
+            Self::Driver(_) | Self::Memif(_) => None,
             Self::Interface(receiver) => Some(receiver.descriptor()),
         }
     }
@@ -84,6 +99,7 @@ impl Receiver {
 pub(crate) enum Transmitter {
     Driver(DriverTransmitter),
     Interface(InterfaceTransmitter),
+    Memif(MemifTransmitter),
 }
 
 impl Transmitter {
@@ -93,6 +109,7 @@ impl Transmitter {
         match self {
             Self::Driver(transmitter) => transmitter.transmit(frames),
             Self::Interface(transmitter) => transmitter.transmit(frames),
+            Self::Memif(transmitter) => transmitter.transmit(frames),
         }
     }
 }

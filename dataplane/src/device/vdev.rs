@@ -8,7 +8,7 @@ use super::buffers::FRAME_OVERHEAD;
 use super::spec::MTU_RANGE;
 
 /// Holds any frame, in an odd number of cache lines so that a ring's buffers use all of a cache.
-const MEMIF_BUFFER: u16 = (*MTU_RANGE.end() + FRAME_OVERHEAD).next_multiple_of(64) | 64;
+pub(super) const MEMIF_BUFFER: u16 = (*MTU_RANGE.end() + FRAME_OVERHEAD).next_multiple_of(64) | 64;
 
 /// A name such as `net_memif0`, then `key=value` options after commas.
 #[derive(Clone, Copy)]
@@ -69,18 +69,8 @@ impl<'a> Vdev<'a> {
 
     /// Removes the socket file of a server that was killed, which the driver would trip over.
     pub fn remove_stale_socket(self) {
-        let Some(path) = self.listening_path() else {
-            return;
-        };
-        let is_socket =
-            std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
-        // A live server fails this for its socket's type instead, and never notices.
-        let is_dead = || {
-            let attempt = UnixDatagram::unbound().and_then(|socket| socket.connect(path));
-            attempt.is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused)
-        };
-        if is_socket && is_dead() {
-            let _ = std::fs::remove_file(path);
+        if let Some(path) = self.listening_path() {
+            remove_if_stale(path);
         }
     }
 
@@ -94,6 +84,19 @@ impl<'a> Vdev<'a> {
         } else {
             None
         }
+    }
+}
+
+/// Removes a socket file that nothing listens on.
+pub(super) fn remove_if_stale(path: &str) {
+    let is_socket = std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
+    // A live server fails this for its socket's type instead, and never notices.
+    let is_dead = || {
+        let attempt = UnixDatagram::unbound().and_then(|socket| socket.connect(path));
+        attempt.is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused)
+    };
+    if is_socket && is_dead() {
+        let _ = std::fs::remove_file(path);
     }
 }
 

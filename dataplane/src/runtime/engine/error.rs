@@ -13,7 +13,7 @@ pub enum EngineError {
     Port { port: String, error: PortError },
     #[error(
         "a switch cannot have these {0} ports; give it 1 to {MAX_PORTS}, at most {devices} of them \
-         pci or vdev",
+         pci or vdev other than memif",
         devices = dpdk_ffi::MAX_DEVICES
     )]
     PortCount(usize),

@@ -34,8 +34,7 @@ pub(super) fn watch(hub: &Hub, keeper: &Waker) {
             if slot.refresh_link(is_full) {
                 hub.announce_link_change();
             }
-            // Netlink announces only an interface's changes.
-            if slot.ask_driver(|_| ()).is_some() {
+            if slot.needs_link_polling() {
                 interval = DRIVER_POLL;
             }
         }

@@ -10,8 +10,8 @@ use super::error::EngineError;
 use super::memory::Memory;
 use crate::PortSet;
 use crate::device::{
-    BufferClass, BufferNeeds, Device, Driver, MTU_RANGE, OpenInterface, PlannedDriver, PortError,
-    PortInfo, PortKind, PortSpec, Queues,
+    BufferClass, BufferNeeds, Device, Driver, MTU_RANGE, OpenInterface, PlannedDriver,
+    PlannedMemif, PortError, PortInfo, PortKind, PortSpec, Queues,
 };
 
 /// For a device whose predecessor the kernel has yet to let go of, and between attempts.
@@ -20,6 +20,7 @@ const PAUSE: Duration = Duration::from_millis(20);
 
 pub(super) enum Prepared<'a> {
     Interface(OpenInterface),
+    Memif(PlannedMemif<'a>),
     /// With its device, once DPDK has been asked for that.
     Driver(PlannedDriver<'a>, Option<(dpdk_ffi::Device, DeviceInfo)>),
 }
@@ -54,9 +55,7 @@ pub(super) fn prepare_all<'a>(
 }
 
 pub(super) fn check_count(plans: &[PortPlan]) -> Result<(), EngineError> {
-    let drivers = plans
-        .iter()
-        .filter(|plan| plan.spec.kind.dpdk_name().is_some());
+    let drivers = plans.iter().filter(|plan| plan.spec.kind.is_dpdks());
     let slots = PortSet::from_iter(plans.iter().map(|plan| plan.id));
     match slots.len() == plans.len() && drivers.count() <= dpdk_ffi::MAX_DEVICES {
         true => Ok(()),
@@ -92,11 +91,14 @@ fn prepare_device(
         PortKind::Pci(arguments) => {
             Prepared::Driver(PlannedDriver::pci(spec, arguments, workers)?, None)
         }
-        PortKind::Vdev(arguments) => {
-            let driver = PlannedDriver::vdev(spec, arguments, workers);
-            driver.check_interface()?;
-            Prepared::Driver(driver, None)
-        }
+        PortKind::Vdev(arguments) => match PlannedMemif::new(spec, arguments, workers)? {
+            Some(memif) => Prepared::Memif(memif),
+            None => {
+                let driver = PlannedDriver::vdev(spec, arguments, workers);
+                driver.check_interface()?;
+                Prepared::Driver(driver, None)
+            }
+        },
         PortKind::Interface(name) => {
             Prepared::Interface(OpenInterface::new(spec, name, workers, ports)?)
         }
@@ -107,21 +109,26 @@ impl Prepared<'_> {
     pub fn needs(&self) -> BufferNeeds {
         match self {
             Self::Interface(interface) => BufferNeeds::of_interface(interface.info.mtu),
+            Self::Memif(memif) => memif.needs(),
             Self::Driver(driver, _) => driver.needs(),
         }
     }
 
     pub fn pci(&self) -> Option<&str> {
         match self {
-            Self::Interface(_) => None,
+            Self::Interface(_) | Self::Memif(_) => None,
             Self::Driver(driver, _) => driver.pci.as_deref(),
         }
     }
 
     /// Finds out what the device itself refuses, before pools grow for it, which they do for good.
     pub fn attach(&mut self, spec: &PortSpec, eal: Eal) -> Result<(), EngineError> {
-        if let Self::Driver(plan, attached) = self {
-            *attached = Some(plan.attach(eal).map_err(blame(spec))?);
+        match self {
+            Self::Driver(plan, attached) => {
+                *attached = Some(plan.attach(eal).map_err(blame(spec))?)
+            }
+            Self::Memif(plan) => plan.listen().map_err(blame(spec))?,
+            Self::Interface(_) => {}
         }
         Ok(())
     }
@@ -130,7 +137,7 @@ impl Prepared<'_> {
     pub fn check_against(&self, spec: &PortSpec, open: &Driver) -> Result<(), EngineError> {
         match self {
             Self::Driver(plan, _) => plan.check(&open.limits).map_err(blame(spec)),
-            Self::Interface(_) => Ok(()),
+            Self::Interface(_) | Self::Memif(_) => Ok(()),
         }
     }
 
@@ -151,6 +158,11 @@ impl Prepared<'_> {
                 open.set_long_frames(memory.pool(needs.class, workers_node)?);
                 let (interface, queues) = open.start(pool).map_err(blame(spec))?;
                 (info, Device::Interface(interface), queues)
+            }
+            Self::Memif(plan) => {
+                let pool = memory.pool(needs.class, workers_node)?;
+                let (info, memif, queues) = plan.start(pool).map_err(blame(spec))?;
+                (info, Device::Memif(memif), queues)
             }
             Self::Driver(plan, mut attached) => loop {
                 let found = attached.take().map_or_else(|| plan.attach(memory.eal), Ok);

@@ -67,6 +67,11 @@ impl Slot {
         }
     }
 
+    /// Whether it has a device whose link netlink knows nothing of.
+    pub fn needs_link_polling(&self) -> bool {
+        matches!(*self.device(), Some(Device::Driver(_) | Device::Memif(_)))
+    }
+
     pub fn has_lost_interface(&self) -> bool {
         self.device()
             .as_ref()
