@@ -28,6 +28,7 @@ mod shell;
 mod shipped;
 mod soak;
 mod startup;
+mod super_frames;
 mod support;
 mod traffic;
 mod vhost;

@@ -11,7 +11,7 @@ use crate::support::sockets::{Connection, Datagrams};
 use crate::support::*;
 
 /// Two switches, between which the hosts' frames are tagged. The hosts have IPv6.
-fn across_a_trunk() -> Topology {
+pub fn across_a_trunk() -> Topology {
     let mut topology = network(generate::line(2), &[0, 1]);
     for host in &mut topology.hosts {
         (host.vlan, host.silent) = (Vlan::new(10), false);
@@ -19,7 +19,7 @@ fn across_a_trunk() -> Topology {
     topology
 }
 
-fn assert_no_bad_checksums(lab: &Lab) {
+pub fn assert_no_bad_checksums(lab: &Lab) {
     for host in &lab.hosts {
         let counts = host
             .namespace

@@ -113,7 +113,9 @@ impl InterfaceReceiver {
     pub fn offer_whole(&mut self, take: impl FnOnce(SuperFrame) -> bool) {
         self.staged.take_if(|staged| {
             let frame = &mut self.stage[staged.place.clone()];
-            staged.next == 0 && staged.segments.keep_whole(frame).is_some_and(take)
+            staged.next == 0
+                && staged.segments.is_usual()
+                && staged.segments.keep_whole(frame).is_some_and(take)
         });
     }
 

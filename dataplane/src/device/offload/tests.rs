@@ -254,6 +254,44 @@ proptest! {
     }
 
     #[test]
+    fn a_whole_frame_is_sent_as_a_host_would_whatever_its_sender_wrote(
+        shape in shapes(), len in 1..9000usize, size in 100..1500usize, flags in prop::sample::select(&[ACK, ALL_FLAGS][..]), tag: Option<u16>,
+    ) {
+        let sound = shape.frame(0, 0, flags, &random_bytes(1, len));
+        let (offload, mut frame) = (shape.offload(size), sound.clone());
+        let (start, at) = (offload.checksum_start.unwrap(), offload.checksum_offset);
+        let segments = Segments::plan(&frame, &offload).unwrap();
+        if shape.tunnel != Tunnel::None || len <= size {
+            prop_assert!(segments.keep_whole(&mut frame).is_none());
+            prop_assert_eq!(cut(&frame, &offload), cut(&sound, &offload));
+            return Ok(());
+        }
+        let ip_length = 14 + 4 * shape.tags + if shape.network.is_v6() { 4 } else { 2 };
+        for field in [ip_length, start + at].into_iter().chain((!shape.is_tcp).then_some(start + 4)) {
+            frame[field] ^= 0x55;
+        }
+        let whole = segments.keep_whole(&mut frame).unwrap().with_tag(tag);
+
+        let rest = &sound[if shape.tags == 1 { 16 } else { 12 }..];
+        let tag = Vec::from_iter(tag.iter().flat_map(|tag| [0x8100, *tag]).flat_map(u16::to_be_bytes));
+        let expected = [&sound[..12], &tag, rest].concat();
+        let start = start + expected.len() - sound.len();
+        let (kind, transport_len) = match (shape.is_tcp, shape.network.is_v6()) {
+            (true, is_v6) => (if is_v6 { 4 } else { 1 } | flags & 0x80, 24),
+            (false, _) => (5, 8),
+        };
+        let words = [start + transport_len, size, start, at].map(|word| (word as u16).to_le_bytes());
+        let header = virtio_header(whole);
+        prop_assert_eq!(&header[..], [&[1, kind], words.as_flattened()].concat());
+
+        let mut sent = [&whole.parts().0, whole.parts().1].concat();
+        let wire = cut(&sent, &Offload::parse(&header)).unwrap();
+        prop_assert_eq!((whole.wire_frames(), whole.wire_bytes()), (wire.len() as u64, wire.concat().len() as u64));
+        request(0, 0, start, at).finish_checksum(&mut sent).unwrap();
+        prop_assert_eq!(sent, expected);
+    }
+
+    #[test]
     fn a_checksum_is_finished_from_its_seed(shape in shapes(), len in 0..1500usize, seed: u64) {
         let shape = Shape { tunnel: Tunnel::None, ..shape };
         let expected = shape.frame(0, 0, ACK, &random_bytes(seed, len));
@@ -289,6 +327,24 @@ proptest! {
             prop_assert_eq!(offload.finish_checksum(&mut frame).is_some(), fits);
         }
     }
+}
+
+#[test]
+fn devices_are_not_asked_for_tiny_segments_or_too_many_or_too_much() {
+    let shape = Shape {
+        tags: 0,
+        tunnel: Tunnel::None,
+        network: Network::V4,
+        is_tcp: false,
+    };
+    let is_whole = |len, size| {
+        let mut frame = shape.frame(0, 0, 0, &vec![0; len]);
+        let segments = Segments::plan(&frame, &shape.offload(size)).unwrap();
+        segments.is_usual() && segments.keep_whole(&mut frame).is_some()
+    };
+    assert!(is_whole(1000, 88) && !is_whole(1000, 87));
+    assert!(is_whole(12_800, 100) && !is_whole(12_801, 100));
+    assert!(is_whole(65_489, 1000) && !is_whole(65_490, 1000));
 }
 
 #[test]

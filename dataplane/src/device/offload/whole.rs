@@ -22,15 +22,19 @@ const MOST_SEGMENTS: usize = 128;
 const MOST_BYTES: usize = (64 << 10) - 5;
 
 impl Segments {
+    /// Whether Linux's own stack could have asked a device for as many segments, and as small.
+    pub fn is_usual(&self) -> bool {
+        self.size >= LEAST_SIZE && self.count() <= MOST_SEGMENTS
+    }
+
     /// Sets the lengths and the checksum's seed, whatever the sender wrote. Cutting ignores them,
     /// so it may still follow. `None` if a device cannot be asked to cut this frame.
     pub fn keep_whole<'a>(&self, frame: &'a mut [u8]) -> Option<SuperFrame<'a>> {
         // A virtio header cannot describe a tunnel.
-        let is_usual = self.tunnel.is_none()
-            && self.size >= LEAST_SIZE
-            && self.count() <= MOST_SEGMENTS
-            && frame.len() <= MOST_BYTES;
-        let (ip, start) = (is_usual.then_some(self.ip)?, self.ip.payload);
+        if self.tunnel.is_some() || frame.len() > MOST_BYTES {
+            return None;
+        }
+        let (ip, start) = (self.ip, self.ip.payload);
         let transport = match (ip.protocol, ip.is_v6) {
             (TCP, false) => Transport::TcpV4,
             (TCP, true) => Transport::TcpV6,

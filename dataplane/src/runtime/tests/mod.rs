@@ -8,6 +8,7 @@ mod mesh;
 mod misbehaving;
 mod model;
 mod observing;
+mod whole;
 
 use std::sync::Arc;
 use std::time::Duration;

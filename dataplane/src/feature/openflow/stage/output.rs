@@ -34,7 +34,7 @@ impl<B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'_, F, I> {
     }
 
     /// The ports that an output may use, for some VLAN at least.
-    fn open_ports(&self) -> PortSet {
+    pub(super) fn open_ports(&self) -> PortSet {
         (self.pipeline.view.edge | self.pipeline.view.core) - self.snapshot.no_forward
     }
 

@@ -5,7 +5,7 @@ use arrayvec::ArrayVec;
 use super::Run;
 use crate::bridge::Features;
 use crate::feature::openflow::{Field, Headers, Output, Rule, TABLES};
-use crate::{Buffer, Io, SuperFrame};
+use crate::{Buffer, Io, PortId, SuperFrame};
 
 /// Each table that a frame was looked up in, and what it had for the frame.
 type Lookups<'a> = ArrayVec<(u8, Option<&'a Rule>), { TABLES as usize }>;
@@ -19,9 +19,8 @@ impl<'a, B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'a, F, I> {
         let mut lookups = Lookups::new();
         let is_sent = match self.only_output(frame, &mut lookups) {
             Some(Output::Normal) => self.pipeline.bridge_whole(self.port, frame, self.io),
-            Some(Output::Port(port)) if self.ready_ports().contains(port) => {
-                self.pipeline.send_whole(port, frame, self.io)
-            }
+            Some(Output::Port(port)) => port != self.port && self.send_whole(port, frame),
+            Some(Output::InPort) => self.send_whole(self.port, frame),
             _ => false,
         };
         if is_sent {
@@ -30,6 +29,12 @@ impl<'a, B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'a, F, I> {
             }
         }
         is_sent
+    }
+
+    fn send_whole(&mut self, port: PortId, frame: SuperFrame) -> bool {
+        self.open_ports().contains(port)
+            && !self.pipeline.blocks_frame(port, frame.received())
+            && self.pipeline.send_whole(port, frame, self.io)
     }
 
     /// Follows flows that only lead to another table, up to one that only has an output.
