@@ -5,9 +5,30 @@ use std::sync::Arc;
 use arrayvec::ArrayVec;
 
 /// The most frames that are received, decided or sent together.
-pub const BURST: usize = 64;
+pub const BURST: usize = 256;
 
 pub type Burst<B> = ArrayVec<B, BURST>;
+
+/// Some frames of a burst, by their places in it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Places([u64; BURST.div_ceil(64)]);
+
+impl Places {
+    #[inline]
+    pub fn insert(&mut self, place: usize) {
+        self.0[place / 64] |= 1 << (place % 64);
+    }
+
+    #[inline]
+    pub fn contains(&self, place: usize) -> bool {
+        self.0[place / 64] >> (place % 64) & 1 != 0
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+}
 
 /// One whole frame, without its checksum, in contiguous memory. Dropping it frees it.
 pub trait Buffer: Sized {

@@ -6,7 +6,7 @@ use super::ports::PortMode;
 use super::settings::BridgeSettings;
 use super::state::BridgeState;
 use crate::fdb::PortEpoch;
-use crate::{MacAddress, PortId, PortSet, Time, Vlan, VlanSet};
+use crate::{MacAddress, PortId, PortSet, Vlan, VlanSet};
 
 /// How many VLANs' members are remembered, since finding them takes a pass over all ports.
 const RECENT_VLANS: usize = 127;
@@ -23,12 +23,12 @@ pub(crate) struct PortView {
 
 /// What an entry of one [`PortEpoch::class`] must be for the fast path to follow it.
 #[derive(Clone, Copy)]
+#[repr(align(8))]
 pub(super) struct Adjacency {
     pub epoch: PortEpoch,
     /// The id of the VLAN that leaves untagged, or 0.
     pub untagged: u16,
     pub mtu: u16,
-    pub max_age: u64,
 }
 
 pub(super) type Adjacencies = [Adjacency; PortEpoch::CLASSES];
@@ -91,7 +91,6 @@ impl View {
         epoch: PortEpoch::NONE,
         untagged: 0,
         mtu: 0,
-        max_age: 0,
     };
 
     /// With no ports yet.
@@ -153,7 +152,6 @@ impl View {
         // Hosts must not reach a blocked VLAN by an inner tag.
         self.trunks = self.trunks | self.policy.gated;
         self.recent_vlans.fill(None);
-        let limits = self.settings.moment(Time::ZERO);
         self.least_mtu = u16::MAX;
         for (id, port) in PortId::all(self.ports.len()).zip(&self.ports) {
             if self.settings.occupied.has(id) {
@@ -163,12 +161,6 @@ impl View {
                 epoch: port.epoch,
                 untagged: port.untagged.map_or(0, Vlan::id),
                 mtu: port.mtu,
-                // Forwarding keeps a core route alive, so the slow path must see it once in a while.
-                max_age: if port.mode.is_core() {
-                    limits.refresh
-                } else {
-                    limits.ageing
-                },
             };
             // No flush ends a pinned entry, so at a gate the slow path must check for a block.
             let pinned = match port.mode.forwards() && !self.policy.gated.has(id) {
@@ -177,7 +169,6 @@ impl View {
                         true => PortEpoch::bound(id),
                         false => PortEpoch::pinned(id),
                     },
-                    max_age: u64::MAX,
                     ..learnt
                 },
                 false => Self::NO_ADJACENCY,
@@ -199,6 +190,12 @@ impl View {
     #[inline]
     pub fn port(&self, port: PortId) -> PortView {
         self.ports[port.index()]
+    }
+
+    /// As the frames that come by `port` see them.
+    #[inline(always)]
+    pub(super) fn adjacencies_from(&self, port: PortId) -> &Adjacencies {
+        &self.adjacencies[usize::from(self.policy.isolated.has(port))]
     }
 
     #[inline]

@@ -70,6 +70,21 @@ impl PortEpoch {
         Self(Self::pinned(port).0 | NOTE as u32)
     }
 
+    #[inline(always)]
+    pub fn port(self) -> PortId {
+        PortId(self.0 as u8)
+    }
+
+    #[inline(always)]
+    pub fn is_pinned(self) -> bool {
+        self.0 & PINNED as u32 != 0
+    }
+
+    #[inline(always)]
+    pub fn is_core(self) -> bool {
+        self.0 & CORE as u32 != 0
+    }
+
     /// Twelve bits: the port, and the last four of its generation.
     #[inline]
     pub(crate) fn brief(self) -> u16 {
@@ -95,6 +110,9 @@ pub enum Lock {
 pub struct FdbEntry(pub(crate) u64);
 
 impl FdbEntry {
+    /// It has no port's epoch.
+    pub const NONE: Self = Self(0);
+
     pub fn new(epoch: PortEpoch, at: &Moment) -> Self {
         Self(u64::from(epoch.0) | at.seen)
     }
@@ -172,22 +190,16 @@ impl FdbEntry {
 
     /// An age to compare with the limits in [`Moment`]. Huge if another thread's clock is ahead.
     #[inline(always)]
-    pub fn rough_age(self, at: &Moment) -> u64 {
+    fn rough_age(self, at: &Moment) -> u64 {
         at.seen_end.wrapping_sub(self.0)
     }
 
-    /// If they all have one epoch, an entry with that epoch and their greatest rough age.
+    /// Whether the rough age is at most `limit`. Vector units compare only halves of words quickly,
+    /// and the upper one holds the whole time.
     #[inline(always)]
-    pub fn oldest_of_one_epoch(entries: &[Self], at: &Moment) -> Option<Self> {
-        // Vector units compare only the upper halves quickly, and those hold the whole time.
-        let (first, now) = (entries.first()?.0, (at.seen_end >> 32) as u32);
-        let (mut differences, mut age) = (0, 0);
-        for entry in entries {
-            differences |= entry.0 ^ first;
-            age = now.wrapping_sub((entry.0 >> 32) as u32).max(age);
-        }
-        (differences & EPOCH_MASK == 0)
-            .then(|| Self(u64::from(now.wrapping_sub(age)) << 32 | first & EPOCH_MASK))
+    pub fn is_younger(self, limit: u64, at: &Moment) -> bool {
+        let upper = |word: u64| (word >> 32) as u32;
+        upper(at.seen_end).wrapping_sub(upper(self.0)) <= upper(limit)
     }
 
     /// As [`Self::rough_age`], but zero for an entry from the near future.

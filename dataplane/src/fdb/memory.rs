@@ -1,6 +1,7 @@
 //! Zeroed memory for the table's buckets, on hugepages where there are any, and prefetching.
 #![allow(unsafe_code)]
 
+use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
 use std::io;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
@@ -90,7 +91,13 @@ impl Drop for Buckets {
 /// Starts loading the cache line at `address`.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
-    use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
     // SAFETY: a prefetch changes nothing and cannot fault, whatever the address.
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+}
+
+/// The same into the second-level cache, which can have more loads under way.
+#[inline(always)]
+pub(super) fn prefetch_far<T>(address: *const T) {
+    // SAFETY: as above.
+    unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
 }

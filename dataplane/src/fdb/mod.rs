@@ -28,8 +28,8 @@ use crate::Host;
 pub(crate) use entry::{FdbEntry, Lock, Moment, PortEpoch};
 use memory::Buckets;
 pub(crate) use memory::prefetch;
-use probe::Hasher;
-pub(crate) use probe::{Region, Regions};
+pub(crate) use probe::Probe;
+use probe::{Hasher, Region, Regions};
 use slots::{MAX_REACH, NotInserted, Slot, Slots};
 pub(crate) use vector::{Avx2, Baseline, Instructions};
 
@@ -135,31 +135,30 @@ impl Table {
         ]
     }
 
-    /// The regions that are worth probing for a burst: all but one that has next to no keys.
     #[inline]
-    pub fn regions(&self) -> Regions<'_> {
+    fn regions(&self) -> Regions<'_> {
         let region = |first: usize, homes: usize| Region {
             buckets: &self.slots.buckets()[first..][..homes],
             hasher: self.hasher,
+            is_far: first != 0,
         };
         let (near, far) = (region(0, self.homes[0]), || region(SHARD, self.homes[1]));
         let in_near = self.shard_lens[0].load(Relaxed);
         match self.len().saturating_sub(in_near) {
-            in_far if in_far <= in_near / 16 || self.homes[1] == 0 => Regions::One([near]),
-            in_far if in_near <= in_far / 16 => Regions::One([far()]),
+            in_far if in_far <= in_near / 16 || self.homes[1] == 0 => Regions::Near(near),
+            in_far if in_near <= in_far / 16 => Regions::Far(far()),
             _ => Regions::Both([near, far()]),
         }
     }
 
-    /// Starts fetching what a search for a host that is not at home will read, or its insertion.
-    #[inline]
-    pub fn prefetch(&self, host: Host) {
-        for home in self.homes_of(host.0) {
-            let (bucket, reach) = self.slots.home(home);
-            prefetch(bucket);
-            prefetch(std::ptr::from_ref(bucket).wrapping_add(1));
-            prefetch(reach);
+    /// For a host that a probe has not found at home. `None` if it cannot be anywhere else.
+    #[inline(always)]
+    fn homes_if_elsewhere(&self, host: Host) -> Option<[usize; 2]> {
+        if self.is_far_used.load(Relaxed) {
+            return Some(self.homes_of(host.0));
         }
+        let near = self.hasher.home(host.0, self.homes[0] as u32) as usize;
+        self.slots.has_overflowed(near).then_some([near; 2])
     }
 
     #[inline(always)]

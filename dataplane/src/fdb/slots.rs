@@ -148,10 +148,10 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
         &self.buckets
     }
 
-    /// What [`Self::find`] reads first.
-    #[inline]
-    pub fn home(&self, home: usize) -> (&Bucket, &AtomicU8) {
-        (&self.buckets[home], &self.reach[home])
+    /// Whether any key of this home has ever been put in another bucket.
+    #[inline(always)]
+    pub fn has_overflowed(&self, home: usize) -> bool {
+        self.reach[home].load(Acquire) != 0
     }
 
     #[inline(always)]
@@ -167,7 +167,7 @@ impl<M: Deref<Target = [Bucket]>> Slots<M> {
             if let Some(found) = cell.holding(key) {
                 return Some(found);
             }
-        } else if self.reach[home].load(Acquire) == 0 {
+        } else if !self.has_overflowed(home) {
             // The reach is another cache line, which most lookups do not need.
             return None;
         }

@@ -117,6 +117,12 @@ impl Host {
         MacAddress(octets)
     }
 
+    /// [`MacAddress::is_station`] of its address.
+    #[inline(always)]
+    pub(crate) fn is_station(self) -> bool {
+        self.0 & 1 == 0 && self.0 << 16 != 0
+    }
+
     #[inline]
     pub fn vlan(self) -> Vlan {
         Vlan((self.0 >> 48) as u16)

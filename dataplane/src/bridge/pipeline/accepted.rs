@@ -1,6 +1,6 @@
 //! A data frame on the slow path.
 
-use crate::wire::ethernet::Header;
+use crate::wire::ethernet::{HEADER_LEN, Header, TAG_LEN};
 use crate::{Buffer, Host, PortId, Vlan};
 
 /// A data frame that its port has accepted.
@@ -32,6 +32,32 @@ impl<B: Buffer> Accepted<B> {
             tagged: header.tag.is_some(),
             ether_type: header.ether_type,
             vlan,
+            ingress,
+            marked: false,
+            came_back: false,
+            waited: false,
+        }
+    }
+
+    /// For a frame whose addresses have been read already.
+    #[inline(always)]
+    pub(super) fn between(
+        frame: B,
+        [source, destination]: [Host; 2],
+        tagged: bool,
+        ingress: PortId,
+    ) -> Self {
+        let rest = frame
+            .bytes()
+            .get(HEADER_LEN - 2 + usize::from(tagged) * TAG_LEN..);
+        let ether_type = rest.and_then(<[u8]>::first_chunk).copied();
+        Self {
+            frame,
+            source,
+            destination,
+            tagged,
+            ether_type: ether_type.map_or(0, u16::from_be_bytes),
+            vlan: source.vlan(),
             ingress,
             marked: false,
             came_back: false,

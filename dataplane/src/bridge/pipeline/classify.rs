@@ -33,7 +33,7 @@ impl<F: Features> Pipeline<F> {
         if data.marked || data.is_for_group() {
             self.flood_received(data, io);
         } else {
-            self.forward_unicast(data, io);
+            self.forward_unicast::<false>(data, io);
         }
     }
 

@@ -1,49 +1,17 @@
 //! Gathers frames into a burst for each port, transmits them, and deals with those refused.
 
-use std::collections::VecDeque;
-
 use super::Pipeline;
 use super::accepted::Accepted;
 use super::hooks::{Features, Hooks};
+use super::outbox::Gathered;
 use crate::bridge::io::{Io, Refusal};
 use crate::counters::DropReason;
 use crate::wire::ethernet::{self, ETHER_TYPE_VLAN, Header};
-use crate::{BURST, Buffer, Burst, PortId, PortSet, Report};
-
-/// What waits for one port, until the end of the received burst.
-struct Gathered<B> {
-    frames: Burst<B>,
-    bytes: usize,
-}
-
-pub(super) struct Outbox<B> {
-    /// By slot.
-    ports: Vec<Gathered<B>>,
-    /// Ports whose burst is not empty.
-    waiting: PortSet,
-    /// Unicast that a port to another switch refused because its link had just died.
-    stranded: VecDeque<Accepted<B>>,
-}
-
-impl<B> Outbox<B> {
-    pub fn new(max_held: usize) -> Self {
-        Self {
-            ports: Vec::new(),
-            waiting: PortSet::EMPTY,
-            stranded: VecDeque::with_capacity(BURST + max_held),
-        }
-    }
-
-    pub fn grow(&mut self, slots: usize) {
-        self.ports.resize_with(slots, || Gathered {
-            frames: Burst::new(),
-            bytes: 0,
-        });
-    }
-}
+use crate::{Buffer, Burst, PortId, PortSet, Report};
 
 impl<F: Features> Pipeline<F> {
     /// Sends a frame by one port, tagged as that port wants it.
+    #[inline(always)]
     pub fn send(
         &mut self,
         port: PortId,
@@ -93,14 +61,11 @@ impl<F: Features> Pipeline<F> {
         frame: F::Buffer,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
-        let mut gathered = &mut self.outbox.ports[port.index()];
-        if gathered.frames.is_full() {
+        if self.outbox.ports[port.index()].frames.is_full() {
             self.transmit(port, io);
-            gathered = &mut self.outbox.ports[port.index()];
         }
-        gathered.bytes += frame.bytes().len();
-        gathered.frames.push(frame);
-        self.outbox.waiting.insert(port);
+        let len = frame.bytes().len();
+        self.outbox.touch(port).push(frame, len);
     }
 
     #[inline]
@@ -113,21 +78,19 @@ impl<F: Features> Pipeline<F> {
         if !self.outbox.ports[port.index()].frames.is_empty() {
             self.transmit(port, io);
         }
-        self.outbox.ports[port.index()] = Gathered {
-            frames: frames.take(),
-            bytes,
-        };
-        self.outbox.waiting.insert(port);
+        let gathered = self.outbox.touch(port);
+        gathered.bytes = bytes;
+        gathered.frames = frames.take();
     }
 
     /// Transmits everything. Each extra round means that another link has died.
     #[inline]
     pub fn flush(&mut self, io: &mut impl Io<Buffer = F::Buffer>) {
-        while !self.outbox.waiting.is_empty() {
-            for port in std::mem::take(&mut self.outbox.waiting).iter() {
+        while let Some(waiting) = self.outbox.take_waiting() {
+            for port in waiting.iter() {
                 self.transmit(port, io);
             }
-            while let Some(data) = self.outbox.stranded.pop_front() {
+            while let Some(data) = self.stranded.pop_front() {
                 if let Some(data) = F::Hooks::on_stranded(self, data, io) {
                     self.discard(data.ingress, data.frame, DropReason::LinkDown);
                 }
@@ -239,7 +202,7 @@ impl<F: Features> Pipeline<F> {
             match unicast.and_then(|header| Some((header, header.vlan(view.untagged)?))) {
                 Some((header, vlan)) => {
                     let data = Accepted::new(frame, header, vlan, port);
-                    self.outbox.stranded.push_back(data);
+                    self.stranded.push_back(data);
                 }
                 None => self.discard(port, frame, why.reason()),
             }

@@ -1,25 +1,20 @@
 //! The fast path: unicast from a host known on this port, to a host known on another.
 //!
-//! Two hits imply most checks, as only valid addresses in a port's own VLANs are ever learnt.
-//! Nothing is written to the table: an entry that is due for a refresh takes the slow path.
+//! Nothing is written to the table: an entry that is due for a refresh takes the slow path. Other
+//! frames of a known host join the slow path past the checks that their source's entry implies.
 
 use super::Pipeline;
+use super::accepted::Accepted;
 use super::hooks::Features;
 use super::lookups::Found;
+use super::screen::{Screen, Verdict};
 use crate::bridge::io::Io;
-use crate::fdb::PortEpoch;
+use crate::bridge::view::Adjacencies;
 use crate::wire::ethernet;
-use crate::{Burst, PortId, Vlan};
+use crate::{BURST, Buffer, Burst, PortId};
 
-/// What is the same for a whole burst.
-#[derive(Clone, Copy)]
-struct Ingress {
-    port: PortId,
-    /// What the entries of hosts on this port carry.
-    learnt: PortEpoch,
-    pinned: PortEpoch,
-    is_isolated: bool,
-}
+/// Moving a whole burst costs as much as moving so many frames one by one.
+const LEAST_TRAIN: usize = BURST / 16;
 
 impl<F: Features> Pipeline<F> {
     #[inline]
@@ -29,54 +24,84 @@ impl<F: Features> Pipeline<F> {
         frames: &mut Burst<F::Buffer>,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
-        let adjacencies = &self.view.adjacencies[0];
-        let here = adjacencies[port.index()];
-        let ingress = Ingress {
-            port,
-            learnt: here.epoch,
-            pinned: adjacencies[PortEpoch::pinned(port).class()].epoch,
-            is_isolated: self.view.policy.isolated.has(port),
-        };
-        let mut train = self.lookups.run(&self.bridge.table, &self.at, here, frames);
+        let screen = Screen::new(&self.view, port, self.at);
+        let here = self.view.adjacencies[0][port.index()];
+        let mut train = self.lookups.run(&self.bridge.table, &screen, here, frames);
         if let Some(vlans) = &self.view.flushing
-            && self.lookups.hide(frames.len(), vlans)
+            && self.lookups.hide(vlans)
         {
             train = None;
         }
+        train = train.filter(|_| frames.len() >= LEAST_TRAIN);
         // Frames come in trains, and a whole burst for one port is judged and moved in one piece.
-        if let Some((egress, false)) = train.and_then(|found| self.judge(ingress, found)) {
-            let bytes = self.lookups.bytes_of_train(frames.len());
+        let adjacencies = self.view.adjacencies_from(port);
+        if let Some((egress, false)) = train.and_then(|found| way_out(adjacencies, found)) {
+            let bytes = self.lookups.bytes();
             return self.enqueue_burst(egress, (frames, bytes), io);
         }
-        for (index, mut frame) in frames.drain(..).enumerate() {
-            let found = self.lookups.found(index);
-            let new_tag = (!found.tagged).then_some(Vlan(found.vlan));
-            match self.judge(ingress, found) {
-                Some((egress, retag))
-                    if !retag || ethernet::retag(&mut frame, found.tagged, new_tag) =>
-                {
-                    self.enqueue(egress, frame, io);
-                }
-                _ => self.classify(port, frame, io),
-            }
+        let mut frames = frames.drain(..).enumerate();
+        while let Some((index, frame)) = self.scatter(port, &mut frames) {
+            self.forward_other(port, index, frame, io);
         }
     }
 
-    /// The frame's port, and whether its tag must be put on or taken off. `None` for the slow path.
+    /// Gathers frames for their ports, up to one that needs more than that. It makes no call, so
+    /// that all that it uses stays in registers.
     #[inline(always)]
-    fn judge(&self, ingress: Ingress, found: Found) -> Option<(PortId, bool)> {
-        let (source, destination, at) = (found.source, found.destination, &self.at);
-        let adjacencies = &self.view.adjacencies[usize::from(ingress.is_isolated)];
-        let (egress, adjacency) = (
-            destination.port(),
-            &adjacencies[destination.epoch().class()],
-        );
-        let is_fast = (source.epoch() == ingress.learnt && source.rough_age(at) <= at.refresh
-            || source.epoch() == ingress.pinned)
-            && destination.epoch() == adjacency.epoch
-            && destination.rough_age(at) <= adjacency.max_age
-            && egress != ingress.port
-            && found.payload <= adjacency.mtu;
-        is_fast.then_some((egress, (found.vlan != adjacency.untagged) != found.tagged))
+    fn scatter(
+        &mut self,
+        port: PortId,
+        frames: &mut impl Iterator<Item = (usize, F::Buffer)>,
+    ) -> Option<(usize, F::Buffer)> {
+        let (adjacencies, lookups) = (self.view.adjacencies_from(port), &*self.lookups);
+        let mut outbox = self.outbox.open();
+        for (index, mut frame) in frames {
+            let found = lookups.found(index);
+            let Some((egress, retag)) = way_out(adjacencies, found) else {
+                return Some((index, frame));
+            };
+            let Some(gathered) = outbox.with_room(egress) else {
+                return Some((index, frame));
+            };
+            if !retag {
+                gathered.push(frame, found.len.into());
+                continue;
+            }
+            let new_tag = (!found.is_tagged()).then_some(found.vlan());
+            if !ethernet::retag(&mut frame, found.is_tagged(), new_tag) {
+                return Some((index, frame));
+            }
+            let len = frame.bytes().len();
+            gathered.push(frame, len);
+        }
+        None
     }
+
+    #[inline(always)]
+    fn forward_other(
+        &mut self,
+        port: PortId,
+        index: usize,
+        frame: F::Buffer,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        let (found, [source, destination]) = (self.lookups.found(index), self.lookups.hosts(index));
+        if found.verdict == Verdict::UNKNOWN_SOURCE || source == destination {
+            return self.classify(port, frame, io);
+        }
+        let data = Accepted::between(frame, [source, destination], found.is_tagged(), port);
+        if !data.is_for_group() {
+            self.forward_unicast::<true>(data, io);
+        } else if let Some(data) = self.flood_as_before(data, io) {
+            self.classify(port, data.frame, io);
+        }
+    }
+}
+
+/// The frame's port, and whether its tag must be put on or taken off. `None` for the slow path.
+#[inline(always)]
+fn way_out(adjacencies: &Adjacencies, found: Found) -> Option<(PortId, bool)> {
+    let (egress, adjacency) = found.verdict.follow(adjacencies)?;
+    let retag = found.needs_retag(adjacency.untagged);
+    found.fits(adjacency.mtu).then_some((egress, retag))
 }

@@ -2,6 +2,7 @@
 
 use super::Pipeline;
 use super::accepted::Accepted;
+use super::flood_plans::Fanout;
 use super::hooks::{Features, Hooks};
 use crate::bridge::io::Io;
 use crate::bridge::learning::Cast;
@@ -18,28 +19,62 @@ struct Form {
 
 impl<F: Features> Pipeline<F> {
     /// A group frame, a marked flood, or unknown unicast that no feature looks for.
+    #[inline(never)]
     pub(super) fn flood_received(
         &mut self,
         data: Accepted<F::Buffer>,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
         let ingress = data.ingress;
-        let cast = if data.marked {
-            Cast::MarkedFlood
-        } else {
-            Cast::Flood
-        };
-        let guarded = match self.is_stale(ingress) && self.view.policy.inter_switch.has(ingress) {
-            true => Err(DropReason::Stale),
-            false => self.learn(&data, cast, io),
-        };
-        if let Err(reason) = guarded.and_then(|()| self.check_storm(ingress)) {
+        if let Err(reason) = self.guard(&data, io) {
             return self.discard(ingress, data.frame, reason);
         }
-        if let Some(data) = F::Hooks::on_flood(self, data, io) {
-            let ports = self.flood_ports(&data).without(ingress);
-            self.replicate(data, ports, io);
+        let Some(data) = F::Hooks::on_flood(self, data, io) else {
+            return;
+        };
+        let ports = self.flood_ports(&data).without(ingress);
+        if let Some((data, fanout)) = self.plan(data, ports, io) {
+            if data.is_for_group() && !self.view.policy.sees_all_data {
+                self.flood_plans.keep(&data, fanout);
+            }
+            self.send_copies(data, &fanout, io);
         }
+    }
+
+    /// A known host's frame to a group. It is given back unless one like it has been flooded.
+    #[inline(always)]
+    pub(super) fn flood_as_before(
+        &mut self,
+        data: Accepted<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Option<Accepted<F::Buffer>> {
+        let Some(&fanout) = self.flood_plans.get(&data) else {
+            return Some(data);
+        };
+        match self.guard(&data, io) {
+            Ok(()) => self.send_copies(data, &fanout, io),
+            Err(reason) => self.discard(data.ingress, data.frame, reason),
+        }
+        None
+    }
+
+    /// Learns the flood's source, and says whether its lock and the storm limit let it pass.
+    #[inline(always)]
+    fn guard(
+        &mut self,
+        data: &Accepted<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Result<(), DropReason> {
+        let ingress = data.ingress;
+        if self.is_stale(ingress) && self.view.policy.inter_switch.has(ingress) {
+            return Err(DropReason::Stale);
+        }
+        let cast = match data.marked {
+            true => Cast::MarkedFlood,
+            false => Cast::Flood,
+        };
+        self.learn(data, cast, io)?;
+        self.check_storm(ingress)
     }
 
     /// Spends one flood of the port's storm limit.
@@ -62,38 +97,56 @@ impl<F: Features> Pipeline<F> {
         F::Hooks::flood_ports(self, data, ports)
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub fn replicate(
+        &mut self,
+        data: Accepted<F::Buffer>,
+        ports: PortSet,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        if let Some((data, fanout)) = self.plan(data, ports, io) {
+            self.send_copies(data, &fanout, io);
+        }
+    }
+
+    /// `None` if the frame has been dealt with.
+    #[inline(always)]
+    fn plan(
         &mut self,
         data: Accepted<F::Buffer>,
         mut ports: PortSet,
         io: &mut impl Io<Buffer = F::Buffer>,
-    ) {
-        let Some(data) = F::Hooks::before_replicating(self, data, &mut ports, io) else {
-            return;
-        };
-        let ingress = data.ingress;
+    ) -> Option<(Accepted<F::Buffer>, Fanout)> {
+        let data = F::Hooks::before_replicating(self, data, &mut ports, io)?;
         if ports.is_empty() {
-            return self.discard(ingress, data.frame, DropReason::NoEgress);
+            self.discard(data.ingress, data.frame, DropReason::NoEgress);
+            return None;
         }
-        let is_unicast = !data.is_for_group();
-        let counters = &self.counters[ingress.index()];
-        counters.event(Event::Flooded).add(1);
-        counters.event(Event::FloodedUnknown).add(is_unicast.into());
+        let fanout = Fanout::new(ports, self.untagged_ports(&data));
+        Some((data, fanout))
+    }
 
-        let untagged = ports & self.untagged_ports(&data);
-        let is_one_form = !is_unicast && (untagged == ports || untagged.is_empty());
-        if is_one_form && data.payload_len() <= self.view.least_mtu.into() {
-            let form = Form {
-                tagged: untagged.is_empty(),
-                marked: false,
-            };
-            let copies = self.send_form(data, ports, form, io) - 1;
-            self.counters[ingress.index()]
-                .event(Event::Copied)
-                .add(copies);
-        } else {
-            self.send_forms(data, ports, untagged, io);
+    #[inline(always)]
+    fn send_copies(
+        &mut self,
+        data: Accepted<F::Buffer>,
+        fanout: &Fanout,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        let (ingress, is_unicast) = (data.ingress, !data.is_for_group());
+        self.count(ingress, Event::Flooded);
+        if is_unicast {
+            self.count(ingress, Event::FloodedUnknown);
+        }
+        match fanout.one_form {
+            Some(tagged) if !is_unicast && data.payload_len() <= self.view.least_mtu.into() => {
+                let marked = false;
+                let copies = self.send_form(data, fanout.all, Form { tagged, marked }, io) - 1;
+                self.counters[ingress.index()]
+                    .event(Event::Copied)
+                    .add(copies);
+            }
+            _ => self.send_forms(data, fanout.all, fanout.untagged, io),
         }
     }
 

@@ -5,6 +5,10 @@
 //! `transmit` are on the fast path, once for each burst. A hook that is given a frame gives it back
 //! unless it has dealt with it, and then it has counted it.
 //!
+//! Where a group's frames go is remembered until the view is renewed. So for those, `take_control`,
+//! `on_flood`, `flood_ports` and `before_replicating` may go only by the port, the VLAN, the group
+//! and the EtherType, unless the feature sets the policy's `sees_all_data`.
+//!
 //! A super-frame that stays whole meets only the hooks that are named for it. So a feature with a
 //! hook on the fast path must say there when it needs wire frames.
 
@@ -34,8 +38,13 @@ pub(crate) trait Has<T> {
 pub(crate) enum Miss {
     /// The destination's route leads back by the frame's own port.
     SamePort(FdbEntry),
-    /// The destination has no route. It may have an entry that was one.
-    NoRoute(Option<FdbEntry>),
+    /// The destination has no route.
+    NoRoute {
+        /// One that was a route.
+        entry: Option<FdbEntry>,
+        /// The frame is known to have come by its source's route, which saves looking that up.
+        is_from_source: bool,
+    },
 }
 
 #[allow(unused_variables, reason = "the defaults do nothing")]

@@ -24,7 +24,13 @@ impl<F: Features> Pipeline<F> {
     ) -> Result<(), DropReason> {
         match F::Hooks::before_learning(self, data, cast, io) {
             Some(verdict) => verdict,
-            None => self.learn_by(data, (cast, Arrival::Unknown), io, BridgeState::see_on_edge),
+            None => self.learn_by(
+                data,
+                (cast, Arrival::Unknown),
+                io,
+                #[inline(always)]
+                |bridge, old, input, at| bridge.see_on_edge(old, input, at),
+            ),
         }
     }
 

@@ -11,14 +11,18 @@ mod classify;
 mod egress;
 mod fast;
 mod flood;
+mod flood_plans;
 mod hooks;
 mod learn;
 mod lookups;
+mod outbox;
 mod priority;
+mod screen;
 mod stall;
 mod unicast;
 mod whole;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,13 +30,14 @@ use super::io::Io;
 use super::state::BridgeState;
 use super::view::{Members, View};
 use crate::counters::{DropReason, Event, PortCounters};
-use crate::fdb::{Moment, prefetch};
+use crate::fdb::Moment;
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Burst, Host, Limiter, PortId, Time, Vlan};
+use crate::{BURST, Buffer, Burst, Host, Limiter, PortId, Time, Vlan};
 pub(crate) use accepted::Accepted;
-use egress::Outbox;
+use flood_plans::FloodPlans;
 pub(crate) use hooks::{Features, Has, Hooks, Miss};
 use lookups::Lookups;
+use outbox::Outbox;
 use priority::Priority;
 pub(crate) use priority::max_waiting_control;
 use stall::Stalls;
@@ -48,7 +53,10 @@ pub(crate) struct Pipeline<F, B = <F as Features>::Buffer> {
     /// The name of the last feature that a burst was given to, for traces.
     pub stage: &'static str,
     lookups: Box<Lookups>,
+    flood_plans: FloodPlans,
     outbox: Outbox<B>,
+    /// Unicast that a port to another switch refused because its link had just died.
+    stranded: VecDeque<Accepted<B>>,
     priority: Priority<B>,
     stalls: Stalls,
     moves: Limiter,
@@ -64,7 +72,9 @@ impl<F: Features> Pipeline<F> {
             features,
             stage: "",
             lookups: Lookups::new(),
-            outbox: Outbox::new(max_held),
+            flood_plans: FloodPlans::new(),
+            outbox: Outbox::new(),
+            stranded: VecDeque::with_capacity(BURST + max_held),
             priority: Priority::new(),
             stalls: Stalls::default(),
             moves: Limiter::default(),
@@ -102,13 +112,7 @@ impl<F: Features> Pipeline<F> {
         }
         self.catch_up(now);
         let count = frames.len();
-        // A NIC leaves the headers in a far cache, or in memory.
-        let bytes: usize = frames
-            .iter()
-            .map(Buffer::bytes)
-            .inspect(|frame| prefetch(frame.as_ptr()))
-            .map(<[u8]>::len)
-            .sum();
+        let bytes: usize = frames.iter().map(|frame| frame.bytes().len()).sum();
         self.counters[port.index()].rx_frames.add(count as u64);
         self.counters[port.index()].rx_bytes.add(bytes as u64);
         F::Hooks::inspect(self, port, frames, io);
@@ -194,6 +198,7 @@ impl<F: Features> Pipeline<F> {
         self.at = self.view.settings.moment(self.at.now);
         F::Hooks::renew(self);
         self.view.derive();
+        self.flood_plans.clear();
         self.outbox.grow(self.view.ports.len());
         self.priority.grow(self.view.ports.len());
     }

@@ -9,7 +9,9 @@ use crate::counters::DropReason;
 use crate::fdb::FdbEntry;
 
 impl<F: Features> Pipeline<F> {
-    pub(super) fn forward_unicast(
+    /// A source that is `KNOWN` has a fresh route by the frame's port, so there is nothing to learn.
+    #[inline(always)]
+    pub(super) fn forward_unicast<const KNOWN: bool>(
         &mut self,
         data: Accepted<F::Buffer>,
         io: &mut impl Io<Buffer = F::Buffer>,
@@ -29,7 +31,7 @@ impl<F: Features> Pipeline<F> {
         if !is_known && !for_switch && !to_itself && !F::Hooks::finds_routes(self, vlan) {
             return self.flood_received(data, io);
         }
-        if let Err(reason) = self.learn(&data, Cast::Unicast, io) {
+        if !KNOWN && let Err(reason) = self.learn(&data, Cast::Unicast, io) {
             return self.discard(ingress, data.frame, reason);
         }
 
@@ -47,7 +49,15 @@ impl<F: Features> Pipeline<F> {
                 DropReason::SamePort,
             ),
             None => (
-                F::Hooks::on_miss(self, data, Miss::NoRoute(entry), io),
+                F::Hooks::on_miss(
+                    self,
+                    data,
+                    Miss::NoRoute {
+                        entry,
+                        is_from_source: KNOWN,
+                    },
+                    io,
+                ),
                 DropReason::LinkDown,
             ),
         };

@@ -5,8 +5,8 @@
 
 use super::Pipeline;
 use super::hooks::{Features, Hooks};
+use super::screen::Screen;
 use crate::bridge::io::Io;
-use crate::fdb::PortEpoch;
 use crate::wire::ethernet::{self, ETHER_TYPE_VLAN, Header};
 use crate::{Host, PortId, SuperFrame, Time, Vlan};
 
@@ -83,15 +83,9 @@ impl<F: Features> Pipeline<F> {
         let (view, at) = (&self.view, &self.at);
         let find = |address| self.bridge.table.get(Host::new(vlan, address));
         let (source, destination) = (find(header.source)?, find(header.destination)?);
-        let epoch_of = |class: usize| view.adjacencies[0][class].epoch;
-        let adjacencies = &view.adjacencies[usize::from(view.policy.isolated.has(port))];
-        let adjacency = adjacencies[destination.epoch().class()];
-        let is_settled = (source.epoch() == epoch_of(port.index())
-            && source.rough_age(at) <= at.refresh
-            || source.epoch() == epoch_of(PortEpoch::pinned(port).class()))
-            && destination.epoch() == adjacency.epoch
-            && destination.rough_age(at) <= adjacency.max_age
-            && !view.flushing.as_ref().is_some_and(|all| all.contains(vlan));
-        Some(destination.port()).filter(|egress| is_settled && *egress != port)
+        let verdict = Screen::new(view, port, *at).judge(source, destination);
+        let (egress, _) = verdict.follow(view.adjacencies_from(port))?;
+        let is_flushing = view.flushing.as_ref().is_some_and(|all| all.contains(vlan));
+        (!is_flushing).then_some(egress)
     }
 }

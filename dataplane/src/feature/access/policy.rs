@@ -107,7 +107,15 @@ pub(super) fn send_if_own<F: WithAccess>(
             p.replicate(data, members, io);
         }
         None => {
-            if let Some(data) = F::Hooks::on_miss(p, data, Miss::NoRoute(None), io) {
+            if let Some(data) = F::Hooks::on_miss(
+                p,
+                data,
+                Miss::NoRoute {
+                    entry: None,
+                    is_from_source: false,
+                },
+                io,
+            ) {
                 p.discard(port, data.frame, DropReason::NoEgress);
             }
         }

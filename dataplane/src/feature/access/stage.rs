@@ -4,20 +4,19 @@
 
 use std::net::Ipv4Addr;
 
+use arrayvec::ArrayVec;
+
 use super::binding_set::BindingKey;
 use super::content::{Arp, Content, Ordinary};
 use super::worker::{WithAccess, hand_over, may_divert};
 use crate::bridge::{Accepted, Cast, Io, Pipeline};
+use crate::buffer::Places;
 use crate::counters::DropReason;
 use crate::fdb::prefetch;
 use crate::wire::ethernet::{ETHER_TYPE_IPV6, Header};
 use crate::{BURST, Buffer, Burst, Host, PortId, SuperFrame, Vlan};
 
 const IPV6: [u8; 2] = ETHER_TYPE_IPV6.to_be_bytes();
-
-/// One bit for each frame of a burst.
-type Suspects = u64;
-const _: () = assert!(BURST <= Suspects::BITS as usize);
 
 enum Verdict {
     Pass,
@@ -40,7 +39,7 @@ pub(super) fn screen<F: WithAccess>(
             true => sift_guarded(p, port, frames),
             false => sift(frames, |_, _| {}),
         };
-    if suspects != 0 {
+    if !suspects.is_empty() {
         examine(p, port, suspects, frames, io);
     }
 }
@@ -64,23 +63,18 @@ pub(super) fn passes_whole<F: WithAccess>(
 
 /// A permit does not name the port: the bridge drops a bound source on any other.
 #[inline]
-fn sift_guarded<F: WithAccess>(
-    p: &Pipeline<F>,
-    port: PortId,
-    frames: &Burst<F::Buffer>,
-) -> Suspects {
+fn sift_guarded<F: WithAccess>(p: &Pipeline<F>, port: PortId, frames: &Burst<F::Buffer>) -> Places {
     let permits = &p.features.get().leased.permits;
     let untagged = p.view.port(port).untagged.map_or(0, Vlan::id);
-    let (mut claims, mut count) = ([(0, BindingKey::default()); BURST], 0);
+    let mut claims = ArrayVec::<(usize, BindingKey), BURST>::new();
     let mut suspects = sift(frames, |place, frame| {
         let claim = permits.key(frame.host(untagged), frame.source_ip());
         permits.prefetch(claim);
-        claims[count % BURST] = (place, claim);
-        count += 1;
+        claims.push((place, claim));
     });
-    for (place, claim) in &claims[..count] {
+    for (place, claim) in &claims {
         if !permits.contains(*claim) {
-            suspects |= 1 << place;
+            suspects.insert(*place);
         }
     }
     suspects
@@ -90,13 +84,13 @@ fn sift_guarded<F: WithAccess>(
 fn examine<F: WithAccess>(
     p: &mut Pipeline<F>,
     port: PortId,
-    suspects: Suspects,
+    suspects: Places,
     frames: &mut Burst<F::Buffer>,
     io: &mut impl Io<Buffer = F::Buffer>,
 ) {
     for (place, frame) in frames.take().into_iter().enumerate() {
         // The bridge names what is wrong with a frame that its port does not admit.
-        let admitted = (suspects >> place & 1 != 0).then(|| {
+        let admitted = suspects.contains(place).then(|| {
             p.admit(port, Header::parse(frame.bytes())?, frame.bytes().len())
                 .ok()
         });
@@ -204,14 +198,14 @@ fn is_static_on<F: WithAccess>(p: &Pipeline<F>, host: Host, port: PortId) -> boo
 
 /// Shows `each` the ordinary IPv4 frames, and picks those that are neither that nor IPv6.
 #[inline(always)]
-fn sift<B: Buffer>(frames: &Burst<B>, mut each: impl FnMut(usize, Ordinary)) -> Suspects {
-    let mut suspects = 0;
+fn sift<B: Buffer>(frames: &Burst<B>, mut each: impl FnMut(usize, Ordinary)) -> Places {
+    let mut suspects = Places::default();
     for (place, frame) in frames.iter().enumerate() {
         match Ordinary::of(frame.bytes()) {
             Some(frame) => each(place, frame),
             None => match frame.bytes().get(12..18) {
                 Some(&[a, b, ..] | &[0x81, 0x00, _, _, a, b]) if [a, b] == IPV6 => {}
-                _ => suspects |= 1 << place,
+                _ => suspects.insert(place),
             },
         }
     }

@@ -129,7 +129,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         reverse::before_following(p, data, route, io)
     }
 
-    #[inline]
+    #[inline(always)]
     fn on_miss(
         p: &mut Pipeline<F>,
         data: Accepted<F::Buffer>,
@@ -138,7 +138,10 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
     ) -> Option<Accepted<F::Buffer>> {
         match miss {
             Miss::SamePort(route) => reverse::take_returned(p, data, route, io),
-            Miss::NoRoute(entry) => reverse::take_unrouted(p, data, entry, io),
+            Miss::NoRoute {
+                entry,
+                is_from_source,
+            } => reverse::take_unrouted(p, data, (entry, is_from_source), io),
         }
     }
 

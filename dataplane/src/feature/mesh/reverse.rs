@@ -54,21 +54,21 @@ pub(super) fn take_returned<F: WithMesh>(
 }
 
 /// Gives back only a frame for a static host, which is nowhere else.
-#[inline]
+#[inline(always)]
 pub(super) fn take_unrouted<F: WithMesh>(
     p: &mut Pipeline<F>,
     data: Accepted<F::Buffer>,
-    entry: Option<FdbEntry>,
+    (entry, is_from_source): (Option<FdbEntry>, bool),
     io: &mut impl Io<Buffer = F::Buffer>,
 ) -> Option<Accepted<F::Buffer>> {
     let ingress = data.ingress;
     match entry {
         // Nobody can have the all-zero address, and a Path Fail for it would be malformed.
-        _ if !data.destination().address().is_station() => flood_unfound(p, data, io),
+        _ if !data.destination().is_station() => flood_unfound(p, data, io),
         Some(entry) if entry.is_pinned() => return Some(data),
         Some(entry) if p.bridge.port(entry.port()).faces_ring() => flood_unfound(p, data, io),
         _ if !p.view.core.has(ingress) => hold(p, data, io),
-        _ if core_route(p, data.source()) == Some(ingress) => {
+        _ if is_from_source || core_route(p, data.source()) == Some(ingress) => {
             p.count(ingress, Event::Returned);
             p.send(ingress, data, io);
         }

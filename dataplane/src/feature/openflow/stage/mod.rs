@@ -13,6 +13,7 @@ use arrayvec::ArrayVec;
 use super::shared::Shared;
 use crate::bridge::Features;
 use crate::bridge::{Has, Hooks, Io, Pipeline};
+use crate::buffer::Places;
 use crate::counters::{DropReason, Event};
 use crate::fdb::prefetch;
 use crate::feature::openflow::{Field, Headers, Ingress, Output, SharedTables, Snapshot, Tallies};
@@ -188,10 +189,12 @@ impl<B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'_, F, I> {
                 .iter()
                 .map(|frame| Headers::read(frame.bytes(), in_port)),
         );
-        let mut marks = 0u64;
+        let mut marks = Places::default();
         if self.pipeline.view.core.contains(self.port) {
             for (at, (frame, headers)) in frames.iter_mut().zip(&mut headers).enumerate() {
-                marks |= u64::from(remove_flood_mark(frame, headers)) << at;
+                if remove_flood_mark(frame, headers) {
+                    marks.insert(at);
+                }
             }
         }
         let rules = self.snapshot.tables[0].find_burst(headers.len(), |at| &headers[at].key);
@@ -201,7 +204,7 @@ impl<B: Buffer, F: Features<Buffer = B>, I: Io<Buffer = B>> Run<'_, F, I> {
         let is_deaf = self.snapshot.no_receive.contains(self.port);
         let ready = self.ready_ports();
         for (at, frame) in frames.drain(..).enumerate() {
-            let (key, len, marked) = (&headers[at].key, frame.bytes().len(), marks >> at & 1 != 0);
+            let (key, len, marked) = (&headers[at].key, frame.bytes().len(), marks.contains(at));
             let destination = key.get(Field::EthDst);
             let is_direct = destination == key.get(Field::EthSrc)
                 && Header::parse(frame.bytes())
