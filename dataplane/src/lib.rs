@@ -26,7 +26,7 @@ pub use bridge::{
 };
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
 #[cfg(feature = "fuzzing")]
-pub use device::finish_offload;
+pub use device::{MemifRig, finish_offload};
 pub use fdb::{CAPACITY_RANGE, TableError, TableFull};
 pub use limiter::Limiter;
 pub use port_id::{MAX_PORTS, PortId, PortSet};

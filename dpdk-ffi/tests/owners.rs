@@ -1,11 +1,13 @@
 //! The owners against the real DPDK, in ordinary memory and with no privileges.
 
+use std::collections::BTreeSet;
 use std::sync::{LazyLock, Mutex, MutexGuard};
 use std::thread;
 
 use arrayvec::ArrayVec;
 use dpdk_ffi::{
     Device, Eal, Link, Mbuf, Pool, PoolConfig, Port, PortConfig, RxQueue, TxQueue, free_bulk,
+    free_front,
 };
 
 type Burst = ArrayVec<Mbuf, 64>;
@@ -215,5 +217,55 @@ fn a_closed_device_can_be_attached_again() {
     for _ in 0..2 * dpdk_ffi::MAX_DEVICES {
         let (port, ..) = open(*eal, pool, "net_null9");
         assert_ne!(port.link(), Link::Down);
+    }
+}
+
+#[test]
+fn bursts_are_filled_and_freed_through_any_cache_without_losing_a_buffer() {
+    let eal = eal();
+    let eal = *eal;
+    let run = |cache| {
+        let _registration = eal.register_thread().unwrap();
+        let config = PoolConfig {
+            buffers: 200,
+            frame_room: 128,
+            cache,
+            node: None,
+        };
+        let pools = [(); 2].map(|()| Pool::new(eal, config).unwrap());
+        let (mut bursts, mut shared) = ([(); 5].map(|()| Burst::new()), Vec::new());
+        for round in 0..2000usize {
+            let (pool, frames) = (pools[round / 7 % 2], &mut bursts[round % 5]);
+            let (before, mut written) = (frames.len(), 0);
+            let write = |room: &mut [u8]| {
+                written += 1;
+                room.fill(written);
+                (usize::from(written) <= round % 61).then_some(written.into())
+            };
+            let count = round * 13 % 65;
+            let filled = if pool.fill(frames, count, write) {
+                count.min(round % 61)
+            } else {
+                0
+            };
+            assert_eq!(frames.len(), before + filled);
+            for (len, frame) in (1u8..).zip(&frames[before..]) {
+                assert!(frame.bytes() == vec![len; len.into()] && !frame.is_shared());
+            }
+            shared.truncate(round % 3);
+            shared.extend(frames.first().map(Mbuf::share));
+            free_front(frames, round * 17 % 64);
+        }
+        bursts.iter_mut().for_each(free_bulk);
+        drop(shared);
+        for pool in pools {
+            assert_eq!(pool.in_use(), 0);
+            let all = Vec::from_iter(std::iter::from_fn(|| pool.alloc()));
+            let places = BTreeSet::from_iter(all.iter().map(|frame| frame.bytes().as_ptr()));
+            assert_eq!(places.len(), 200);
+        }
+    };
+    for cache in [0, 16, 64] {
+        thread::scope(|scope| scope.spawn(|| run(cache)).join().unwrap());
     }
 }

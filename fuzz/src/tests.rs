@@ -34,5 +34,5 @@ macro_rules! smoke_tests {
 }
 
 smoke_tests!(
-    bindings, config, dhcp, erps, frames, management, mesh, openflow, rpr
+    bindings, config, dhcp, erps, frames, management, memif, mesh, openflow, rpr
 );

@@ -15,6 +15,7 @@ mod lab;
 mod learning;
 mod limits;
 mod loops;
+mod memif;
 mod metrics;
 mod monitoring;
 mod openflow;

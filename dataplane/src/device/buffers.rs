@@ -49,6 +49,14 @@ impl BufferNeeds {
         }
     }
 
+    /// Frames are copied, so its queues keep no buffers.
+    pub fn of_memif(mtu: u16) -> Self {
+        Self {
+            is_driver: true,
+            ..Self::of_interface(mtu)
+        }
+    }
+
     pub fn receives_into(&self, class: BufferClass) -> bool {
         self.class == class || !self.is_driver && class == BufferClass::STANDARD
     }

@@ -25,6 +25,8 @@ pub(crate) use buffers::{BufferClass, BufferNeeds};
 pub(crate) use driver::{Driver, PlannedDriver};
 pub use error::PortError;
 pub(crate) use interface::{Interface, OpenInterface};
+#[cfg(feature = "fuzzing")]
+pub use memif::fuzzing::MemifRig;
 pub(crate) use memif::{Memif, PlannedMemif};
 #[cfg(feature = "fuzzing")]
 pub use offload::fuzzing::finish_offload;

@@ -6,6 +6,7 @@ pub mod dhcp;
 pub mod erps;
 pub mod frames;
 pub mod management;
+pub mod memif;
 pub mod mesh;
 pub mod openflow;
 pub mod rpr;

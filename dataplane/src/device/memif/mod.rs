@@ -8,6 +8,8 @@ mod accept;
 mod bus_error;
 mod channel;
 mod client;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(super) mod fuzzing;
 mod interrupt;
 mod message;
 mod offer;
@@ -19,6 +21,8 @@ mod regions;
 mod ring;
 mod server;
 mod session;
+#[cfg(test)]
+mod tests;
 mod thread;
 mod transmit;
 
@@ -27,7 +31,7 @@ use std::sync::Arc;
 
 use dpdk_ffi::{Link, Pool};
 
-use super::buffers::{BufferClass, BufferNeeds};
+use super::buffers::BufferNeeds;
 use super::{DriverStats, PortError, PortInfo, PortSpec};
 use crate::{MacAddress, PortSettings};
 use message::MAX_RINGS;
@@ -102,15 +106,8 @@ impl<'a> PlannedMemif<'a> {
         self.spec.mtu.unwrap_or(PortSettings::default().mtu)
     }
 
-    /// Frames are copied, so its queues keep no buffers.
     pub fn needs(&self) -> BufferNeeds {
-        BufferNeeds {
-            class: BufferClass::for_mtu(self.mtu()),
-            is_driver: true,
-            in_queues: 0,
-            kept_after_sending: 0,
-            own_memory: 0,
-        }
+        BufferNeeds::of_memif(self.mtu())
     }
 
     /// Has a server's socket opened, unless another port has done that.

@@ -178,7 +178,18 @@ unsafe fn copy(from: *const u8, to: *mut u8, len: usize) {
             ptr::copy_nonoverlapping(from, to, HALF);
             ptr::copy_nonoverlapping(from.add(len - HALF), to.add(len - HALF), HALF);
         } else {
-            ptr::copy_nonoverlapping(from, to, len);
+            copy_any(from, to, len);
         }
     }
+}
+
+/// Not rare, but called cold so that loops save their registers only on the way here.
+///
+/// # Safety
+/// As for [`ptr::copy_nonoverlapping`].
+#[cold]
+#[inline(never)]
+unsafe fn copy_any(from: *const u8, to: *mut u8, len: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { ptr::copy_nonoverlapping(from, to, len) }
 }

@@ -187,6 +187,12 @@ impl<'a> Ring<'a> {
         (self.regions).bytes(descriptor.region(), descriptor.offset, len)
     }
 
+    /// Starts to fetch the flags, which share a cache line with the client's index.
+    #[inline(always)]
+    pub fn prefetch_flags(self) {
+        prefetch::<false, _>(self.header);
+    }
+
     /// Starts to fetch what the first of `count` slots need.
     #[inline(always)]
     pub fn prefetch_first<const WRITE: bool>(self, first: u16, count: u16) {

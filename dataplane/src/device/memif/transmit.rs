@@ -35,8 +35,9 @@ pub(super) fn write<B: Buffer>(session: &Session, own: &RingEnd, frames: &[B]) -
         end: own.end.load(Relaxed),
     };
     // The peer writes its index often, so reading it is a cache miss.
-    if usize::from(writer.room()) < frames.len() {
-        writer.look_for_room();
+    match usize::from(writer.room()) < frames.len() {
+        true => writer.look_for_room(),
+        false => ring.prefetch_flags(),
     }
     let taken = match session.role {
         Role::Server => writer.write_plain(frames, Descriptor::len),
@@ -97,27 +98,17 @@ impl Writer<'_> {
         frames: &[B],
         size_of: impl Fn(Descriptor) -> u32,
     ) -> usize {
-        let (ring, first) = (self.ring, self.next);
-        let count = frames.len().min(self.room().into());
-        ring.prefetch_first::<true>(first, count as u16);
-        let mut done = 0;
-        for frame in &frames[..count] {
-            let index = first.wrapping_add(done as u16);
-            if done + usize::from(AHEAD) < count {
-                ring.prefetch_after::<true>(index);
-            }
-            let (bytes, offered) = (frame.bytes(), ring.descriptor(index));
-            let buffer = ring.buffer(offered, size_of(offered));
-            if buffer.and_then(|buffer| buffer.write(bytes)).is_none() {
-                break;
-            }
-            let filled = offered.holding(bytes.len() as u32, false);
-            if filled != offered {
-                ring.update(index, filled);
-            }
-            done += 1;
+        let (ring, room) = (self.ring, usize::from(self.room()));
+        let frames = &frames[..frames.len().min(room)];
+        ring.prefetch_first::<true>(self.next, frames.len() as u16);
+        // Fetching runs on into the next burst's slots, but never into the peer's.
+        let (early, late) = frames.split_at(frames.len().min(room.saturating_sub(AHEAD.into())));
+        let mut done = write_each::<true, B>(ring, self.next, early, &size_of);
+        if done == early.len() && !late.is_empty() {
+            done +=
+                write_each::<false, B>(ring, self.next.wrapping_add(done as u16), late, &size_of);
         }
-        self.next = first.wrapping_add(done as u16);
+        self.next = self.next.wrapping_add(done as u16);
         done
     }
 
@@ -170,4 +161,33 @@ impl Writer<'_> {
         }
         outcome
     }
+}
+
+/// Not inlined, so that the loop has all the registers.
+#[inline(never)]
+fn write_each<const PREFETCH: bool, B: Buffer>(
+    ring: Ring,
+    first: u16,
+    frames: &[B],
+    size_of: impl Fn(Descriptor) -> u32,
+) -> usize {
+    for (done, frame) in frames.iter().enumerate() {
+        let index = first.wrapping_add(done as u16);
+        if PREFETCH {
+            ring.prefetch_after::<true>(index);
+        }
+        let (bytes, offered) = (frame.bytes(), ring.descriptor(index));
+        let Some(buffer) = ring.buffer(offered, size_of(offered)) else {
+            return done;
+        };
+        if bytes.len() > buffer.len() {
+            return done;
+        }
+        let filled = offered.holding(bytes.len() as u32, false);
+        if filled != offered {
+            ring.update(index, filled);
+        }
+        buffer.write(bytes);
+    }
+    frames.len()
 }

@@ -76,7 +76,8 @@ impl Demand {
             .map(|class| self.pool(*class).memory())
             .sum();
         let own: u64 = self.devices.iter().map(|device| device.own_memory).sum();
-        (pools + own + EAL_MEMORY + DEVICE_MEMORY * self.drivers() as u64).div_ceil(1 << 20)
+        let with_rings = self.devices.iter().filter(|device| device.in_queues > 0);
+        (pools + own + EAL_MEMORY + DEVICE_MEMORY * with_rings.count() as u64).div_ceil(1 << 20)
     }
 
     fn drivers(&self) -> usize {
@@ -116,9 +117,11 @@ impl EngineConfig {
     /// The memory that DPDK needs on one NUMA node. An interface without an `mtu` is taken to have 1500.
     pub fn memory_mb(&self) -> u64 {
         let devices = self.ports.iter().map(|spec| {
+            let mtu = spec.mtu.unwrap_or(PortSettings::default().mtu);
             match PlannedDriver::unchecked(spec, self.worker_count()) {
-                Some(driver) => driver.needs(),
-                None => BufferNeeds::of_interface(spec.mtu.unwrap_or(PortSettings::default().mtu)),
+                Some(driver) if spec.kind.is_dpdks() => driver.needs(),
+                Some(_) => BufferNeeds::of_memif(mtu),
+                None => BufferNeeds::of_interface(mtu),
             }
         });
         Demand::new(self, devices.collect()).megabytes()

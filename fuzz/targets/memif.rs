@@ -1,0 +1,3 @@
+#![no_main]
+
+swerve_fuzz::main!(memif);
