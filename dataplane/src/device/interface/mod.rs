@@ -6,6 +6,7 @@
 mod receive;
 mod ring;
 mod socket;
+mod stage;
 mod transmit;
 
 use std::io;

@@ -78,12 +78,12 @@ impl Ring {
         status.load(Ordering::Acquire) & libc::TP_STATUS_USER != 0
     }
 
+    /// The next frame, if there is one and it is `wanted`.
     #[inline]
-    pub fn take(&mut self) -> Option<Slot<'_>> {
+    pub fn take_if(&mut self, wanted: impl FnOnce(&Offload) -> bool) -> Option<Slot<'_>> {
         let start = self.has_frame().then(|| self.next_slot())?;
         // SAFETY: as in `has_frame`.
         let status = unsafe { AtomicU32::from_ptr(start.cast()) };
-        self.next = (self.next + 1) % self.slots;
         // SAFETY: the slot is ours until its status is reset, and the kernel has put a header, a
         // virtio header and `tp_snaplen` bytes within it.
         let (header, virtio, bytes) = unsafe {
@@ -103,6 +103,8 @@ impl Ring {
                 slice::from_raw_parts(frame, header.tp_snaplen as usize),
             )
         };
+        let offload = Some(Offload::parse(&virtio)).filter(wanted)?;
+        self.next = (self.next + 1) % self.slots;
         let tag = u32::from(header.tp_vlan_tpid) << 16 | u32::from(header.tp_vlan_tci);
         Some(Slot {
             status,
@@ -110,7 +112,7 @@ impl Ring {
             whole_len: header.tp_len as usize,
             is_queued: header.tp_status & libc::TP_STATUS_COPY != 0,
             tag: (header.tp_status & libc::TP_STATUS_VLAN_VALID != 0).then(|| tag.to_be_bytes()),
-            offload: Offload::parse(&virtio),
+            offload,
         })
     }
 }

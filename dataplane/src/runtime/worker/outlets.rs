@@ -20,7 +20,7 @@ pub(super) struct Outlets {
 }
 
 impl Outlets {
-    /// Offers the pipeline the super-frame at which the port's receiver has stopped, if it has.
+    /// Offers the pipeline the super-frames at which the port's receiver has stopped, if it has.
     pub fn offer_whole(
         &mut self,
         pipeline: &mut Pipeline<Mbuf>,
@@ -29,7 +29,10 @@ impl Outlets {
         receiver: &mut Receiver,
     ) {
         if let Receiver::Interface(receiver) = receiver {
-            receiver.offer_whole(|frame| pipeline.receive_whole(now, port, frame, self));
+            let counters = pipeline.0.counters.clone();
+            receiver.offer_whole(&counters[port.index()], |frame| {
+                pipeline.receive_whole(now, port, frame, self)
+            });
         }
     }
 }
