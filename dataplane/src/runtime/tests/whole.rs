@@ -226,7 +226,7 @@ fn only_a_watch_on_its_own_way_cuts_it() {
             sent,
             to: PortId(3),
         };
-        let mirrored = || Case::new("eeee", |all| all.mirrors = vec![mirror.clone()]);
+        let mirrored = || Case::new("eeee", |all| all.mirrors = vec![mirror]);
         assert_eq!(is_whole(mirrored), expected);
         let capture = |it: &mut Case| {
             let spec = TapSpec {
@@ -278,7 +278,7 @@ fn flows_that_only_pick_one_port_keep_it_whole_and_count_its_segments() {
             no_forward: port == 1,
             ..PortConfig::default()
         };
-        let configure = |it: &mut FlowTables| _ = it.set_port_config(PortId(port), config);
+        let configure = |it: &mut FlowTables| it.set_port_config(PortId(port), config);
         assert!(!is_whole(|| Case::plain().flows(&[], configure)));
     }
 }
