@@ -244,10 +244,14 @@ impl BridgeState {
         host: Host,
         mut change: impl FnMut(Option<FdbEntry>) -> (Option<FdbEntry>, T),
     ) -> Result<T, NotUpdated> {
-        let (old, new, result) = self.table.update(host, |old| {
-            let (new, result) = change(old);
-            (new, (old, new.or(old), result))
-        })?;
+        let (old, new, result) = self.table.update(
+            host,
+            #[inline(always)]
+            |old| {
+                let (new, result) = change(old);
+                (new, (old, new.or(old), result))
+            },
+        )?;
         self.recount(old, new);
         Ok(result)
     }

@@ -6,6 +6,7 @@ use super::ports::PortMode;
 use super::settings::BridgeSettings;
 use super::state::BridgeState;
 use crate::fdb::PortEpoch;
+use crate::wire::ethernet::HEADER_LEN;
 use crate::{MacAddress, PortId, PortSet, Vlan, VlanSet};
 
 /// How many VLANs' members are remembered, since finding them takes a pass over all ports.
@@ -28,7 +29,8 @@ pub(super) struct Adjacency {
     pub epoch: PortEpoch,
     /// The id of the VLAN that leaves untagged, or 0.
     pub untagged: u16,
-    pub mtu: u16,
+    /// The length of a full untagged frame.
+    pub longest: u16,
 }
 
 pub(super) type Adjacencies = [Adjacency; PortEpoch::CLASSES];
@@ -90,7 +92,7 @@ impl View {
     const NO_ADJACENCY: Adjacency = Adjacency {
         epoch: PortEpoch::NONE,
         untagged: 0,
-        mtu: 0,
+        longest: 0,
     };
 
     /// With no ports yet.
@@ -160,7 +162,7 @@ impl View {
             let learnt = Adjacency {
                 epoch: port.epoch,
                 untagged: port.untagged.map_or(0, Vlan::id),
-                mtu: port.mtu,
+                longest: port.mtu.saturating_add(HEADER_LEN as u16),
             };
             // No flush ends a pinned entry, so at a gate the slow path must check for a block.
             let pinned = match port.mode.forwards() && !self.policy.gated.has(id) {

@@ -110,9 +110,6 @@ pub enum Lock {
 pub struct FdbEntry(pub(crate) u64);
 
 impl FdbEntry {
-    /// It has no port's epoch.
-    pub const NONE: Self = Self(0);
-
     pub fn new(epoch: PortEpoch, at: &Moment) -> Self {
         Self(u64::from(epoch.0) | at.seen)
     }
@@ -188,24 +185,10 @@ impl FdbEntry {
         }
     }
 
-    /// An age to compare with the limits in [`Moment`]. Huge if another thread's clock is ahead.
-    #[inline(always)]
-    fn rough_age(self, at: &Moment) -> u64 {
-        at.seen_end.wrapping_sub(self.0)
-    }
-
-    /// Whether the rough age is at most `limit`. Vector units compare only halves of words quickly,
-    /// and the upper one holds the whole time.
-    #[inline(always)]
-    pub fn is_younger(self, limit: u64, at: &Moment) -> bool {
-        let upper = |word: u64| (word >> 32) as u32;
-        upper(at.seen_end).wrapping_sub(upper(self.0)) <= upper(limit)
-    }
-
-    /// As [`Self::rough_age`], but zero for an entry from the near future.
+    /// An age to compare with the limits in [`Moment`]. Zero if another thread's clock is ahead.
     #[inline]
     pub fn age(self, at: &Moment) -> u64 {
-        let age = self.rough_age(at);
+        let age = at.seen_end.wrapping_sub(self.0);
         if age > u64::MAX / 32 * 31 { 0 } else { age }
     }
 
@@ -240,6 +223,34 @@ impl FdbEntry {
 
     pub fn unlocked(self) -> Self {
         Self(self.0 & !LOCK_MASK)
+    }
+}
+
+/// An entry as the fast path sees it, without its source lock. It is kept in halves, of which vector
+/// units compare twice as many at once: one has the epoch, and the other the time.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Summary([u32; 2]);
+
+impl Summary {
+    /// It has no port's epoch.
+    pub const NONE: Self = Self([0; 2]);
+
+    #[inline(always)]
+    pub fn of(entry: FdbEntry) -> Self {
+        Self([entry.0 as u32, (entry.0 >> 32) as u32])
+    }
+
+    #[inline(always)]
+    pub fn epoch(&self) -> PortEpoch {
+        PortEpoch(self.0[0] & EPOCH_MASK as u32)
+    }
+
+    /// Whether its age is at most `limit`. Not if another thread's clock is ahead.
+    #[inline(always)]
+    pub fn is_younger(&self, limit: u64, at: &Moment) -> bool {
+        let upper = |word: u64| (word >> 32) as u32;
+        upper(at.seen_end).wrapping_sub(self.0[1]) <= upper(limit)
     }
 }
 

@@ -25,7 +25,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed, Ordering::Se
 use crossbeam::utils::CachePadded;
 
 use crate::Host;
-pub(crate) use entry::{FdbEntry, Lock, Moment, PortEpoch};
+pub(crate) use entry::{FdbEntry, Lock, Moment, PortEpoch, Summary};
 use memory::Buckets;
 pub(crate) use memory::prefetch;
 pub(crate) use probe::Probe;

@@ -8,7 +8,7 @@
 use super::memory::prefetch_far;
 use super::slots::Bucket;
 use super::vector::LANES;
-use super::{FdbEntry, Instructions, Table, prefetch};
+use super::{FdbEntry, Instructions, Summary, Table, prefetch};
 use crate::hash::{GOLDEN, mix};
 use crate::{BURST, Host};
 
@@ -41,8 +41,8 @@ pub(super) enum Regions<'a> {
 #[repr(C, align(64))]
 pub(crate) struct Probe {
     pub keys: [[u64; BURST]; 2],
-    /// [`FdbEntry::NONE`] for a key that is not there. Source locks cannot be read from these copies.
-    pub entries: [[FdbEntry; BURST]; 2],
+    /// [`Summary::NONE`] for a key that is not there.
+    pub entries: [[Summary; BURST]; 2],
     /// The addresses of the keys' home buckets.
     homes: [[[usize; LANES]; 2]; GROUPS],
     /// For each group, a bit for each key that has not been found.
@@ -53,7 +53,7 @@ impl Probe {
     pub fn new() -> Self {
         Self {
             keys: [[0; BURST]; 2],
-            entries: [[FdbEntry::NONE; BURST]; 2],
+            entries: [[Summary::NONE; BURST]; 2],
             homes: [[[0; LANES]; 2]; GROUPS],
             missed: [0; GROUPS],
         }
@@ -132,11 +132,13 @@ impl Probe {
                     let buckets = homes.map(|home| unsafe { &*first.with_addr(home) });
                     let mut words = with.words_of(buckets, &self.keys[side].as_chunks().0[group]);
                     let entries = &mut self.entries[side].as_chunks_mut::<LANES>().0[group];
+                    // SAFETY: two halves are a word, and the whole array is aligned for vectors.
+                    let entries = unsafe { &mut *entries.as_mut_ptr().cast::<[u64; LANES]>() };
                     for (word, entry) in words.iter_mut().zip(entries) {
                         if AGAIN && *word == 0 {
-                            *word = entry.0;
+                            *word = *entry;
                         }
-                        *entry = FdbEntry(*word);
+                        *entry = *word;
                     }
                     missed |= with.zeros(words) << (side * LANES);
                 }
@@ -181,15 +183,15 @@ impl Probe {
                 with.words_of([&buckets[near], next, next, next], &[key; LANES]);
             entries[place] = match in_near.max(in_next) {
                 0 => far_from_home(table, Host(key)),
-                word => FdbEntry(word),
+                word => Summary::of(FdbEntry(word)),
             };
         }
     }
 }
 
 #[inline(never)]
-fn far_from_home(table: &Table, host: Host) -> FdbEntry {
-    table.get(host).unwrap_or(FdbEntry::NONE)
+fn far_from_home(table: &Table, host: Host) -> Summary {
+    table.get(host).map_or(Summary::NONE, Summary::of)
 }
 
 /// A seeded hash made of 32-bit multiplications, which vector units do several at a time.

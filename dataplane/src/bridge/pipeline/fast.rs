@@ -103,5 +103,5 @@ impl<F: Features> Pipeline<F> {
 fn way_out(adjacencies: &Adjacencies, found: Found) -> Option<(PortId, bool)> {
     let (egress, adjacency) = found.verdict.follow(adjacencies)?;
     let retag = found.needs_retag(adjacency.untagged);
-    found.fits(adjacency.mtu).then_some((egress, retag))
+    found.fits(adjacency).then_some((egress, retag))
 }

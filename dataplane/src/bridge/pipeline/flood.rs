@@ -146,7 +146,7 @@ impl<F: Features> Pipeline<F> {
                     .event(Event::Copied)
                     .add(copies);
             }
-            _ => self.send_forms(data, fanout.all, fanout.untagged, io),
+            _ => self.send_forms(data, fanout.all, io),
         }
     }
 
@@ -155,10 +155,9 @@ impl<F: Features> Pipeline<F> {
         &mut self,
         data: Accepted<F::Buffer>,
         ports: PortSet,
-        untagged: PortSet,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
-        let copies = ports.len() as u64 - 1;
+        let (untagged, copies) = (self.untagged_ports(&data), ports.len() as u64 - 1);
         self.counters[data.ingress.index()]
             .event(Event::Copied)
             .add(copies);

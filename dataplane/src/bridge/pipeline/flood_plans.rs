@@ -7,11 +7,10 @@ use crate::{Buffer, PortSet};
 /// Groups that share a place take it in turn.
 const PLANS: usize = 64;
 
-/// The ports of a flood, by how they want it.
+/// The ports of a flood.
 #[derive(Clone, Copy)]
 pub(super) struct Fanout {
     pub all: PortSet,
-    pub untagged: PortSet,
     /// Whether it is tagged, if that is the same for all.
     pub one_form: Option<bool>,
 }
@@ -22,7 +21,6 @@ impl Fanout {
         let untagged = all & untagged;
         Self {
             all,
-            untagged,
             one_form: (untagged == all || untagged.is_empty()).then_some(untagged.is_empty()),
         }
     }

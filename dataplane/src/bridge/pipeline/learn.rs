@@ -53,10 +53,14 @@ impl<F: Features> Pipeline<F> {
             at_limit: limit.is_some_and(|limit| bridge.port(port).addresses() >= limit),
         };
         let mut known = None;
-        let outcome = bridge.try_update(host, |old| {
-            known = old;
-            decide(bridge, old, input, &self.at)
-        });
+        let outcome = bridge.try_update(
+            host,
+            #[inline(always)]
+            |old| {
+                known = old;
+                decide(bridge, old, input, &self.at)
+            },
+        );
         let result = match outcome {
             Ok(result) => result?,
             Err(NotUpdated::Full) => {

@@ -36,18 +36,21 @@ impl Found {
         self.form & TAGGED != 0
     }
 
-    /// Whether its payload is within `mtu`. Most frames pass the first test.
+    /// Whether it is within the port's MTU. Most frames pass the first test.
     #[inline(always)]
-    pub fn fits(self, mtu: u16) -> bool {
-        let (len, most) = (usize::from(self.len), usize::from(mtu) + HEADER_LEN);
-        len <= most || self.is_tagged() && len <= most + TAG_LEN
+    pub fn fits(self, port: &Adjacency) -> bool {
+        if self.len <= port.longest {
+            return true;
+        }
+        cold_path();
+        self.is_tagged() && self.len - port.longest <= TAG_LEN as u16
     }
 
     /// Whether its tag must go on or come off, for a port whose untagged VLAN has this id.
     #[inline(always)]
     pub fn needs_retag(self, untagged: u16) -> bool {
         // Zero is an untagged frame in that VLAN, and above the flag are tagged ones in others.
-        (1..=TAGGED).contains(&(self.form ^ untagged))
+        (self.form ^ untagged).wrapping_sub(1) < TAGGED
     }
 }
 
@@ -156,7 +159,7 @@ impl Lookups {
     fn screen(&mut self, screen: Screen, count: usize) -> Option<Found> {
         let [sources, destinations] = &self.probe.entries;
         for index in 0..count {
-            self.verdicts[index] = screen.judge(sources[index], destinations[index]);
+            self.verdicts[index] = screen.judge(&sources[index], &destinations[index]);
         }
         let (mut is_mixed, mut least, mut most) = (0, u32::MAX, 0);
         for index in 0..count {
@@ -185,7 +188,7 @@ impl Reader {
         Self {
             in_key: u64::from(ingress.untagged) << 48,
             in_shape: u32::from(ingress.untagged) << 16,
-            longest: usize::from(ingress.mtu) + HEADER_LEN,
+            longest: ingress.longest.into(),
         }
     }
 

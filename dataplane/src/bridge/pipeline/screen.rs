@@ -6,7 +6,7 @@ use std::hint::select_unpredictable;
 
 use crate::PortId;
 use crate::bridge::view::{Adjacencies, Adjacency, View};
-use crate::fdb::{FdbEntry, Moment, PortEpoch};
+use crate::fdb::{Moment, PortEpoch, Summary};
 
 /// The epoch of a destination that the fast path may follow, or one of two that no port has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +53,7 @@ impl Screen {
     }
 
     #[inline(always)]
-    pub fn judge(&self, source: FdbEntry, destination: FdbEntry) -> Verdict {
+    pub fn judge(&self, source: &Summary, destination: &Summary) -> Verdict {
         let (at, epoch) = (&self.at, destination.epoch());
         let is_known = (source.epoch() == self.learnt) & source.is_younger(at.refresh, at)
             | (source.epoch() == self.pinned);

@@ -7,6 +7,7 @@ use super::Pipeline;
 use super::hooks::{Features, Hooks};
 use super::screen::Screen;
 use crate::bridge::io::Io;
+use crate::fdb::Summary;
 use crate::wire::ethernet::{self, ETHER_TYPE_VLAN, Header};
 use crate::{Host, PortId, SuperFrame, Time, Vlan};
 
@@ -81,9 +82,14 @@ impl<F: Features> Pipeline<F> {
     /// The port that the fast path would pick: both hosts are known, and neither entry needs a write.
     fn settled_route(&self, port: PortId, header: &Header, vlan: Vlan) -> Option<PortId> {
         let (view, at) = (&self.view, &self.at);
-        let find = |address| self.bridge.table.get(Host::new(vlan, address));
+        let find = |address| {
+            self.bridge
+                .table
+                .get(Host::new(vlan, address))
+                .map(Summary::of)
+        };
         let (source, destination) = (find(header.source)?, find(header.destination)?);
-        let verdict = Screen::new(view, port, *at).judge(source, destination);
+        let verdict = Screen::new(view, port, *at).judge(&source, &destination);
         let (egress, _) = verdict.follow(view.adjacencies_from(port))?;
         let is_flushing = view.flushing.as_ref().is_some_and(|all| all.contains(vlan));
         (!is_flushing).then_some(egress)
