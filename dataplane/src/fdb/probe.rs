@@ -19,7 +19,7 @@ const HASH_LAG: usize = 2;
 /// By how many groups the buckets are read after their fetch: from the second-level cache, and
 /// from memory.
 const NEAR_LAG: usize = 2;
-const FAR_LAG: usize = 8;
+const FAR_LAG: usize = 12;
 
 /// The home buckets of the near region or the far one. There is at least one.
 #[derive(Clone, Copy)]
