@@ -52,6 +52,12 @@ pub trait Buffer: Sized {
     /// Another owner of the same memory, which is read-only until only one is left.
     fn share(&self) -> Self;
 
+    /// `count` more owners, which may be cheaper to make together.
+    #[inline]
+    fn shares(&self, count: usize) -> impl Iterator<Item = Self> {
+        (0..count).map(|_| self.share())
+    }
+
     /// A private copy, or `None` if no buffer is free.
     fn copy(&self) -> Option<Self>;
 }

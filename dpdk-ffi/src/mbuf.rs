@@ -126,16 +126,31 @@ impl Mbuf {
     /// If it has 32767 already.
     #[inline]
     pub fn share(&self) -> Self {
-        let references = self.references();
-        match references.load(Ordering::Relaxed) {
-            // A sole owner, which is not `Sync`, races with nobody and needs no locked instruction.
-            1 => references.store(2, Ordering::Relaxed),
-            count => {
-                assert!(count < i16::MAX as u16, "too many owners of one mbuf");
-                references.fetch_add(1, Ordering::Relaxed);
-            }
-        }
+        self.add_owners(1);
         Self(self.0)
+    }
+
+    /// `count` more owners, for the price of one. Those that are not taken keep the mbuf for ever.
+    ///
+    /// # Panics
+    /// If that makes more than 32767.
+    #[inline]
+    pub fn shares(&self, count: usize) -> impl Iterator<Item = Self> {
+        self.add_owners(count);
+        (0..count).map(|_| Self(self.0))
+    }
+
+    #[inline]
+    fn add_owners(&self, count: usize) {
+        let references = self.references();
+        let before = references.load(Ordering::Relaxed);
+        let room = (i16::MAX as usize).saturating_sub(before.into());
+        assert!(count <= room, "too many owners of one mbuf");
+        match before {
+            // A sole owner, which is not `Sync`, races with nobody and needs no locked instruction.
+            1 => references.store(1 + count as u16, Ordering::Relaxed),
+            _ => _ = references.fetch_add(count as u16, Ordering::Relaxed),
+        }
     }
 
     /// A private copy from the same pool, or `None` if that is empty.

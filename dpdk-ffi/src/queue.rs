@@ -10,6 +10,9 @@ use crate::gate::Gate;
 use crate::port::Shared;
 use crate::{Link, Mbuf, Pool, sys};
 
+/// What the drivers of Intel's NICs, among others, receive at once.
+const BATCH: usize = 32;
+
 struct Queue {
     // Before `port`, so that closing the device need not wait for this queue.
     gate: Gate,
@@ -57,14 +60,9 @@ impl RxQueue {
     #[inline]
     pub fn receive<const N: usize>(&mut self, frames: &mut ArrayVec<Mbuf, N>) -> Chained {
         const { assert!(N <= u16::MAX as usize) };
-        let (before, room) = (frames.len(), frames.remaining_capacity() as u16);
-        let spare = frames.as_mut_ptr().wrapping_add(before).cast();
-        // SAFETY: the queue is running and ours, and `spare` has room for `room` pointers.
-        let count = self
-            .queue
-            .burst(|port, queue| unsafe { sys::swerve_rx_burst(port, queue, spare, room) });
-        // SAFETY: the driver has handed over that many mbufs.
-        unsafe { frames.set_len(before + count) };
+        let before = frames.len();
+        // Vector drivers give no more than a batch for each call.
+        while self.receive_once(frames) >= BATCH && frames.remaining_capacity() >= BATCH {}
         if let Some(pool) = &self.copies {
             return self.copy(pool, frames, before);
         }
@@ -72,6 +70,24 @@ impl RxQueue {
             return Chained::default();
         }
         join_chains(frames)
+    }
+
+    #[inline]
+    fn receive_once<const N: usize>(&mut self, frames: &mut ArrayVec<Mbuf, N>) -> usize {
+        let (before, room) = (frames.len(), frames.remaining_capacity());
+        let room = if room < BATCH {
+            room
+        } else {
+            room - room % BATCH
+        } as u16;
+        let spare = frames.as_mut_ptr().wrapping_add(before).cast();
+        // SAFETY: the queue is running and ours, and `spare` has room for `room` pointers.
+        let count = self
+            .queue
+            .burst(|port, queue| unsafe { sys::swerve_rx_burst(port, queue, spare, room) });
+        // SAFETY: the driver has handed over that many mbufs.
+        unsafe { frames.set_len(before + count) };
+        count
     }
 
     /// Puts a copy in the place of each frame from `first` on.

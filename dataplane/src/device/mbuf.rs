@@ -30,6 +30,11 @@ impl Buffer for Mbuf {
         self.share()
     }
 
+    #[inline]
+    fn shares(&self, count: usize) -> impl Iterator<Item = Self> {
+        self.shares(count)
+    }
+
     fn copy(&self) -> Option<Self> {
         self.copy()
     }

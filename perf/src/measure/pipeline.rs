@@ -1,13 +1,13 @@
 //! The shipping pipeline without ports: real mbufs in, and an `Io` that only keeps what it is given.
 //!
-//! Only the pipeline's calls are timed. Frames are built just before, so they are in the cache as
-//! they are after a copying driver; they are checked and freed afterwards.
+//! Only the pipeline's calls are timed. Each burst is built just before, so it is in the cache as it
+//! is after a copying driver; it is checked and freed afterwards.
 
 use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use dpdk_ffi::{Eal, Mbuf, Pool, PoolConfig, free_bulk};
+use dpdk_ffi::{Eal, Mbuf, Pool, PoolConfig};
 use swerve_dataplane::time::Clock;
 use swerve_dataplane::{
     BURST, Bridge, BridgeSize, Burst, Io, MacAddress, Pipeline, PortId, PortMode, PortSettings,
@@ -73,15 +73,16 @@ impl Dpdk {
     }
 }
 
-/// Bursts as the pipeline transmitted them, moved whole so that keeping them costs next to nothing.
-struct Sink(Vec<(PortId, Burst<Mbuf>)>);
+/// What the pipeline has transmitted, by port. Keeping it costs a copy of each pointer, as a
+/// driver's ring does.
+struct Sink([Vec<Mbuf>; MAX_PORTS]);
 
 impl Io for Sink {
     type Buffer = Mbuf;
 
     #[inline]
     fn transmit(&mut self, port: PortId, frames: &mut Burst<Mbuf>) -> Result<(), Refusal> {
-        self.0.push((port, std::mem::take(frames)));
+        self.0[port.index()].extend(frames.drain(..));
         Ok(())
     }
 
@@ -116,7 +117,7 @@ impl Worker {
     ) -> Self {
         Self {
             pipeline: Pipeline::new(bridge.clone(), number),
-            sink: Sink(Vec::with_capacity(MAX_PORTS * MAX_PORTS)),
+            sink: Sink(std::array::from_fn(|_| Vec::with_capacity(BURST))),
             pool: dpdk.pool,
             clock,
             traffic,
@@ -134,39 +135,41 @@ impl Worker {
         mut make: impl FnMut(&mut Source, usize, usize) -> Frame,
     ) -> Result<()> {
         interrupt::check()?;
-        let mut bursts: [Burst<Mbuf>; MAX_PORTS] = Default::default();
-        let loaded = self.traffic.loaded_ports();
-        for (port, burst) in bursts[..loaded].iter_mut().enumerate() {
-            if !self.pool.alloc_bulk(burst, count) {
+        let (loaded, now) = (self.traffic.loaded_ports(), self.clock.now());
+        let mut burst = Burst::new();
+        for port in PortId::all(loaded) {
+            if !self.pool.alloc_bulk(&mut burst, count) {
                 return Err(Error::Delivery("the pipeline kept its buffers".into()));
             }
             for (place, buffer) in burst.iter_mut().enumerate() {
-                let frame = make(&mut self.source, port, place);
+                let frame = make(&mut self.source, port.index(), place);
                 let bytes = buffer.resize(frame.length).unwrap_or_default();
                 let length = bytes.len().min(HEAD);
                 bytes[..length].copy_from_slice(&frame.head[..length]);
             }
-        }
-        let now = self.clock.now();
 
-        let start = ordered_tsc();
-        self.pipeline.tick(now, &mut self.sink);
-        for (port, burst) in PortId::all(loaded + 1).zip(&mut bursts) {
-            self.pipeline.receive(now, port, burst, &mut self.sink);
-        }
-        self.ticks += ordered_tsc().saturating_sub(start);
-
-        self.frames += (loaded * count) as u64;
-        for (port, mut burst) in self.sink.0.drain(..) {
-            for bytes in burst.iter().map(Mbuf::bytes) {
-                let (mut head, length) = ([0; HEAD], bytes.len().min(HEAD));
-                head[..length].copy_from_slice(&bytes[..length]);
-                self.tally
-                    .record(&self.traffic, port.index(), &head, bytes.len());
+            let start = ordered_tsc();
+            if port == PortId::FIRST {
+                self.pipeline.tick(now, &mut self.sink);
             }
-            free_bulk(&mut burst);
+            self.pipeline.receive(now, port, &mut burst, &mut self.sink);
+            self.ticks += ordered_tsc().saturating_sub(start);
+
+            self.frames += count as u64;
+            self.check_and_free();
         }
         Ok(())
+    }
+
+    fn check_and_free(&mut self) {
+        for (port, frames) in self.sink.0.iter_mut().enumerate() {
+            for frame in frames.drain(..) {
+                let bytes = frame.bytes();
+                let (mut head, length) = ([0; HEAD], bytes.len().min(HEAD));
+                head[..length].copy_from_slice(&bytes[..length]);
+                self.tally.record(&self.traffic, port, &head, bytes.len());
+            }
+        }
     }
 
     fn teach(&mut self, hosts_per_port: u32) -> Result<()> {

@@ -90,9 +90,13 @@ impl<F: Features> Pipeline<F> {
             return self.classify(port, frame, io);
         }
         let data = Accepted::between(frame, [source, destination], found.is_tagged(), port);
-        if !data.is_for_group() {
-            self.forward_unicast::<true>(data, io);
-        } else if let Some(data) = self.flood_as_before(data, io) {
+        let left = match data.is_for_group() {
+            true => self.flood_as_before(data, io),
+            // On other ports, the source lock has a say in unicast too.
+            false if self.view.core.has(port) => return self.forward_unicast::<true>(data, io),
+            false => Some(data),
+        };
+        if let Some(data) = left {
             self.classify(port, data.frame, io);
         }
     }

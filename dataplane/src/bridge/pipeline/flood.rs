@@ -138,13 +138,17 @@ impl<F: Features> Pipeline<F> {
         if is_unicast {
             self.count(ingress, Event::FloodedUnknown);
         }
+        let copies = self.counters[ingress.index()].event(Event::Copied);
+        copies.add(fanout.count as u64 - 1);
         match fanout.one_form {
             Some(tagged) if !is_unicast && data.payload_len() <= self.view.least_mtu.into() => {
                 let marked = false;
-                let copies = self.send_form(data, fanout.all, Form { tagged, marked }, io) - 1;
-                self.counters[ingress.index()]
-                    .event(Event::Copied)
-                    .add(copies);
+                self.send_form(
+                    data,
+                    (fanout.all, fanout.count),
+                    Form { tagged, marked },
+                    io,
+                );
             }
             _ => self.send_forms(data, fanout.all, io),
         }
@@ -157,10 +161,7 @@ impl<F: Features> Pipeline<F> {
         ports: PortSet,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
-        let (untagged, copies) = (self.untagged_ports(&data), ports.len() as u64 - 1);
-        self.counters[data.ingress.index()]
-            .event(Event::Copied)
-            .add(copies);
+        let untagged = self.untagged_ports(&data);
         let (payload, mut left) = (data.payload_len(), ports);
         if payload > self.view.least_mtu.into() {
             left = ports & self.view.ports_where(|port| payload <= port.mtu.into());
@@ -176,49 +177,39 @@ impl<F: Features> Pipeline<F> {
                     continue;
                 }
                 left = left - alike;
+                let (form, counted) = (Form { tagged, marked }, (alike, alike.len()));
                 if left.is_empty() {
-                    self.send_form(data, alike, Form { tagged, marked }, io);
-                    return;
+                    return self.send_form(data, counted, form, io);
                 }
                 match data.frame.copy() {
-                    Some(frame) => {
-                        _ = self.send_form(
-                            data.with_frame(frame),
-                            alike,
-                            Form { tagged, marked },
-                            io,
-                        )
-                    }
+                    Some(frame) => self.send_form(data.with_frame(frame), counted, form, io),
                     None => self.count_drops(alike, DropReason::NoBuffer),
                 }
             }
         }
     }
 
-    /// Returns how many `ports` there are, which is cheaper to count on the way.
+    /// To `count` ports, which is at least one.
     #[inline(always)]
     fn send_form(
         &mut self,
         mut data: Accepted<F::Buffer>,
-        ports: PortSet,
+        (ports, count): (PortSet, usize),
         form: Form,
         io: &mut impl Io<Buffer = F::Buffer>,
-    ) -> u64 {
+    ) {
         let wanted = form.tagged.then_some(data.vlan);
         if !ethernet::retag(&mut data.frame, data.tagged, wanted)
             || data.marked != form.marked && !ethernet::set_flood_mark(&mut data.frame, form.marked)
         {
-            self.count_drops(ports, DropReason::NoBuffer);
-            return ports.len() as u64;
+            return self.count_drops(ports, DropReason::NoBuffer);
         }
-        let (mut ports, mut count) = (ports.iter(), 1);
-        let Some(first) = ports.next() else { return 0 };
-        for port in ports {
-            self.enqueue(port, data.frame.share(), io);
-            count += 1;
+        let mut ports = ports.iter();
+        let Some(first) = ports.next() else { return };
+        for (share, port) in data.frame.shares(count - 1).zip(ports) {
+            self.enqueue(port, share, io);
         }
         self.enqueue(first, data.frame, io);
-        count
     }
 
     #[cold]

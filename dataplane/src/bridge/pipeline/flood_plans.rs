@@ -11,6 +11,7 @@ const PLANS: usize = 64;
 #[derive(Clone, Copy)]
 pub(super) struct Fanout {
     pub all: PortSet,
+    pub count: usize,
     /// Whether it is tagged, if that is the same for all.
     pub one_form: Option<bool>,
 }
@@ -21,6 +22,7 @@ impl Fanout {
         let untagged = all & untagged;
         Self {
             all,
+            count: all.len(),
             one_form: (untagged == all || untagged.is_empty()).then_some(untagged.is_empty()),
         }
     }

@@ -1,7 +1,7 @@
 //! The burst pipeline: one worker's decisions about frames, with no I/O and no clock of its own.
 //!
-//! `fast` forwards unicast between known hosts and hands the rest, in order, to `classify`. From
-//! there a frame goes to `flood` or `unicast`. All ways end in `egress`. Features take part at the
+//! `fast` forwards unicast between known hosts and hands the rest, in order, to the slow path. From
+//! `classify` a frame goes to `flood` or `unicast`. All ways end in `egress`. Features take part at the
 //! `hooks`, and act through the methods that are public here. Super-frames have a way of their own,
 //! in `whole`.
 
@@ -271,6 +271,13 @@ impl<F: Features> Pipeline<F> {
             .dropped(reason)
             .add(frames.len() as u64);
         frames.clear();
+    }
+
+    /// Keeps `vlans` off the fast path, until the view is renewed.
+    #[cfg(test)]
+    pub fn slow_down(&mut self, now: Time, vlans: crate::VlanSet) {
+        self.catch_up(now);
+        self.view.flushing = Some(vlans);
     }
 
     /// Leaves the vector instructions unused, or uses them again if there are any.

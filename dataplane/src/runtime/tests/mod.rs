@@ -2,6 +2,7 @@
 
 mod bridging;
 mod changes;
+mod fast;
 mod flows;
 mod gateway;
 mod mesh;
