@@ -9,7 +9,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 
 use crate::{BURST, Burst, Refusal, Time};
 
-pub(crate) const HANDOFF_FRAMES: usize = 4 * BURST;
+pub(crate) const HANDOFF_FRAMES: usize = 1024;
 /// A port that takes nothing for this long is out of order, and must not send old frames later.
 const PATIENCE: Duration = Duration::from_millis(100);
 
