@@ -6,13 +6,13 @@ use crate::report::{CaseReport, Figure, Report};
 use crate::sample::Metric;
 use crate::stats::rounded;
 
-const WIDTH: f64 = 880.0;
+const WIDTH: f64 = 900.0;
 const MARGIN: f64 = 24.0;
 /// Where bars start, and the length of a panel's longest range.
 const AXIS: f64 = 196.0;
 const LONGEST: f64 = 300.0;
 /// Where the column of ratios starts.
-const RATIOS: f64 = 650.0;
+const RATIOS: f64 = 664.0;
 const BAR: f64 = 16.0;
 const GAP: f64 = 10.0;
 const INK: &str = "#1f2328";

@@ -127,16 +127,17 @@ impl Rig {
     pub fn start(plan: &Plan, kind: Switch, duty: Duty) -> Result<Self> {
         let scratch = Scratch::new(&[plan.cores.control])?;
         let ports = duty.traffic.ports();
-        let (mut switch, helper, queues): (_, Option<Box<dyn Any>>, _) = match kind {
-            Switch::Swerve => (swerve::start(plan, &scratch, duty)?, None, 1),
-            Switch::Testpmd => (testpmd::start(plan, &scratch, ports)?, None, 1),
+        // The helper is declared first, so that it outlasts the switch after an error too.
+        let (helper, mut switch, queues): (Option<Box<dyn Any>>, _, _) = match kind {
+            Switch::Swerve => (None, swerve::start(plan, &scratch, duty)?, 1),
+            Switch::Testpmd => (None, testpmd::start(plan, &scratch, ports)?, 1),
             Switch::Ovs => {
                 let (switch, database) = ovs::start(plan, &scratch, ports)?;
-                (switch, Some(Box::new(database)), ovs::TRANSMIT_QUEUES)
+                (Some(Box::new(database)), switch, ovs::TRANSMIT_QUEUES)
             }
             Switch::Vpp => {
                 let (switch, segments) = vpp::start(plan, &scratch, duty.traffic)?;
-                (switch, Some(Box::new(segments)), 1)
+                (Some(Box::new(segments)), switch, 1)
             }
         };
         let socket = scratch.path(MEMIF_SOCKET);
