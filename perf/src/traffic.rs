@@ -15,7 +15,7 @@ use swerve_dataplane::wire::ipv4::{self, Packet};
 use swerve_dataplane::wire::protocol::UDP;
 
 pub use source::Source;
-pub use tally::Tally;
+pub use tally::{Tally, Usual};
 
 /// Ports 0 and 1 carry the load, unless it is on many.
 pub const LOADED: [usize; 2] = [0, 1];

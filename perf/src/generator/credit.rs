@@ -12,7 +12,7 @@ const CAPACITY: usize = SLOTS - 32;
 /// The fewest frames worth taking a ring's index from the switch's cache for.
 pub const BATCH: usize = 32;
 /// The most frames made before the switch is shown them.
-const LARGEST_BATCH: usize = 128;
+const LARGEST_BATCH: usize = 256;
 
 /// By port, the frames that have been sent and have yet to come out there.
 #[derive(Default)]

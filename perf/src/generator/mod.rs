@@ -3,29 +3,24 @@
 
 mod attendance;
 mod credit;
+mod pacing;
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use attendance::{ABSENCE, Attendance};
-use credit::{BATCH, Credit};
+use credit::Credit;
+pub use pacing::Paced;
 
 use crate::error::{Error, Result};
 use crate::memif::Link;
-use crate::traffic::{self, Destination, Source, Tally, Traffic};
+use crate::traffic::{self, Destination, Source, Tally, Traffic, Usual};
 use crate::{interrupt, leasing};
 
 /// How long a switch may give no sign of life before the frames that it owes count as lost.
 const PATIENCE: Duration = Duration::from_secs(10);
-/// How long frames may take to come out of a switch that has taken them, where loss is expected
-/// (RFC 2544, section 23).
-const SETTLING: Duration = Duration::from_secs(2);
 /// The time between greetings to a switch that does not forward yet.
 const GREETING_INTERVAL: Duration = Duration::from_millis(25);
-/// One frame in so many is timed: a prime, so that every place in a burst has its turn.
-const TIMED_EVERY: u64 = 61;
-/// The most latencies kept from one trial.
-const MAX_LATENCIES: usize = 1 << 22;
 
 /// The outcome of offering as much as the switch takes.
 #[derive(Debug, Default)]
@@ -46,20 +41,11 @@ impl Saturation {
     }
 }
 
-/// The outcome of offering a fixed rate.
-pub struct Paced {
-    /// Frames a second really offered, which is less than asked if the generator was held up.
-    pub rate: f64,
-    pub offered: u64,
-    pub lost: u64,
-    /// Nanoseconds from entering one ring to being read from the other.
-    pub latencies: Vec<u32>,
-}
-
 pub struct Generator {
     links: Vec<Link>,
     traffic: Traffic,
     source: Source,
+    usual: Option<Usual>,
     tally: Tally,
     credit: Credit,
 }
@@ -70,6 +56,7 @@ impl Generator {
             links,
             traffic,
             source: Source::new(traffic, 1),
+            usual: Usual::of(traffic),
             tally: Tally::default(),
             credit: Credit::default(),
         }
@@ -219,65 +206,28 @@ impl Generator {
         sent
     }
 
-    /// Offers `rate` frames a second, all ports together. As on a NIC, a frame that finds the ring
-    /// full is lost.
-    pub fn pace(&mut self, rate: f64, span: Duration) -> Result<Paced> {
-        let mut latencies = Vec::with_capacity(MAX_LATENCIES);
-        let (mut offered, mut sent, mut owed) = (0, 0, 0.0);
-        let loaded = self.traffic.loaded_ports();
-        let start = Instant::now();
-        let nanos = || start.elapsed().as_nanos() as u64;
-        let mut before = 0;
-        while u128::from(before) < span.as_nanos() {
-            interrupt::check()?;
-            self.collect(|number, head| {
-                if number % TIMED_EVERY == 0 && latencies.len() < MAX_LATENCIES {
-                    let latency = nanos().saturating_sub(traffic::stamp(head));
-                    latencies.push(u32::try_from(latency).unwrap_or(u32::MAX));
-                }
-            });
-            let now = nanos();
-            owed += (now - std::mem::replace(&mut before, now)) as f64 * rate / loaded as f64 / 1e9;
-            // Making up for an absence in one burst would blame the switch for our delay.
-            owed = owed.min(4.0 * BATCH as f64);
-            let due = owed as usize;
-            owed -= due as f64;
-            if due > 0 {
-                for port in 0..loaded {
-                    offered += due as u64;
-                    sent += self.links[port].send(due, |head| {
-                        let length = self.source.write_next(port, head);
-                        traffic::set_stamp(head, now);
-                        length
-                    }) as u64;
-                }
-            }
-        }
-        let lost = self.drain(sent, SETTLING)?.missing(offered)?;
-        Ok(Paced {
-            rate: offered as f64 / span.as_secs_f64(),
-            offered,
-            lost,
-            latencies,
-        })
-    }
-
     /// Takes what has arrived, and says how many frames were delivered. Each is shown to `each`
     /// with its number.
     #[inline]
     fn collect(&mut self, mut each: impl FnMut(u64, &traffic::Head)) -> u64 {
-        let mut tally = self.tally;
+        let (traffic, usual, tally) = (&self.traffic, self.usual, &mut self.tally);
+        let start = tally.delivered;
         for (port, link) in self.links.iter_mut().enumerate() {
-            let before = tally.delivered;
+            let (before, mut matched) = (tally.delivered, 0);
             link.receive(|head, length| {
-                if tally.record(&self.traffic, port, head, length) {
-                    each(tally.delivered, head);
+                if usual.is_some_and(|usual| usual.matches(port, head, length)) {
+                    matched += 1;
+                } else if !tally.record(traffic, port, head, length) {
+                    return;
                 }
+                each(tally.delivered + matched, head);
             });
-            self.credit
-                .arrived(port, (tally.delivered - before) as usize);
+            if let Some(usual) = &usual {
+                tally.record_usual(usual, matched);
+            }
+            (self.credit).arrived(port, (tally.delivered - before) as usize);
         }
-        tally.delivered - std::mem::replace(&mut self.tally, tally).delivered
+        tally.delivered - start
     }
 
     /// Waits until `expected` frames have been delivered or none has come for `quiet`, and starts

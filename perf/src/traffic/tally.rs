@@ -1,7 +1,40 @@
 //! The check of every frame that came out of a switch.
 
-use super::{CHECKSUM, Destination, Head, IPV4, MESH, NOWHERE, RING, TAG, TTL, TTL_AT, Traffic};
+use super::{
+    CHECKSUM, Destination, Frame, Head, IPV4, MESH, NOWHERE, RING, TAG, TTL, TTL_AT, Traffic,
+};
 use crate::error::{Error, Result};
+
+/// Recognises a load's commonest frame in far fewer instructions than judging any takes.
+#[derive(Clone, Copy)]
+pub struct Usual {
+    /// From the EtherType or tag to beyond the IPv4 length.
+    fields: [u8; 12],
+    length: usize,
+}
+
+impl Usual {
+    /// `None` unless the load is plain unicast.
+    pub fn of(traffic: Traffic) -> Option<Self> {
+        use Destination::{Known, Paired, Scattered};
+        let Frame { head, length } = Frame::template(traffic.sizes[0], traffic.tagged);
+        let fields = Self::fields(&head);
+        matches!(traffic.destination, Known | Paired | Scattered).then_some(Self { fields, length })
+    }
+
+    /// Whether this is such a frame, where it belongs.
+    #[inline]
+    pub fn matches(&self, port: usize, head: &Head, length: usize) -> bool {
+        length == self.length
+            && Self::fields(head) == self.fields
+            && super::destination_port(head) == port
+    }
+
+    #[inline]
+    fn fields(head: &Head) -> [u8; 12] {
+        std::array::from_fn(|index| head[12 + index])
+    }
+}
 
 /// What came out of the switch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,6 +75,13 @@ impl Tally {
         self.misdelivered += u64::from(!belongs);
         self.bytes += (length + CHECKSUM) as u64;
         belongs
+    }
+
+    /// Counts frames that `usual` matched.
+    #[inline]
+    pub fn record_usual(&mut self, usual: &Usual, frames: u64) {
+        self.delivered += frames;
+        self.bytes += frames * (usual.length + CHECKSUM) as u64;
     }
 
     /// How many of the `expected` frames are missing; an error if anything else is amiss.

@@ -94,6 +94,31 @@ fn every_fault_fails_the_run() {
 }
 
 #[test]
+fn the_quick_check_passes_only_what_the_full_one_does() {
+    let scattered = PLAIN.to(Destination::Scattered);
+    for traffic in [PLAIN, PLAIN.with_tags(), PLAIN.with_leases(), scattered] {
+        let (usual, frame) = (Usual::of(traffic).unwrap(), Source::new(traffic, 1).next(0));
+        let exit = destination_port(&frame.head);
+        assert!(usual.matches(exit, &frame.head, frame.length));
+        let mut quick = Tally::default();
+        quick.record_usual(&usual, 1);
+        let agree = |port, head: &Head, length| {
+            let mut full = Tally::default();
+            full.record(&traffic, port, head, length);
+            !usual.matches(port, head, length) || full == quick
+        };
+        assert!((0..traffic.ports()).all(|port| agree(port, &frame.head, frame.length)));
+        assert!((0..HEAD).all(|length| agree(exit, &frame.head, length)));
+        for bit in 0..8 * HEAD {
+            let mut head = frame.head;
+            head[bit / 8] ^= 1 << (bit % 8);
+            assert!(agree(exit, &head, frame.length), "bit {bit}");
+        }
+    }
+    assert!(Usual::of(PLAIN.to(Destination::Transit)).is_none());
+}
+
+#[test]
 fn a_mesh_hello_is_not_flooding() {
     let mut hello = [0; HEAD];
     hello[12..14].copy_from_slice(&[0x88, 0xb5]);
