@@ -10,6 +10,8 @@
 
 #include <string.h>
 
+typedef uint64_t __attribute__((may_alias)) word;
+
 static unsigned slack(const struct rte_mempool_cache *cache)
 {
 	return cache->size / 4;
@@ -57,8 +59,11 @@ void swerve_mbufs_put(struct rte_mempool *pool, struct rte_mbuf *const *frames, 
 /* Whether freeing it is only putting it back. Its first cache line tells. */
 static inline bool is_plain(const struct rte_mbuf *frame, const struct rte_mempool *pool)
 {
-	return rte_mbuf_refcnt_read(frame) == 1 && frame->nb_segs == 1 && RTE_MBUF_DIRECT(frame) &&
-	       frame->pool == pool;
+	/* One load, of the word that has the reference count and the number of segments in its middle. */
+	uint32_t counts = *(const volatile word *)&frame->data_off >> 16;
+	uint64_t borrows = frame->ol_flags & (RTE_MBUF_F_INDIRECT | RTE_MBUF_F_EXTERNAL);
+
+	return ((counts ^ 0x10001) | borrows | ((uintptr_t)frame->pool ^ (uintptr_t)pool)) == 0;
 }
 
 void swerve_mbufs_free(struct rte_mbuf **frames, unsigned count)

@@ -25,6 +25,7 @@ enum {
 	SWERVE_MBUF_OL_FLAGS = offsetof(struct rte_mbuf, ol_flags),
 	SWERVE_MBUF_PACKET_TYPE = offsetof(struct rte_mbuf, packet_type),
 	SWERVE_MBUF_VLAN_TCI = offsetof(struct rte_mbuf, vlan_tci),
+	SWERVE_MBUF_HASH = offsetof(struct rte_mbuf, hash),
 	SWERVE_MBUF_SIZE = sizeof(struct rte_mbuf),
 };
 

@@ -1,5 +1,6 @@
 //! Fills and frees whole bursts of mbufs, touching only the first cache line of each.
 
+use std::arch::x86_64::{__m128i, _mm_set_epi32, _mm_set_epi64x};
 use std::{ptr, slice};
 
 use arrayvec::ArrayVec;
@@ -11,9 +12,10 @@ const HEADROOM: usize = sys::RTE_PKTMBUF_HEADROOM as usize;
 const DATA: usize = sys::SWERVE_MBUF_SIZE as usize + HEADROOM;
 const REARM: usize = sys::SWERVE_MBUF_DATA_OFF as usize;
 
-// The 28 bytes that `rearm` writes, which DPDK keeps together for its vector drivers.
+// The 32 bytes that `rearm` writes, which DPDK keeps together for its vector drivers. A hash ends them.
 const _: () = {
     let first = sys::SWERVE_MBUF_DATA_OFF;
+    assert!(first.is_multiple_of(16) && sys::SWERVE_MBUF_HASH == first + 28);
     assert!(sys::SWERVE_MBUF_REFCNT == first + 2 && sys::SWERVE_MBUF_NB_SEGS == first + 4);
     assert!(sys::SWERVE_MBUF_PORT == first + 6 && sys::SWERVE_MBUF_OL_FLAGS == first + 8);
     assert!(sys::SWERVE_MBUF_PACKET_TYPE == first + 16 && sys::SWERVE_MBUF_PKT_LEN == first + 20);
@@ -53,7 +55,7 @@ impl Pool {
             };
             assert!(len <= room, "a frame is longer than its buffer");
             // SAFETY: the mbuf is ours, and holds `len` bytes.
-            unsafe { rearm(mbuf, len as u64) };
+            unsafe { rearm(mbuf, len as i32) };
             filled += 1;
         }
         // SAFETY: the first `filled` are frames now, and the others are as the pool gave them.
@@ -72,13 +74,16 @@ impl Pool {
 /// # Safety
 /// `mbuf` must have just left a pool, and have room for `len` bytes.
 #[inline(always)]
-unsafe fn rearm(mbuf: *mut u8, len: u64) {
-    const FRESH: u128 = HEADROOM as u128 | 1 << 16 | 1 << 32 | 0xffff << 48;
+unsafe fn rearm(mbuf: *mut u8, len: i32) {
+    const FRESH: u64 = HEADROOM as u64 | 1 << 16 | 1 << 32 | 0xffff << 48;
     // SAFETY: the layout is asserted above.
     unsafe {
-        mbuf.add(REARM).cast::<u128>().write_unaligned(FRESH);
-        mbuf.add(REARM + 16).cast::<u64>().write(len << 32);
-        mbuf.add(REARM + 24).cast::<u32>().write(len as u32);
+        mbuf.add(REARM)
+            .cast::<__m128i>()
+            .write(_mm_set_epi64x(0, FRESH as i64));
+        mbuf.add(REARM + 16)
+            .cast::<__m128i>()
+            .write(_mm_set_epi32(0, len, len, 0));
     }
 }
 

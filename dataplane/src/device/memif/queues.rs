@@ -10,6 +10,7 @@ use dpdk_ffi::{Gate, Mbuf, Pool, free_front};
 
 use super::port::Port;
 use super::receive::Reader;
+use super::regions::with_wide_copies;
 use super::session::{RingEnd, Session};
 use super::transmit::{Written, write};
 use crate::counters::PortCounters;
@@ -55,7 +56,10 @@ impl MemifReceiver {
                 };
                 (self.turn, untried) = (ring + port.receivers, untried + port.receivers);
                 if let Some(reader) = Reader::open(session, &rings[ring]) {
-                    return read(reader, port, pool, frames, counters);
+                    return with_wide_copies(
+                        #[inline(always)]
+                        || read(reader, port, pool, frames, counters),
+                    );
                 }
             }
             false
@@ -64,16 +68,15 @@ impl MemifReceiver {
     }
 }
 
-#[inline(never)]
+#[inline(always)]
 fn read(
-    reader: Reader,
+    mut reader: Reader,
     port: &Port,
     pool: &Pool,
     frames: &mut Burst<Mbuf>,
     counters: &PortCounters,
 ) -> bool {
-    // A copy of its own, which can live in registers.
-    let (mut reader, waiting) = ({ reader }, reader.waiting());
+    let waiting = reader.waiting();
     if let Some(lost) = reader.skip_overrun() {
         counters.count_lost(1, lost.bytes, lost.reason);
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::ring::{AHEAD, Descriptor, Ring, Role};
+use super::ring::{Descriptor, READ_AHEAD, Ring, Role};
 use super::session::{RingEnd, Session};
 use crate::BURST;
 use crate::counters::DropReason;
@@ -69,7 +69,7 @@ impl<'a> Reader<'a> {
     /// Copies the next frame, if it is in one sound buffer and fits. Something must be waiting.
     #[inline(always)]
     pub fn read_plain(&mut self, room: &mut [u8]) -> Option<usize> {
-        if self.waiting() > AHEAD {
+        if self.waiting() > READ_AHEAD {
             self.ring.prefetch_after::<false>(self.next);
         }
         let descriptor = self.ring.descriptor(self.next);

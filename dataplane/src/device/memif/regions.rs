@@ -10,6 +10,7 @@ use rustix::fs::{fcntl_get_seals, fstat};
 use rustix::mm::{self, MapFlags, ProtFlags};
 
 use super::thread::Waker;
+use crate::fdb::{Avx2, Baseline, Instructions};
 
 /// A power of two.
 pub(super) const MAX_REGIONS: usize = 64;
@@ -161,6 +162,16 @@ impl SharedBytes<'_> {
         // SAFETY: both are long enough, and a slice never lies in a region.
         (bytes.len() <= self.len())
             .then(|| unsafe { copy(bytes.as_ptr(), self.start(), bytes.len()) })
+    }
+}
+
+/// Runs a loop of copies, which must be inlined, as a function of its own with AVX2 if there is any.
+/// Stores are what limits such a loop, and that halves them.
+#[inline(always)]
+pub(super) fn with_wide_copies<T>(work: impl FnOnce() -> T) -> T {
+    match Avx2::detect() {
+        Some(avx2) => avx2.run(work),
+        None => Baseline.run(work),
     }
 }
 

@@ -5,6 +5,7 @@
 #![allow(unsafe_code)]
 
 use std::arch::asm;
+use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 
@@ -16,10 +17,12 @@ const COOKIE: u32 = 0x03e3_1f20;
 const NO_INTERRUPTS: u16 = 1;
 /// A descriptor's flag: the frame goes on in the next slot.
 const CONTINUES: u64 = 1;
-/// How many frames ahead buffers are fetched, which is about as many as a core can wait for at once.
-pub(super) const AHEAD: u16 = 12;
+/// How many frames ahead buffers are fetched. Those to be read come from the peer's core, and go
+/// only as far as the second-level cache, which can wait for more lines at once.
+pub(super) const READ_AHEAD: u16 = 24;
+pub(super) const WRITE_AHEAD: u16 = 12;
 /// The same for descriptors, which must be there first.
-const DESCRIPTORS_AHEAD: u16 = 3 * AHEAD;
+const DESCRIPTORS_AHEAD: u16 = 48;
 const SLOTS_PER_LINE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -199,27 +202,36 @@ impl<'a> Ring<'a> {
         for ahead in (0..count.min(DESCRIPTORS_AHEAD)).step_by(SLOTS_PER_LINE) {
             prefetch::<WRITE, _>(self.slot(first.wrapping_add(ahead)));
         }
-        for ahead in 0..count.min(AHEAD) {
+        for ahead in 0..count.min(buffers_ahead(WRITE)) {
             self.prefetch_buffer::<WRITE>(first.wrapping_add(ahead));
         }
     }
 
-    /// Keeps ahead of the slot in hand, where more than [`AHEAD`] follow it.
+    /// Keeps ahead of the slot in hand. The buffer that it fetches should be ours.
     #[inline(always)]
     pub fn prefetch_after<const WRITE: bool>(self, index: u16) {
         prefetch::<WRITE, _>(self.slot(index.wrapping_add(DESCRIPTORS_AHEAD)));
-        self.prefetch_buffer::<WRITE>(index.wrapping_add(AHEAD));
+        self.prefetch_buffer::<WRITE>(index.wrapping_add(buffers_ahead(WRITE)));
     }
 
     #[inline(always)]
     fn prefetch_buffer<const WRITE: bool>(self, index: u16) {
         let descriptor = self.descriptor(index);
-        prefetch::<WRITE, _>(self.regions.address(descriptor.region(), descriptor.offset));
+        let address = self.regions.address(descriptor.region(), descriptor.offset);
+        match WRITE {
+            true => prefetch::<true, _>(address),
+            // SAFETY: a prefetch changes nothing and cannot fault, whatever the address.
+            false => unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) },
+        }
     }
 }
 
-/// Assembly, because the compiler emits no `prefetchw` for a baseline processor. Those that lack it
-/// take it for a no-op.
+const fn buffers_ahead(is_write: bool) -> u16 {
+    if is_write { WRITE_AHEAD } else { READ_AHEAD }
+}
+
+/// Writing takes assembly, because the compiler emits no `prefetchw` for a baseline processor.
+/// Those that lack it take it for a no-op.
 #[inline(always)]
 fn prefetch<const WRITE: bool, T>(address: *const T) {
     // SAFETY: a prefetch changes nothing and cannot fault, whatever the address.
@@ -228,9 +240,7 @@ fn prefetch<const WRITE: bool, T>(address: *const T) {
             true => {
                 asm!("prefetchw [{}]", in(reg) address, options(readonly, nostack, preserves_flags))
             }
-            false => {
-                asm!("prefetcht0 [{}]", in(reg) address, options(readonly, nostack, preserves_flags))
-            }
+            false => _mm_prefetch::<_MM_HINT_T0>(address.cast()),
         }
     }
 }

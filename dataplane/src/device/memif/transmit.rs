@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrayvec::ArrayVec;
 
 use super::interrupt;
-use super::ring::{AHEAD, Descriptor, Ring, Role};
+use super::regions::with_wide_copies;
+use super::ring::{Descriptor, Ring, Role, WRITE_AHEAD};
 use super::session::{RingEnd, Session};
 use crate::Buffer;
 
@@ -41,7 +42,10 @@ pub(super) fn write<B: Buffer>(session: &Session, own: &RingEnd, frames: &[B]) -
     }
     let taken = match session.role {
         Role::Server => writer.write_plain(frames, Descriptor::len),
-        Role::Client => writer.write_plain(frames, |_| session.buffer_size),
+        Role::Client => {
+            let size = session.buffer_size;
+            writer.write_plain(frames, move |_| size)
+        }
     };
     let mut written = Written { taken, lost: 0 };
     if taken < frames.len() && writer.room() > 0 {
@@ -102,12 +106,23 @@ impl Writer<'_> {
         let frames = &frames[..frames.len().min(room)];
         ring.prefetch_first::<true>(self.next, frames.len() as u16);
         // Fetching runs on into the next burst's slots, but never into the peer's.
-        let (early, late) = frames.split_at(frames.len().min(room.saturating_sub(AHEAD.into())));
-        let mut done = write_each::<true, B>(ring, self.next, early, &size_of);
-        if done == early.len() && !late.is_empty() {
-            done +=
-                write_each::<false, B>(ring, self.next.wrapping_add(done as u16), late, &size_of);
-        }
+        let (early, late) =
+            frames.split_at(frames.len().min(room.saturating_sub(WRITE_AHEAD.into())));
+        let first = self.next;
+        let done = with_wide_copies(
+            #[inline(always)]
+            move || match write_each::<true, B>(ring, first, early, &size_of) {
+                done if done < early.len() => done,
+                done => {
+                    done + write_each::<false, B>(
+                        ring,
+                        first.wrapping_add(done as u16),
+                        late,
+                        &size_of,
+                    )
+                }
+            },
+        );
         self.next = self.next.wrapping_add(done as u16);
         done
     }
@@ -163,8 +178,7 @@ impl Writer<'_> {
     }
 }
 
-/// Not inlined, so that the loop has all the registers.
-#[inline(never)]
+#[inline(always)]
 fn write_each<const PREFETCH: bool, B: Buffer>(
     ring: Ring,
     first: u16,
