@@ -72,6 +72,17 @@ impl Device {
     }
 }
 
+impl PortKind {
+    /// Whether it is one of the few devices that DPDK can drive at once.
+    pub(crate) fn is_dpdks(&self) -> bool {
+        match self {
+            Self::Pci(_) => true,
+            Self::Vdev(arguments) => !memif::serves(arguments),
+            Self::Interface(_) => false,
+        }
+    }
+}
+
 /// Closes interfaces all at once, because the kernel sleeps over each packet socket. Drop the
 /// devices' queues first.
 pub(crate) fn close_all(devices: impl IntoIterator<Item = Device>) {

@@ -18,15 +18,6 @@ pub enum PortKind {
 }
 
 impl PortKind {
-    /// Whether it is one of the few devices that DPDK can drive at once.
-    pub(crate) fn is_dpdks(&self) -> bool {
-        match self {
-            Self::Pci(_) => true,
-            Self::Vdev(arguments) => !super::memif::serves(arguments),
-            Self::Interface(_) => false,
-        }
-    }
-
     /// The name of a NIC or a virtual device, which can be open only once.
     pub(crate) fn dpdk_name(&self) -> Option<&str> {
         match self {
