@@ -6,6 +6,7 @@
 //! This module stores entries. What they mean is decided in [`crate::bridge`].
 
 mod entry;
+mod hasher;
 mod memory;
 mod probe;
 mod slots;
@@ -26,10 +27,11 @@ use crossbeam::utils::CachePadded;
 
 use crate::Host;
 pub(crate) use entry::{FdbEntry, Lock, Moment, PortEpoch, Summary};
+use hasher::Hasher;
 use memory::Buckets;
 pub(crate) use memory::prefetch;
 pub(crate) use probe::Probe;
-use probe::{Hasher, Region, Regions};
+use probe::{Region, Regions};
 use slots::{MAX_REACH, NotInserted, Slot, Slots};
 pub(crate) use vector::{Avx2, Baseline, Instructions};
 

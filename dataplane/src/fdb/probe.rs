@@ -5,11 +5,11 @@
 //! work at once. The loops are plain, because what is not inlined loses its vector instructions.
 #![allow(unsafe_code)]
 
+use super::hasher::Hasher;
 use super::memory::prefetch_far;
 use super::slots::Bucket;
 use super::vector::LANES;
 use super::{FdbEntry, Instructions, Summary, Table, prefetch};
-use crate::hash::{GOLDEN, mix};
 use crate::{BURST, Host};
 
 /// Frames are taken a vector at a time.
@@ -192,36 +192,4 @@ impl Probe {
 #[inline(never)]
 fn far_from_home(table: &Table, host: Host) -> Summary {
     table.get(host).map_or(Summary::NONE, Summary::of)
-}
-
-/// A seeded hash made of 32-bit multiplications, which vector units do several at a time.
-#[derive(Clone, Copy)]
-pub(crate) struct Hasher {
-    pub mask: u64,
-    pub factors: [u32; 3],
-}
-
-impl Hasher {
-    pub fn new(seed: u64) -> Self {
-        let mut state = seed;
-        let mut next = || {
-            state = state.wrapping_add(GOLDEN);
-            mix(state, state ^ GOLDEN.rotate_left(29))
-        };
-        // Odd, so that no bit is lost, and large, so that every bit reaches the upper half.
-        Self {
-            mask: next(),
-            factors: std::array::from_fn(|_| next() as u32 | 0x8000_0001),
-        }
-    }
-
-    /// One of `0..homes`.
-    #[inline(always)]
-    pub fn home(self, key: u64, homes: u32) -> u64 {
-        let times = |value: u64, factor: u32| (value & 0xffff_ffff) * u64::from(factor);
-        let key = key ^ self.mask;
-        let sum = times(key, self.factors[0]).wrapping_add(times(key >> 32, self.factors[1]));
-        let product = times(sum ^ sum >> 32, self.factors[2]);
-        times(product ^ product >> 32, homes) >> 32
-    }
 }

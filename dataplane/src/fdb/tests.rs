@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::{MacAddress, PortId, Settings, Time, Vlan};
+use crate::{BURST, MacAddress, PortId, Settings, Time, Vlan};
 use std::time::Duration;
 
 fn host(number: u32) -> Host {
@@ -80,6 +80,48 @@ fn addresses_in_a_row_fill_the_table_and_nearly_all_stay_at_home() {
         });
         assert!(away.count() < CAPACITY as usize / 40);
         assert_eq!(table.iter().count(), CAPACITY as usize);
+    }
+}
+
+/// A key that a probe misses only takes the slow path, so no other test would notice.
+#[test]
+fn a_probe_finds_what_a_lookup_finds_with_any_instructions_and_in_either_region() {
+    fn check(with: impl Instructions, table: &Table, hosts: &[[Host; 2]]) {
+        let mut probe = Box::new(Probe::new());
+        let keys = |index| {
+            hosts
+                .get(index)
+                .map_or([0; 2], |pair: &[Host; 2]| pair.map(|host| host.0))
+        };
+        probe.run(with, table, hosts.len(), keys);
+        for (index, pair) in hosts.iter().enumerate() {
+            for (host, entries) in pair.iter().zip(&probe.entries) {
+                let expected = table.get(*host).map_or(PortEpoch(0), FdbEntry::epoch);
+                assert_eq!(entries[index].epoch(), expected, "{host}");
+            }
+        }
+        let (hasher, keys) = (table.hasher, [0, 1, u64::MAX >> 4, hosts[0][0].0]);
+        assert_eq!(
+            with.homes(hasher, &keys, 999, 64),
+            Baseline.homes(hasher, &keys, 999, 64)
+        );
+    }
+
+    let mut random = fastrand::Rng::with_seed(1);
+    // Crowded and near alone; a few in the far region; both; and nearly all far.
+    for count in [500, 20_500, 40_000, 350_000] {
+        let table = Table::new(count as usize, 1, false).unwrap();
+        for number in 0..count {
+            assert_eq!(put(&table, host(number), u64::from(number) + 1), Ok(None));
+        }
+        for frames in (1..40).chain([BURST - 1, BURST].repeat(10)) {
+            let mut pair = |_| [(); 2].map(|()| host(random.u32(..count + count / 8)));
+            let hosts = Vec::from_iter((0..frames).map(&mut pair));
+            check(Baseline, &table, &hosts);
+            if let Some(avx2) = Avx2::detect() {
+                check(avx2, &table, &hosts);
+            }
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::arch::asm;
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
-use super::Hasher;
+use super::hasher::Hasher;
 use super::slots::Bucket;
 
 /// How many keys are looked up at once.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use crate::{BURST, Burst, Refusal, Time};
+use crate::{Burst, Refusal, Time};
 
 pub(crate) const HANDOFF_FRAMES: usize = 1024;
 /// A port that takes nothing for this long is out of order, and must not send old frames later.
@@ -84,6 +84,7 @@ impl<B> HandoffConsumer<B> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::BURST;
 
     fn filled() -> (HandoffProducer<usize>, HandoffConsumer<usize>) {
         let (mut producer, consumer) = handoff();
