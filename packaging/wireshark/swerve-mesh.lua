@@ -7,7 +7,7 @@ local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
 local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
 local HAS_TRAILER = 4
-local END_ITEM, VLANS_ITEM, AGEING_ITEM = 0, 1, 2
+local END_ITEM, VLANS_ITEM, AGEING_ITEM, SUPER_FRAMES_ITEM = 0, 1, 2, 3
 
 ---@type table<integer, string>
 local kinds = {
@@ -68,6 +68,7 @@ local fields = {
         [END_ITEM] = "End",
         [VLANS_ITEM] = "VLANs",
         [AGEING_ITEM] = "Ageing time",
+        [SUPER_FRAMES_ITEM] = "Takes super-frames",
     }),
     ageing = ProtoField.uint16("swerve.ageing", "Ageing time (seconds)"),
     removals = ProtoField.uint16("swerve.removals", "Changes that removed VLANs"),

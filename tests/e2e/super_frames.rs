@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv6Addr, UdpSocket};
 use std::time::Duration;
 
 use swerve_lab::netns::{Host, Lab, Namespace, PATIENCE, Signal, Tap, frame, wait_until};
-use swerve_lab::topology::{host_ip, host_mac};
+use swerve_lab::topology::{generate, host_ip, host_mac};
 
 use crate::seeing::Watcher;
 use crate::support::counters::{Counters, assert_dropped};
@@ -150,6 +150,34 @@ fn they_cross_a_trunk_whole_and_linux_can_cut_them_at_the_far_end() {
     for switch in &lab.switches {
         Counters::wait_until_idle(switch, 0);
     }
+}
+
+#[test]
+fn a_neighbour_on_dpdks_af_packet_driver_is_sent_wire_frames() {
+    let lab = network(generate::line(2), &[0, 1]).start();
+    let (far, name) = (&lab.switches[1], lab.topology.port_on(1, 0).unwrap());
+    let mut config: toml::Table = fs::read_to_string(far.config_file())
+        .unwrap()
+        .parse()
+        .unwrap();
+    let mut ports = config["port"].as_array_mut().unwrap().iter_mut();
+    let port = ports.find(|port| port["name"].as_str() == Some(&name));
+    let port = port.unwrap().as_table_mut().unwrap();
+    let interface = port.remove("interface").unwrap();
+    let vdev = format!("net_af_packet0,iface={}", interface.as_str().unwrap());
+    port.insert("vdev".to_owned(), vdev.into());
+
+    let (from, to) = (&lab.hosts[0], &lab.hosts[1]);
+    let (sender, mut link) = (Sender::open(from, to), tap(&lab, 1, 0));
+    sender.carry_as(&mut link, &WHOLE);
+    fs::write(far.config_file(), config.to_string()).unwrap();
+    restart(far);
+    wait_for_state(far, &name, "core");
+    ping(from, to.ip, "");
+    sender.carry_as(&mut link, &CUT);
+    Connection::open(from, to, to.ip).transfer(5, || {});
+    assert!(lengths(&mut link).iter().all(|len| *len <= 1514));
+    assert_no_bad_checksums(&lab);
 }
 
 #[test]

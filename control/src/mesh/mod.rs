@@ -265,6 +265,11 @@ impl Mesh {
         let far_end = link.neighbour.as_ref().map(|it| it.hello.sender);
         let shared = &self.context.bridge.features.mesh;
         shared.set_neighbour(port, far_end.map(|end| (end.switch, end.port)));
+        let trailer = (link.neighbour.as_ref()).and_then(|it| it.hello.trailer.as_ref());
+        shared.set_neighbour_takes_super_frames(
+            port,
+            trailer.is_some_and(|it| it.takes_super_frames),
+        );
         let paired = &mut self.context.sender.paired;
         if link.neighbour.is_some() {
             paired.insert(port);
@@ -316,6 +321,7 @@ impl Mesh {
                 ageing_seconds: Some(
                     self.context.bridge.settings().ageing.as_secs_f64().ceil() as u16
                 ),
+                takes_super_frames: self.context.bridge.features.mesh.takes_super_frames(port),
             }),
         };
         let (sender, hello) = (&mut self.context.sender, Message::Hello(hello));

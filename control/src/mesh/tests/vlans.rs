@@ -164,6 +164,7 @@ fn literal_hellos_are_read_and_unknown_items_skipped() {
     let expected = Some(Some(Trailer {
         vlans: PortVlans::new(&set, 3),
         ageing_seconds: Some(300),
+        takes_super_frames: false,
     }));
     let whole = hello(5, &item);
     assert_eq!(Message::parse(&whole).unwrap().emit(), whole);
@@ -172,6 +173,9 @@ fn literal_hellos_are_read_and_unknown_items_skipped() {
         trailer(&hello(5, &[&[99, 0, 1, 1][..], &item, &[0xff]].concat())),
         expected
     );
+    let taking = hello(5, &[3, 0, 0, 0]);
+    assert_eq!(Message::parse(&taking).unwrap().emit(), taking);
+    assert!(trailer(&taking).flatten().unwrap().takes_super_frames);
     let backwards = [1, 0, 6, 0, 0, 0, 9, 0, 8];
     for bad in [
         &item[..2],

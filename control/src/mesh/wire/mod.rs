@@ -18,7 +18,7 @@ pub const VERSION: u8 = 1;
 /// The most bytes of a name in a hello.
 const MAX_NAME: usize = 64;
 /// With the longest names, and a trailer that has no VLANs.
-pub const MAX_BARE_HELLO: usize = 40 + 2 * MAX_NAME;
+pub const MAX_BARE_HELLO: usize = 43 + 2 * MAX_NAME;
 /// A hello's third flag.
 const HAS_TRAILER: u8 = 4;
 

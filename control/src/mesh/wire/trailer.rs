@@ -9,6 +9,7 @@ use swerve_dataplane::{Vlan, VlanSet};
 const END: u8 = 0;
 const VLANS: u8 = 1;
 const AGEING: u8 = 2;
+const SUPER_FRAMES: u8 = 3;
 /// So that a hello fits an ordinary frame.
 const MAX_RANGES: usize = 256;
 
@@ -17,6 +18,8 @@ pub struct Trailer {
     pub vlans: Option<PortVlans>,
     /// The sender's ageing time, rounded up.
     pub ageing_seconds: Option<u16>,
+    /// The sender's port can receive TCP and UDP super-frames.
+    pub takes_super_frames: bool,
 }
 
 /// The VLANs that the sender's port carries.
@@ -74,6 +77,7 @@ impl Trailer {
             match kind {
                 VLANS => trailer.vlans = Some(PortVlans::read(&mut value)?),
                 AGEING => trailer.ageing_seconds = Some(value.u16()?),
+                SUPER_FRAMES => trailer.takes_super_frames = true,
                 _ => {}
             }
         }
@@ -91,6 +95,9 @@ impl Trailer {
         if let Some(seconds) = self.ageing_seconds {
             out.extend([AGEING, 0, 2]);
             out.extend(seconds.to_be_bytes());
+        }
+        if self.takes_super_frames {
+            out.extend([SUPER_FRAMES, 0, 0]);
         }
         out.push(END);
     }

@@ -81,6 +81,11 @@ impl<F: WithErps> Hooks<F> for Worker {
         }
     }
 
+    /// Nothing says whether the next node can receive super-frames.
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        !p.features.get().ports.has(port)
+    }
+
     #[inline(always)]
     fn take_control(
         p: &mut Pipeline<F>,

@@ -1,5 +1,7 @@
 //! Where the mesh meets the pipeline.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::hints::{hint, watch_for_loop};
 use super::settings::MeshSettings;
 use super::worker::{WithMesh, Worker};
@@ -59,6 +61,11 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
             watch_for_loop(p, port, frame.received(), io);
         }
         true
+    }
+
+    /// Across a veth nothing cuts them, and the neighbour's driver may take only wire frames.
+    fn sends_whole(p: &Pipeline<F>, port: PortId) -> bool {
+        !p.view.core.has(port) || p.features.get().shared.neighbour_takes_whole[port].load(Relaxed)
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! How the control core reads and changes routes.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::*};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 use std::time::Duration;
 
 use super::edge_hosts::EdgeHosts;
@@ -36,6 +36,9 @@ pub struct Shared {
     pub(super) limits: PerPort<Limits>,
     /// Each port's neighbour as its hellos begin: address and port number. Zero for none.
     pub(super) neighbours: PerPort<AtomicU64>,
+    /// Whether each port's device can receive super-frames, and whether its neighbour's can.
+    takes_whole: PerPort<AtomicBool>,
+    pub(super) neighbour_takes_whole: PerPort<AtomicBool>,
     pub(crate) edge_hosts: EdgeHosts,
     /// Raised whenever the control core installs a route, for which frames may be waiting.
     installs: AtomicU64,
@@ -49,6 +52,8 @@ impl SharedFeature for Shared {
             bridge: bridge.clone(),
             limits: PerPort::default(),
             neighbours: PerPort::default(),
+            takes_whole: PerPort::default(),
+            neighbour_takes_whole: PerPort::default(),
             edge_hosts: EdgeHosts::default(),
             installs: AtomicU64::new(0),
             doubts_locks_until: AtomicU64::new(0),
@@ -70,6 +75,20 @@ impl Shared {
         if self.neighbours[port].load(Relaxed) != word {
             self.neighbours[port].store(word, Relaxed);
         }
+    }
+
+    /// Whether the port's device can receive super-frames, which its hellos should say.
+    pub fn takes_super_frames(&self, port: PortId) -> bool {
+        self.takes_whole[port].load(Relaxed)
+    }
+
+    pub(crate) fn set_takes_super_frames(&self, port: PortId, takes: bool) {
+        self.takes_whole[port].store(takes, Relaxed);
+    }
+
+    /// Until this is set, a core port sends only wire frames.
+    pub fn set_neighbour_takes_super_frames(&self, port: PortId, takes: bool) {
+        self.neighbour_takes_whole[port].store(takes, Relaxed);
     }
 
     /// A lost route is remembered for as long as any neighbour may keep one through this switch.

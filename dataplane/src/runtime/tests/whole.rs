@@ -61,6 +61,7 @@ impl Case {
     /// The hosts are on ports 0 and 1.
     fn new(ports: &str, adjust: impl FnOnce(&mut Settings)) -> Self {
         let rig = Rig::with(ports, 1024, adjust);
+        (rig.bridge.features.mesh).set_neighbour_takes_super_frames(PortId(1), true);
         let mut case = Self {
             rig,
             packet: Blueprint::udp().with(Field::Ipv4Src, SOURCE_IP.to_bits().into()),
@@ -169,6 +170,18 @@ fn known_unicast_stays_whole_and_is_tagged_as_its_segments_would_be() {
             assert!(is_whole(|| case().and(|it| it.tag = tag)));
         }
     }
+}
+
+#[test]
+fn a_neighbour_that_does_not_take_them_is_sent_wire_frames() {
+    let mesh = |it: &mut Case| {
+        (it.rig.bridge.features.mesh).set_neighbour_takes_super_frames(PortId(1), false);
+    };
+    assert!(!is_whole(|| Case::new("ece", |_| {}).and(mesh)));
+    assert!(!is_whole(|| Case::new("ece", |_| {})
+        .and(mesh)
+        .actions(&[to(1)])));
+    assert!(is_whole(|| Case::new("cee", |_| {}).and(mesh)));
 }
 
 #[test]
@@ -322,7 +335,7 @@ fn an_access_node_keeps_whole_what_it_would_pass() {
 }
 
 #[test]
-fn it_crosses_open_g8032_ports_whole() {
+fn it_comes_whole_by_an_open_g8032_port_and_leaves_by_none() {
     let ring = |sides| {
         let instance = InstanceSettings {
             ports: vec![PortId(0), PortId(1)],
@@ -349,11 +362,9 @@ fn it_crosses_open_g8032_ports_whole() {
     };
     let (open, blocked) = (Gate::Open, Gate::Blocked);
     for sides in [[open, open], [open, blocked], [blocked, open]] {
-        assert_eq!(is_whole(|| ring(sides)), sides == [open; 2]);
-        assert_eq!(
-            is_whole(|| ring(sides).actions(&[to(1)])),
-            sides == [open; 2]
-        );
+        assert!(!is_whole(|| ring(sides)));
+        assert!(!is_whole(|| ring(sides).actions(&[to(1)])));
+        assert_eq!(is_whole(|| ring(sides).actions(&[to(2)])), sides[0] == open);
     }
 }
 

@@ -24,6 +24,7 @@ use super::bridge::Bridge;
 use super::pipeline::Pipeline;
 use crate::counters::PortCounters;
 use crate::device::Receiver;
+use crate::feature::mesh;
 use crate::port_id::PerPort;
 use crate::time::Clock;
 use crate::{BURST, Burst, Io, PortId, PortSet, Time};
@@ -78,6 +79,7 @@ pub(crate) struct Worker {
     index: usize,
     pipeline: Pipeline<Mbuf>,
     counters: Arc<[PortCounters]>,
+    mesh: Arc<mesh::Shared>,
     polling: Polling<Receiver>,
     consumers: Vec<(PortId, HandoffConsumer<Mbuf>)>,
     outbound: Consumer<(Command, Mbuf)>,
@@ -89,6 +91,7 @@ impl Worker {
         Self {
             index,
             counters: bridge.counters().of_worker(index),
+            mesh: bridge.features.mesh.clone(),
             pipeline: Pipeline::new(bridge, index),
             polling: parts.polling,
             consumers: Vec::new(),
@@ -179,6 +182,10 @@ impl Worker {
         let removed = rewiring.remove.iter().map(give_up).collect();
         for wiring in rewiring.add {
             let port = wiring.port;
+            if let Some(receiver) = wiring.receivers.first() {
+                let takes = matches!(receiver, Receiver::Interface(_));
+                self.mesh.set_takes_super_frames(port, takes);
+            }
             (wiring.receivers.into_iter()).for_each(|receiver| self.polling.add(port, receiver));
             (self.consumers).extend(wiring.consumers.into_iter().map(|it| (port, it)));
             self.outlets.ports[port] = wiring.outlet;
