@@ -15,7 +15,7 @@ const CACHE: u32 = 256;
 /// A thread's cache may hold half as many again.
 const CACHED: usize = CACHE as usize * 3 / 2;
 /// A worker gathers a burst for each port, but its copies of one frame mostly share a buffer.
-const GATHERED_BURSTS: usize = 32;
+const GATHERED_BURSTS: usize = 8;
 /// For DPDK's own structures, and for each device's rings.
 const EAL_MEMORY: u64 = 24 << 20;
 const DEVICE_MEMORY: u64 = 4 << 20;
