@@ -49,7 +49,8 @@ impl Accepting {
         }
         let session = Box::new(Session {
             role: Role::Server,
-            buffer_size: 0,
+            send_size: 0,
+            receive_size: 0,
             regions: Regions::new(waker),
             inbound: Vec::new(),
             outbound: Vec::new(),

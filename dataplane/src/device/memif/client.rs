@@ -21,10 +21,7 @@ pub(super) fn start(port: Arc<Port>) -> io::Result<ControlThread> {
 }
 
 fn run(port: &Arc<Port>, waker: &Arc<Waker>) {
-    let all = RingCounts {
-        to_server: port.receivers as u16,
-        to_client: port.receivers as u16,
-    };
+    let all = RingCounts::both(port.receivers as u16);
     let (mut rings, mut complaints, mut is_first) = (all, Complaints::default(), true);
     while !waker.is_stopping() {
         let offered = rings;

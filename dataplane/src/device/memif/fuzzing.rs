@@ -67,11 +67,7 @@ impl MemifRig {
         let options = Options::parse("net_memif,rsize=3,bsize=128").ok()?;
         Some(match (stage, message) {
             (Stage::Calling, Message::Hello(hello)) => {
-                let (to_server, to_client) = (2, 2);
-                let rings = RingCounts {
-                    to_server,
-                    to_client,
-                };
+                let rings = RingCounts::both(2);
                 let offer = Offer::new(&hello, &options, rings, Waker::new().ok()?).ok()?;
                 for (message, file) in offer.messages() {
                     if let Message::AddRegion { size, .. } = message {

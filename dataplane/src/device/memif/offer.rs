@@ -14,7 +14,9 @@ use super::regions::{MAX_REGION_BYTES, Regions};
 use super::ring::{Descriptor, Ring, Role};
 use super::session::{RingEnd, Session};
 use super::thread::Waker;
+use crate::device::vdev::MEMIF_BUFFER;
 
+const DPDKS_BUFFER: u16 = 2048;
 const LINE: u64 = 64;
 /// DPDK's server takes the start of the region for the ring of each queue that it was offered none
 /// for. Zeros there are a ring that is always empty, and always full.
@@ -27,37 +29,71 @@ pub(super) struct RingCounts {
     pub to_client: u16,
 }
 
-/// One region: all the rings, then each one's buffers.
+impl RingCounts {
+    pub fn both(count: u16) -> Self {
+        Self {
+            to_server: count,
+            to_client: count,
+        }
+    }
+}
+
+/// One region: the rings to the server and those to the client, then their buffers in that order.
 struct Layout {
-    rings: u64,
+    rings: RingCounts,
     log2_slots: u8,
-    buffer_size: u16,
+    send_size: u16,
+    receive_size: u16,
 }
 
 impl Layout {
-    fn ring(&self, number: u64) -> u64 {
-        FIRST_RING + number * u64::from(Ring::bytes(self.log2_slots)).next_multiple_of(LINE)
+    /// A server on DPDK's driver checks no lengths. It overruns its own mbuf with a buffer longer than
+    /// its default, and ours with a frame longer than that. So by default the two directions differ.
+    fn new(options: &Options, rings: RingCounts, log2_slots: u8) -> Self {
+        // Even the smallest ring must hold any frame.
+        let send_size = DPDKS_BUFFER.max(MEMIF_BUFFER.div_ceil(1 << log2_slots));
+        Self {
+            rings,
+            log2_slots,
+            send_size: options.buffer_size.unwrap_or(send_size),
+            receive_size: options.buffer_size.unwrap_or(MEMIF_BUFFER),
+        }
     }
 
-    fn buffer(&self, ring: u64, slot: u16) -> u64 {
-        // An odd number of cache lines, so that the frames' first lines use all of a cache's sets.
-        let stride = u64::from(self.buffer_size).next_multiple_of(LINE) | LINE;
-        self.ring(self.rings) + ((ring << self.log2_slots) + u64::from(slot)) * stride
+    fn ring_count(&self) -> u16 {
+        self.rings.to_server + self.rings.to_client
+    }
+
+    fn ring(&self, number: u16) -> u64 {
+        let each = u64::from(Ring::bytes(self.log2_slots)).next_multiple_of(LINE);
+        FIRST_RING + u64::from(number) * each
+    }
+
+    fn buffer_size(&self, ring: u16) -> u16 {
+        match ring < self.rings.to_server {
+            true => self.send_size,
+            false => self.receive_size,
+        }
+    }
+
+    /// An odd number of cache lines, so that the frames' first lines use all of a cache's sets.
+    fn stride(&self, ring: u16) -> u64 {
+        u64::from(self.buffer_size(ring)).next_multiple_of(LINE) | LINE
+    }
+
+    fn first_buffer(&self, ring: u16) -> u64 {
+        let earlier = (0..ring).map(|ring| self.stride(ring) << self.log2_slots);
+        self.ring(self.ring_count()) + earlier.sum::<u64>()
     }
 
     fn size(&self) -> u64 {
-        self.buffer(self.rings, 0)
+        self.first_buffer(self.ring_count())
     }
 }
 
 /// Whether offsets can reach all the buffers of so many queues.
 pub(super) fn fits(options: &Options, queues: u16) -> bool {
-    let layout = Layout {
-        rings: 2 * u64::from(queues),
-        log2_slots: options.log2_slots,
-        buffer_size: options.buffer_size,
-    };
-    layout.size() <= MAX_REGION_BYTES
+    Layout::new(options, RingCounts::both(queues), options.log2_slots).size() <= MAX_REGION_BYTES
 }
 
 pub(super) struct Offer {
@@ -80,35 +116,37 @@ impl Offer {
         }
         let to_server = wanted.to_server.min(hello.last_to_server.saturating_add(1));
         let to_client = wanted.to_client.min(hello.last_to_client.saturating_add(1));
-        let layout = Layout {
-            rings: u64::from(to_server + to_client),
-            log2_slots: options.log2_slots.min(hello.max_log2_slots),
-            buffer_size: options.buffer_size,
+        let rings = RingCounts {
+            to_server,
+            to_client,
         };
+        let layout = Layout::new(options, rings, options.log2_slots.min(hello.max_log2_slots));
         let file = sealed_file(layout.size()).map_err(|_| NO_RESOURCES)?;
         let mut session = Session {
             role: Role::Client,
-            buffer_size: layout.buffer_size.into(),
+            send_size: layout.send_size.into(),
+            receive_size: layout.receive_size.into(),
             regions: Regions::new(waker),
             inbound: Vec::new(),
             outbound: Vec::new(),
         };
         session.regions.add(file.as_fd(), layout.size())?;
-        for number in 0..to_server + to_client {
+        for number in 0..layout.ring_count() {
             let place = RingPlace {
                 is_to_server: number < to_server,
                 index: number.checked_sub(to_server).unwrap_or(number),
                 region: 0,
-                offset: layout.ring(number.into()) as u32,
+                offset: layout.ring(number) as u32,
                 log2_slots: layout.log2_slots,
                 private_header: 0,
             };
             let ring = Ring::at(&session.regions, &place).ok_or(NO_RESOURCES)?;
             guarded(&session.regions, || {
                 ring.set_cookie();
+                let (first, size) = (layout.first_buffer(number), layout.buffer_size(number));
                 for slot in 0..ring.size() {
-                    let offset = layout.buffer(number.into(), slot) as u32;
-                    ring.set(slot, Descriptor::new(0, offset, session.buffer_size, false));
+                    let offset = first + u64::from(slot) * layout.stride(number);
+                    ring.set(slot, Descriptor::new(0, offset as u32, size.into(), false));
                 }
             });
             let interrupt = eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK);

@@ -7,7 +7,6 @@ use rustix::net::SocketAddrUnix;
 use super::message::{MAX_LOG2_SLOTS, SECRET, Secret, text_field};
 use super::ring::Role;
 use crate::MacAddress;
-use crate::device::vdev::MEMIF_BUFFER;
 
 /// DPDK cuts an abstract name after so many bytes. A file's may have one more.
 const MAX_NAME: usize = 106;
@@ -38,7 +37,7 @@ pub(super) struct Options {
     pub secret: Secret,
     pub address: Option<MacAddress>,
     /// The client chooses these two.
-    pub buffer_size: u16,
+    pub buffer_size: Option<u16>,
     pub log2_slots: u8,
 }
 
@@ -61,8 +60,7 @@ impl Default for Options {
             owner: (None, None),
             secret: [0; SECRET],
             address: None,
-            // Not DPDK's 2048, because a server on DPDK's driver may overrun a shorter buffer.
-            buffer_size: MEMIF_BUFFER,
+            buffer_size: None,
             log2_slots: 10,
         }
     }
@@ -109,7 +107,7 @@ impl Options {
             "secret" => self.secret = text_field(value),
             // One that cannot be read leaves the port a random one.
             "mac" => self.address = value.parse().ok().or(self.address),
-            "bsize" => self.buffer_size = up_to(u16::MAX.into())? as u16,
+            "bsize" => self.buffer_size = Some(up_to(u16::MAX.into())? as u16),
             "rsize" => self.log2_slots = up_to(MAX_LOG2_SLOTS.into())? as u8,
             _ => return None,
         }
@@ -165,7 +163,7 @@ mod tests {
             owner: (None, Some(9)),
             secret: *b"abcdefghijklmnopqrstuvw\0",
             address: Some(MacAddress([2, 0, 0, 0, 0, 7])),
-            buffer_size: 512,
+            buffer_size: Some(512),
             log2_slots: 5,
         };
         assert_eq!(Options::parse(text), Ok(expected));

@@ -120,7 +120,7 @@ impl<'a> Reader<'a> {
         match self.session.role {
             Role::Server => ring.move_index(Role::Server, self.next),
             Role::Client => {
-                let empty = Descriptor::new(0, 0, self.session.buffer_size, false);
+                let empty = Descriptor::new(0, 0, self.session.receive_size, false);
                 for taken in 0..self.next.wrapping_sub(first).min(ring.size()) {
                     ring.update(first.wrapping_add(taken), empty);
                 }

@@ -37,7 +37,8 @@ impl RingEnd {
 pub(super) struct Session {
     pub role: Role,
     /// Of a client's buffers. A server reads each one's from its descriptor.
-    pub buffer_size: u32,
+    pub send_size: u32,
+    pub receive_size: u32,
     pub regions: Regions,
     pub inbound: Vec<RingEnd>,
     pub outbound: Vec<RingEnd>,

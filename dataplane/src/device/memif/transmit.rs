@@ -43,7 +43,7 @@ pub(super) fn write<B: Buffer>(session: &Session, own: &RingEnd, frames: &[B]) -
     let taken = match session.role {
         Role::Server => writer.write_plain(frames, Descriptor::len),
         Role::Client => {
-            let size = session.buffer_size;
+            let size = session.send_size;
             writer.write_plain(frames, move |_| size)
         }
     };
@@ -155,7 +155,7 @@ impl Writer<'_> {
             let offered = (self.ring).descriptor(self.next.wrapping_add(chain.len() as u16));
             let size = match self.session.role {
                 Role::Server => offered.len(),
-                Role::Client => self.session.buffer_size,
+                Role::Client => self.session.send_size,
             };
             let part;
             (part, rest) = rest.split_at(rest.len().min(size as usize));

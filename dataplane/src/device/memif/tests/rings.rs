@@ -30,11 +30,7 @@ fn pair(options: &str) -> (Session, Session) {
     let (Message::Hello(hello), waker) = (HELLO, Waker::new().unwrap()) else {
         unreachable!()
     };
-    let (to_server, to_client) = (1, 1);
-    let rings = RingCounts {
-        to_server,
-        to_client,
-    };
+    let rings = RingCounts::both(1);
     let offer = Offer::new(&hello, &options, rings, waker.clone()).unwrap();
     let mut server = Accepting::new(&INIT, &options.secret, 1, waker).unwrap();
     for (message, file) in offer.messages().skip(1) {
@@ -89,6 +85,17 @@ fn frames_of_every_length_cross_whole_and_in_order_as_the_indices_wrap() {
                     assert_eq!(frame.ok(), on_the_way.pop_front());
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn by_default_a_client_sends_short_buffers_and_offers_long_ones() {
+    for (options, sent) in [("", 2048), ("rsize=1", 8032)] {
+        let (client, server) = pair(options);
+        for (from, first) in [(&client, sent), (&server, 16_030)] {
+            assert_eq!(send(from, &[vec![1; 16_030]]), (1, 0));
+            assert_eq!(ring(from, &from.outbound).descriptor(0).len(), first);
         }
     }
 }
