@@ -130,7 +130,8 @@ impl Probe {
                     let homes = self.homes[group][side];
                     // SAFETY: each was made in an earlier step, of one of the `size` buckets.
                     let buckets = homes.map(|home| unsafe { &*first.with_addr(home) });
-                    let mut words = with.words_of(buckets, &self.keys[side].as_chunks().0[group]);
+                    let keys = &self.keys[side].as_chunks().0[group];
+                    let mut words = with.words_of(buckets, keys);
                     let entries = &mut self.entries[side].as_chunks_mut::<LANES>().0[group];
                     // SAFETY: two halves are a word, and the whole array is aligned for vectors.
                     let entries = unsafe { &mut *entries.as_mut_ptr().cast::<[u64; LANES]>() };
@@ -139,6 +140,10 @@ impl Probe {
                             *word = *entry;
                         }
                         *entry = *word;
+                    }
+                    if side == 1 {
+                        // Nobody need search for a group.
+                        words = std::array::from_fn(|lane| words[lane] | keys[lane] & 1);
                     }
                     missed |= with.zeros(words) << (side * LANES);
                 }
@@ -171,6 +176,7 @@ impl Probe {
                 {
                     prefetch(&buckets[near]);
                     prefetch(&buckets[far + 1]);
+                    prefetch(&buckets[far + 2]);
                     list[len] = far << 32 | near << 16 | place;
                     len += 1;
                 }
@@ -178,10 +184,10 @@ impl Probe {
         }
         for listed in &list[..len] {
             let (far, near, place) = (listed >> 32, listed >> 16 & 0xffff, listed & 0xffff);
-            let (key, next) = (keys[place], &buckets[far + 1]);
-            let [in_near, in_next, ..] =
-                with.words_of([&buckets[near], next, next, next], &[key; LANES]);
-            entries[place] = match in_near.max(in_next) {
+            let (key, near) = (keys[place], &buckets[near]);
+            let likely = [near, &buckets[far + 1], &buckets[far + 2], near];
+            let [a, b, c, _] = with.words_of(likely, &[key; LANES]);
+            entries[place] = match a.max(b).max(c) {
                 0 => far_from_home(table, Host(key)),
                 word => Summary::of(FdbEntry(word)),
             };

@@ -81,8 +81,17 @@ impl Io for Sink {
     type Buffer = Mbuf;
 
     #[inline]
+    #[allow(unsafe_code)]
     fn transmit(&mut self, port: PortId, frames: &mut Burst<Mbuf>) -> Result<(), Refusal> {
-        self.0[port.index()].extend(frames.drain(..));
+        let (kept, count) = (&mut self.0[port.index()], frames.len());
+        kept.reserve(count);
+        // SAFETY: there is room, and the frames that one vector gains the other forgets.
+        unsafe {
+            let room = kept.as_mut_ptr().add(kept.len());
+            room.copy_from_nonoverlapping(frames.as_ptr(), count);
+            kept.set_len(kept.len() + count);
+            frames.set_len(0);
+        }
         Ok(())
     }
 

@@ -161,6 +161,10 @@ impl Lookups {
         for index in 0..count {
             self.verdicts[index] = screen.judge(&sources[index], &destinations[index]);
         }
+        // Most mixed bursts show it at once.
+        if self.verdicts[0] != self.verdicts[count / 2] {
+            return None;
+        }
         let (mut is_mixed, mut least, mut most) = (0, u32::MAX, 0);
         for index in 0..count {
             is_mixed |= self.verdicts[index].differences(self.verdicts[0]);
