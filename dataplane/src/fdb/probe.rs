@@ -123,6 +123,12 @@ impl Probe {
                     }
                 }
             }
+            let group = step.wrapping_sub(lag - 1);
+            if FAR && group < groups {
+                for home in self.homes[group].as_flattened() {
+                    prefetch(first.with_addr(*home));
+                }
+            }
             let group = step.wrapping_sub(lag);
             if group < groups {
                 let mut missed = 0;
