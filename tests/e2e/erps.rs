@@ -95,7 +95,17 @@ fn nothing_sent_into_a_dead_ring_link_comes_out_when_it_returns() {
     (0..10).for_each(|_| wires.carry(0, &broadcast(host_mac(0)), &[1]));
     lab.apply(Action::Restore { link: 0 }).unwrap();
     wait_for_ring(&lab.switches, "idle");
-    wires.carry(0, &broadcast(host_mac(0)), &[1]);
+    // The port that has opened may hold floods back for up to `flood_hold`.
+    let (mut sent, mut arrived) = (Vec::new(), Vec::new());
+    wait_until("a broadcast to cross the restored link", || {
+        let frame = broadcast(host_mac(0));
+        wires.send(0, &frame);
+        sent.push(frame);
+        arrived = wires.drain(1);
+        Ok(!arrived.is_empty())
+    })
+    .unwrap();
+    assert!(arrived.iter().all(|frame| sent.contains(frame)));
 }
 
 #[test]
