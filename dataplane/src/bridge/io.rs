@@ -1,7 +1,7 @@
 //! What a pipeline needs from its surroundings.
 
 use crate::counters::DropReason;
-use crate::{Buffer, Burst, PortId, Report, SuperFrame};
+use crate::{Buffer, Burst, PortId, Report, SuperFrame, Time};
 
 /// Why a port did not take a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +32,11 @@ pub trait Io {
     /// Sends a super-frame without cutting it. False if the port cannot, now or ever.
     fn transmit_whole(&mut self, _port: PortId, _frame: SuperFrame) -> bool {
         false
+    }
+
+    /// The time, if it can pass during a call to the pipeline.
+    fn now(&self) -> Option<Time> {
+        None
     }
 
     /// Hands a protocol frame to the control core. False if there is no room.

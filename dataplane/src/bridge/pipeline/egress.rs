@@ -96,6 +96,7 @@ impl<F: Features> Pipeline<F> {
                 }
             }
         }
+        self.has_flooded = false;
     }
 
     /// Sends what must leave ahead of a control frame for `port`.
@@ -150,6 +151,9 @@ impl<F: Features> Pipeline<F> {
     fn transmit(&mut self, port: PortId, io: &mut impl Io<Buffer = F::Buffer>) {
         if self.has_waiting_control(port) {
             self.retry_control(PortSet::only(port), io);
+        }
+        if self.has_flooded && self.view.policy.inter_switch.has(port) {
+            self.drop_overdue_floods(port, io.now());
         }
         if !F::Hooks::egress(self, port, io)
             && let Err(refusal) = self.offer(port, io)

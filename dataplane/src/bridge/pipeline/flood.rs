@@ -7,8 +7,8 @@ use super::hooks::{Features, Hooks};
 use crate::bridge::io::Io;
 use crate::bridge::learning::Cast;
 use crate::counters::{DropReason, Event};
-use crate::wire::ethernet;
-use crate::{Buffer, PortId, PortSet};
+use crate::wire::ethernet::{self, Header};
+use crate::{Buffer, PortId, PortSet, Time};
 
 /// How a port wants a flooded frame.
 #[derive(Clone, Copy)]
@@ -134,6 +134,7 @@ impl<F: Features> Pipeline<F> {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
         let (ingress, is_unicast) = (data.ingress, !data.is_for_group());
+        self.has_flooded = true;
         self.count(ingress, Event::Flooded);
         if is_unicast {
             self.count(ingress, Event::FloodedUnknown);
@@ -210,6 +211,24 @@ impl<F: Features> Pipeline<F> {
             self.enqueue(port, share, io);
         }
         self.enqueue(first, data.frame, io);
+    }
+
+    /// A worker can stall between deciding on a flood and sending it. The next switch would have
+    /// forgotten the copies that came by other ways.
+    #[inline(never)]
+    pub(super) fn drop_overdue_floods(&mut self, port: PortId, now: Option<Time>) {
+        if now.is_none_or(|now| now - self.at.now <= self.view.settings.guard / 2) {
+            return;
+        }
+        for frame in self.take_gathered(port) {
+            let header = Header::parse(frame.bytes());
+            if header.is_some_and(|it| it.destination.is_group() || it.source.is_group()) {
+                self.discard(port, frame, DropReason::Stale);
+            } else {
+                let len = frame.bytes().len();
+                self.outbox.ports[port.index()].push(frame, len);
+            }
+        }
     }
 
     #[cold]

@@ -59,6 +59,8 @@ pub(crate) struct Pipeline<F, B = <F as Features>::Buffer> {
     stranded: VecDeque<Accepted<B>>,
     priority: Priority<B>,
     stalls: Stalls,
+    /// Whether the outbox may hold a flood.
+    has_flooded: bool,
     moves: Limiter,
 }
 
@@ -77,6 +79,7 @@ impl<F: Features> Pipeline<F> {
             stranded: VecDeque::with_capacity(BURST + max_held),
             priority: Priority::new(),
             stalls: Stalls::default(),
+            has_flooded: false,
             moves: Limiter::default(),
             worker,
             bridge,

@@ -322,3 +322,17 @@ fn a_source_lock_does_not_come_back_when_its_time_wraps() {
         assert_eq!(is_locked, second < 30, "after {second} s");
     }
 }
+
+#[test]
+fn a_flood_that_a_stall_catches_within_its_burst_goes_to_no_other_switch() {
+    for (stall, ports, stale) in [(250, vec![1, 2, 2], 0), (251, vec![1, 2], 1)] {
+        let mut rig = Rig::new("eec");
+        rig.introduce(&[(1, 0), (2, 2)]);
+        rig.wires.stalled_until = Some(rig.now + Duration::from_millis(stall));
+        let unicast = frame(1, mac(2), 2);
+        let sent = rig.feed(0, &[&frame(1, ALL, 1), &unicast]);
+        assert_eq!(Vec::from_iter(sent.iter().map(|(port, _)| *port)), ports);
+        assert_eq!(sent.last(), Some(&(2, unicast)));
+        assert_eq!(rig.drops(DropReason::Stale), stale);
+    }
+}

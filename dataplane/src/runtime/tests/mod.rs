@@ -76,6 +76,8 @@ struct Wires {
     refusing: Option<(PortId, Refusal)>,
     /// How many more bursts find their port full.
     full_for: usize,
+    /// The time when frames are sent, if it is not that of their reception.
+    stalled_until: Option<Time>,
     punted: usize,
     reports: Vec<Report>,
 }
@@ -98,6 +100,10 @@ impl Io for Wires {
                 .map(|frame| (port.0, frame.bytes().to_vec())),
         );
         Ok(())
+    }
+
+    fn now(&self) -> Option<Time> {
+        self.stalled_until
     }
 
     fn punt(&mut self, _: PortId, _: HeapBuffer) -> bool {

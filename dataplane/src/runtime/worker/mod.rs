@@ -99,6 +99,7 @@ impl Worker {
             outlets: Outlets {
                 hub,
                 worker: index,
+                clock: None,
                 ports: PerPort::default(),
                 has_news: false,
             },
@@ -107,6 +108,7 @@ impl Worker {
 
     /// Returns when the hub says to stop.
     pub fn run(mut self, clock: Clock, idle: Idle) {
+        self.outlets.clock = Some(clock);
         let hub = self.outlets.hub.clone();
         let state = &hub.workers[self.index];
         let mut frames = Burst::new();

@@ -9,11 +9,14 @@ use super::wiring::Outlet;
 use crate::device::{Receiver, Transmitter};
 use crate::port_id::PerPort;
 use crate::runtime::pipeline::Pipeline;
+use crate::time::Clock;
 use crate::{Burst, Io, PortId, Refusal, Report, SuperFrame, Time};
 
 pub(super) struct Outlets {
     pub hub: Arc<Hub>,
     pub worker: usize,
+    /// Once the worker runs.
+    pub clock: Option<Clock>,
     pub ports: PerPort<Option<Outlet>>,
     /// Whether the control core has been given something since it was last woken.
     pub has_news: bool,
@@ -69,6 +72,10 @@ impl Io for Outlets {
             }
             _ => false,
         }
+    }
+
+    fn now(&self) -> Option<Time> {
+        self.clock.map(|clock| clock.now())
     }
 
     fn punt(&mut self, port: PortId, frame: Mbuf) -> bool {
