@@ -82,6 +82,8 @@ pub enum Promise {
     Fairness,
     /// A subscriber is bound for as long as it holds a lease.
     Binding,
+    /// A loop, an echo or a wrong setting behind one port harms only what is behind it, and is reported.
+    M10,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]

@@ -1,4 +1,4 @@
-//! Hosts that share an address, links whose ends disagree, and rings whose ports reorder frames.
+//! Links whose ends disagree, and rings whose ports reorder frames.
 
 use swerve_dataplane::Vlan;
 use toml::{Table, toml};
@@ -7,20 +7,6 @@ use crate::sim::random::{Maker, flow, millis};
 use crate::topology::{Action, Destination, Fault, Flow, Topology};
 
 impl Maker {
-    /// As an anycast gateway: both send, and either may take what is sent to the address.
-    pub(super) fn shared_address(&mut self) -> Topology {
-        let (mut topology, size) = self.small_ring(millis(1000));
-        let places = [0, self.random.usize(..size), size - 1];
-        let [first, second, peer] = places.map(|switch| topology.add_host(switch));
-        self.conditions.shared_addresses.insert(second, first);
-        topology.flows = vec![
-            flow(first, Destination::Broadcast, 10),
-            flow(second, Destination::Host(peer), 50),
-            flow(peer, Destination::Host(first), 50),
-        ];
-        topology
-    }
-
     pub(super) fn native_vlan_mismatch(&mut self) -> Topology {
         let (mut topology, size) = self.small_ring(millis(500));
         for (switch, vlan) in [(0, 1), (1, 10), (size - 1, 1), (size - 1, 10)] {

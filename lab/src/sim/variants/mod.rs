@@ -1,6 +1,7 @@
 //! Scenarios of special kinds, which now and then take the place of a family's usual ones.
 
 mod clocks;
+mod edges;
 mod misfits;
 mod plain;
 #[cfg(test)]

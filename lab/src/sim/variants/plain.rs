@@ -73,20 +73,6 @@ impl Maker {
         topology
     }
 
-    /// No host is behind the loop, so none may come to harm.
-    pub(super) fn loop_behind_edge(&mut self) -> Topology {
-        let (mut topology, size) = self.small_ring(millis(1500));
-        let desk = self.add_plain(&mut topology, Plain::Learning, &[0]);
-        self.add_plain(&mut topology, Plain::Learning, &[desk, desk]);
-        for link in &mut topology.links[size + 1..] {
-            link.delay = Some(millis(10));
-        }
-        let [a, b] = [1, 2].map(|switch| topology.add_host(switch));
-        topology.flows.push(flow(a, Destination::Host(b), 20));
-        topology.flows.push(flow(b, Destination::Host(a), 20));
-        topology
-    }
-
     pub(super) fn crowd(&mut self) -> Topology {
         let mut topology = self.untagged_mesh();
         // A scan's small table would not hold them.
@@ -137,7 +123,12 @@ impl Maker {
             .collect()
     }
 
-    fn add_plain(&mut self, topology: &mut Topology, kind: Plain, neighbours: &[usize]) -> usize {
+    pub(super) fn add_plain(
+        &mut self,
+        topology: &mut Topology,
+        kind: Plain,
+        neighbours: &[usize],
+    ) -> usize {
         let switch = topology.add_switch();
         self.conditions.plain_switches.insert(switch, kind);
         for neighbour in neighbours {
