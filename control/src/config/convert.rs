@@ -5,7 +5,7 @@ use swerve_dataplane::{
     HeapBuffer, Host, MacAddress, MeshSettings, Pipeline, PortId, PortSettings, Settings,
 };
 
-use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, numbers};
+use super::{Config, ConfigError, Device, LldpMode, Port, Rpr, link_local, numbers};
 use crate::mesh::{self, PortSetup};
 use crate::schema::ports;
 use crate::setup::SwitchSetup;
@@ -149,6 +149,11 @@ fn port_settings(port: &Port, ring_mtu: Option<u16>) -> PortSettings {
         mtu: port.mtu.or(ring_mtu).unwrap_or(PortSettings::default().mtu),
         address_limit: port.address_limit,
         storm_limit: port.storm_limit,
+        hairpin: port.hairpin,
+        hellos: port.hellos,
+        isolated: port.isolated,
+        bpdu_guard: port.bpdu_guard,
+        forward_link_local: link_local::mask(&port.forward_link_local),
         shutdown: port.shutdown,
     }
 }

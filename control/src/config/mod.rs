@@ -10,6 +10,7 @@ mod dpdk;
 mod edit;
 mod encoding;
 mod keys;
+mod link_local;
 mod live;
 mod mac;
 mod mirror;

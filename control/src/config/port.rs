@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 use swerve_dataplane::runtime::engine::MTU_RANGE;
-use swerve_dataplane::{MAX_PORTS, Vlan, VlanSet};
+use swerve_dataplane::{MAX_PORTS, MacAddress, Vlan, VlanSet};
 
-use super::{Device, VlanList, check_name};
+use super::{Device, VlanList, check_name, link_local};
 use crate::mesh::Role;
 use crate::schema::error::{Checked, require, within};
 use crate::schema::reader::{FromToml, Node};
@@ -35,12 +35,31 @@ pub struct Port {
     pub queues: Option<u16>,
     pub address_limit: Option<u32>,
     pub storm_limit: Option<u32>,
+    /// Whether frames may leave by the port that they came in by.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub hairpin: bool,
+    /// Without them, the port sends nothing of the switch's own.
+    #[serde(default = "yes", skip_serializing_if = "Clone::clone")]
+    pub hellos: bool,
+    /// Isolated ports exchange no frames with each other.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub isolated: bool,
+    /// Whether a BPDU closes the port.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub bpdu_guard: bool,
+    /// The reserved groups that enter and leave by the port.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub forward_link_local: Vec<MacAddress>,
     /// Without one, a network port.
     pub dhcp_role: Option<crate::dhcp::Role>,
     pub dhcp_rate_limit: Option<u32>,
     pub dhcp_binding_limit: Option<u32>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub shutdown: bool,
+}
+
+fn yes() -> bool {
+    true
 }
 
 impl Port {
@@ -59,6 +78,11 @@ impl Port {
             queues: None,
             address_limit: None,
             storm_limit: None,
+            hairpin: false,
+            hellos: true,
+            isolated: false,
+            bpdu_guard: false,
+            forward_link_local: Vec::new(),
             dhcp_role: None,
             dhcp_rate_limit: None,
             dhcp_binding_limit: None,
@@ -144,7 +168,7 @@ impl Port {
                     .to_owned()
             })?;
         }
-        Ok(())
+        link_local::check(&key("forward_link_local"), &self.forward_link_local)
     }
 }
 
@@ -180,6 +204,11 @@ impl FromToml for Port {
         table.set("queues", &mut port.queues)?;
         table.set("address_limit", &mut port.address_limit)?;
         table.set("storm_limit", &mut port.storm_limit)?;
+        table.set("hairpin", &mut port.hairpin)?;
+        table.set("hellos", &mut port.hellos)?;
+        table.set("isolated", &mut port.isolated)?;
+        table.set("bpdu_guard", &mut port.bpdu_guard)?;
+        table.set("forward_link_local", &mut port.forward_link_local)?;
         table.set("dhcp_role", &mut port.dhcp_role)?;
         table.set("dhcp_rate_limit", &mut port.dhcp_rate_limit)?;
         table.set("dhcp_binding_limit", &mut port.dhcp_binding_limit)?;

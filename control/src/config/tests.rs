@@ -243,6 +243,16 @@ fn a_fault_gives_the_file_its_line_and_a_remedy() {
         ("queues = 2", "number = 255", "use 1 to 254"),
         ("queues = 2", "number = 0", "use 1 to 254"),
         ("queues = 2", "optional = 'maybe'", "true or false"),
+        (
+            "queues = 2",
+            "forward_link_local = ['01:80:c2:00:00:01']",
+            "pause frames",
+        ),
+        (
+            "queues = 2",
+            "forward_link_local = '01:80:c2:00:00:10'",
+            "not a link-local group",
+        ),
         ("9000", "10", "out of range"),
         ("storm_limit = 500", "storm_limit = 0", "leave the key out"),
         (
@@ -261,6 +271,19 @@ fn a_fault_gives_the_file_its_line_and_a_remedy() {
             "{error}"
         );
         assert!(error.contains(expected) && error.contains("; "), "{error}");
+    }
+}
+
+#[test]
+fn a_ports_forwarding_keys_reach_the_workers_and_are_written_back() {
+    let keys = "hairpin = true\nhellos = false\nisolated = true\nbpdu_guard = true\n\
+                forward_link_local = ['01-80-C2-00-00-03', '0180.c200.000e']";
+    for (keys, flags, groups) in [("", false, 0), (keys, true, 0x4008)] {
+        let config = parse(&format!("{ONE_PORT}{keys}"));
+        assert_eq!(parse(&config.to_toml().unwrap()), config);
+        let port = &config.settings(MacAddress([2; 6])).ports[0];
+        let found = [port.hairpin, !port.hellos, port.isolated, port.bpdu_guard];
+        assert_eq!((found, port.forward_link_local), ([flags; 4], groups));
     }
 }
 

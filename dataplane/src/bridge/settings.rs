@@ -51,6 +51,16 @@ pub struct PortSettings {
     pub address_limit: Option<u32>,
     /// The most frames a second that the port may have flooded.
     pub storm_limit: Option<u32>,
+    /// Whether frames may leave by the port that they came in by, while it is an edge port.
+    pub hairpin: bool,
+    /// Without them, the port sends nothing of the switch's own.
+    pub hellos: bool,
+    /// Isolated ports exchange no frames with each other.
+    pub isolated: bool,
+    /// Whether a BPDU closes the port.
+    pub bpdu_guard: bool,
+    /// Bit `n` lets frames for 01:80:c2:00:00:0`n` enter and leave by the port.
+    pub forward_link_local: u16,
     /// The control core keeps such a port down, whatever its carrier.
     pub shutdown: bool,
 }
@@ -83,6 +93,11 @@ impl Default for PortSettings {
             mtu: 1500,
             address_limit: None,
             storm_limit: None,
+            hairpin: false,
+            hellos: true,
+            isolated: false,
+            bpdu_guard: false,
+            forward_link_local: 0,
             shutdown: false,
         }
     }
