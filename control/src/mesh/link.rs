@@ -16,19 +16,16 @@ use crate::crowding::LONGEST_UNHEARD;
 
 /// How long a port that has come up listens for a neighbour before it serves hosts.
 pub const LISTEN_TIME: Duration = Duration::from_millis(250);
-const LISTEN_HELLO: Duration = Duration::from_millis(50);
+pub const LISTEN_HELLO: Duration = Duration::from_millis(50);
 /// Nobody changes a cable in less. A neighbour that was there before so short a loss of carrier is
 /// listened for much longer, unless data shows a host in its place.
 const FLAP_TIME: Duration = Duration::from_secs(1);
 const LISTEN_TIME_AFTER_FLAP: Duration = Duration::from_secs(5);
-/// How long a stranger has to become a neighbour before it is taken to share a segment with us.
-const STRANGER_WAIT: Duration = Duration::from_millis(100);
-const MAX_STRANGERS: usize = 4;
 /// Data for this long, with no hello from a possible neighbour, means that hosts have taken its place.
 const TAKEOVER_TIME: Duration = Duration::from_secs(2);
 
 /// Three hellos missed, and a little more.
-fn dead_time(interval: Duration) -> Duration {
+pub fn dead_time(interval: Duration) -> Duration {
     interval * 13 / 4
 }
 
@@ -79,8 +76,8 @@ pub enum Action {
     },
     /// A hello that offers no pairing, on which the neighbour closes its port.
     Farewell,
-    /// Ask through the mesh whether this port, heard through a plain switch, is one of its own.
-    Compare(LinkEnd),
+    /// This port is heard, and is no neighbour: it may share a plain switch with ours.
+    Stranger(LinkEnd),
 }
 
 pub struct Neighbour {
@@ -102,9 +99,8 @@ pub struct Link {
     /// Until then the port does not open towards a neighbour.
     closed_until: Option<Time>,
     next_hello: Time,
-    strangers: Vec<LinkEnd>,
-    compare_at: Option<Time>,
-    last_compared: Time,
+    /// Whether the port would close a loop in all of its VLANs.
+    stands_by: bool,
     unexpected_since: Option<Time>,
     /// When the port's received frames were last counted, and the count.
     received: (Time, u64),
@@ -134,9 +130,7 @@ impl Link {
             until: None,
             closed_until,
             next_hello: Time::ZERO,
-            strangers: Vec::new(),
-            compare_at: None,
-            last_compared: Time::ZERO,
+            stands_by: false,
             unexpected_since: None,
             received: (Time::ZERO, 0),
             sent: None,
@@ -157,15 +151,10 @@ impl Link {
     pub fn next_deadline(&self) -> Option<Time> {
         let hello =
             (!matches!(self.state, LinkState::Down | LinkState::Ring)).then_some(self.next_hello);
-        [
-            hello,
-            self.until,
-            self.compare_at,
-            hello.and(self.closed_until),
-        ]
-        .into_iter()
-        .flatten()
-        .min()
+        [hello, self.until, hello.and(self.closed_until)]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub fn handle_carrier(&mut self, now: Time, up: bool, config: &Config) {
@@ -181,7 +170,6 @@ impl Link {
                 }
                 self.new_session();
                 self.enter(LinkState::Down, None);
-                self.compare_at = None;
             }
         }
     }
@@ -226,7 +214,7 @@ impl Link {
         }
         if self.until.is_some_and(|until| until <= now) {
             if self.state.may_serve_hosts() {
-                self.enter(LinkState::Edge, None);
+                self.serve_hosts();
             } else {
                 self.new_session();
                 self.enter(LinkState::Silent, None);
@@ -238,11 +226,6 @@ impl Link {
         {
             self.enter(self.state_after(&neighbour.hello), self.until);
             self.next_hello = now;
-        }
-        if self.compare_at.take_if(|at| *at <= now).is_some() && self.state.may_serve_hosts() {
-            self.actions
-                .extend(self.strangers.drain(..).map(Action::Compare));
-            self.last_compared = now;
         }
         if self.next_hello <= now {
             self.greet(now, config);
@@ -278,7 +261,7 @@ impl Link {
         if !can_pair || !(direct || self.role == Role::Core || self.neighbour.is_some()) {
             self.actions
                 .extend(can_pair.then_some(Action::Hello { direct: true }));
-            self.meet_stranger(now, hello.sender);
+            self.meet_stranger(hello.sender);
             return false;
         }
 
@@ -340,11 +323,11 @@ impl Link {
         self.greet(now, config);
     }
 
-    /// A port of this mesh with a lower number serves the segment that this one is on.
-    pub fn stand_by(&mut self, now: Time, config: &Config) {
-        if self.state.may_serve_hosts() {
-            let hold = dead_time(config.edge_hello) + STRANGER_WAIT;
-            self.enter(LinkState::Standby, Some(now + hold));
+    /// A port that is listening goes on doing so.
+    pub fn set_standby(&mut self, stands_by: bool) {
+        self.stands_by = stands_by;
+        if matches!(self.state, LinkState::Edge | LinkState::Standby) {
+            self.serve_hosts();
         }
     }
 
@@ -386,31 +369,21 @@ impl Link {
         }
     }
 
-    fn meet_stranger(&mut self, now: Time, stranger: LinkEnd) {
-        if self.compare_at.is_none() {
-            self.strangers.clear();
-            // While we listen, the answer should come before we open.
-            let soonest = if self.state == LinkState::Listening {
-                now + LISTEN_HELLO
-            } else {
-                now + STRANGER_WAIT
-            };
-            let mut at = soonest.max(self.last_compared + STRANGER_WAIT);
-            // The question needs the mesh, and so must wait until our core ports open.
-            if let Some(opens) = self
-                .closed_until
-                .filter(|_| self.state == LinkState::Listening)
-            {
-                at = at.max(opens + LISTEN_HELLO);
-                self.until = self.until.max(Some(at + STRANGER_WAIT));
-            }
-            self.compare_at = Some(at);
+    fn meet_stranger(&mut self, stranger: LinkEnd) {
+        // Whether it closes a loop cannot be known until our core ports open.
+        if self.state == LinkState::Listening {
+            let known = self.closed_until.map(|opens| opens + 3 * LISTEN_HELLO);
+            self.until = self.until.max(known);
         }
-        if stranger != self.end
-            && !self.strangers.contains(&stranger)
-            && self.strangers.len() < MAX_STRANGERS
-        {
-            self.strangers.push(stranger);
+        if stranger != self.end {
+            self.actions.push(Action::Stranger(stranger));
+        }
+    }
+
+    fn serve_hosts(&mut self) {
+        match self.stands_by {
+            true => self.enter(LinkState::Standby, None),
+            false => self.enter(LinkState::Edge, None),
         }
     }
 

@@ -8,6 +8,7 @@ pub(crate) mod metrics;
 mod repair;
 pub(crate) mod section;
 mod sender;
+mod standby;
 mod status;
 #[cfg(test)]
 mod tests;
@@ -28,9 +29,10 @@ pub use link::LinkState;
 use link::{Action, Link};
 use repair::{Context, Repair};
 use sender::Sender;
+use standby::Standby;
 pub use status::*;
 use vlans::NeighbourVlans;
-use wire::{Hello, LinkEnd, Message, Segment, Trailer};
+use wire::{Hello, Message, Trailer};
 pub use wire::{Kind, is_control_frame, subject_of};
 
 /// After a larger jump of the clock, neighbours are told at once, or their messages would seem old.
@@ -47,6 +49,7 @@ pub(crate) struct Mesh {
     random: fastrand::Rng,
     context: Context,
     repair: Repair,
+    standby: Standby,
 }
 
 impl Mesh {
@@ -74,15 +77,17 @@ impl Mesh {
             config: config.clone(),
             bridge,
         };
+        let closed_until = has_ring.then(|| now + link::LISTEN_TIME);
         let mut mesh = Self {
             name: start.switch_name.to_owned(),
             port_names: start.port_names.clone(),
             links: Vec::new(),
             deadlines: Deadlines::default(),
-            closed_until: has_ring.then(|| now + link::LISTEN_TIME),
+            closed_until,
             random: fastrand::Rng::with_seed(start.seed),
             context,
             repair: Repair::new(hasher),
+            standby: Standby::new(start, closed_until),
         };
         for (port, setup) in PortId::all(ports.len()).zip(ports) {
             mesh.add_link(now, port, setup);
@@ -120,8 +125,8 @@ impl Mesh {
         self.observe_clock(now, stamp.time);
         match message {
             Message::Path(path) => self.repair.handle_path(&mut self.context, now, port, path),
-            Message::Segment(segment) if self.context.is_first_copy(stamp, now) => {
-                self.route_segment(now, Some(port), segment);
+            Message::Segment(segment) => {
+                self.on_standby(now, |turn| turn.handle_segment(port, segment));
             }
             _ => {}
         }
@@ -174,6 +179,7 @@ impl Mesh {
                 link.handle_timeout(now, config);
             });
         }
+        self.on_standby(now, |turn| turn.handle_timeout());
         self.repair.handle_timeout(&mut self.context, now);
     }
 
@@ -284,13 +290,27 @@ impl Mesh {
                     // A worker that sleeps as if it had no core port could not tell a stall.
                     self.context.must_wake_workers |= state.mode().is_core();
                     self.context.link_changes[port.index()] += u32::from(!state.mode().is_core());
+                    let link = &mut self.links[port.index()];
+                    (self.standby).follow_link(&self.context, now, port, link);
                     let (port, state): (_, &str) = (self.port_names.of(port), state.into());
                     tracing::info!(?port, state, "port state changed");
                 }
                 Action::Hello { direct } => self.send_hello(now, port, direct, false),
                 Action::Farewell => self.send_hello(now, port, false, true),
-                Action::Compare(to) => self.send_segment(now, port, to),
+                Action::Stranger(end) => self.on_standby(now, |turn| turn.meet(port, end)),
             }
+        }
+    }
+
+    /// Gives standby an event, and tells the links what comes of it.
+    fn on_standby(&mut self, now: Time, event: impl FnOnce(&mut standby::Turn)) {
+        event(&mut self.standby.turn(&mut self.context, now));
+        self.follow_verdicts(now);
+    }
+
+    fn follow_verdicts(&mut self, now: Time) {
+        while let Some((port, stands_by)) = self.standby.poll_verdict() {
+            self.on_link(now, port, |link, _| link.set_standby(stands_by));
         }
     }
 
@@ -328,37 +348,6 @@ impl Mesh {
         match farewell {
             true => sender.bid_farewell(port, &hello),
             false => sender.send_to(PortSet::from_iter([port]), &hello, direct),
-        }
-    }
-
-    fn send_segment(&mut self, now: Time, port: PortId, to: LinkEnd) {
-        let from = self.links[port.index()].end;
-        let segment = Segment {
-            stamp: self.context.start_flood(now),
-            from,
-            to,
-        };
-        self.route_segment(now, None, segment);
-    }
-
-    /// Arriving through the mesh, the message proves that both ports are its own. The higher blocks.
-    fn route_segment(&mut self, now: Time, came_by: Option<PortId>, segment: Segment) {
-        let is_ours = |port: &PortId| {
-            let link = self.links.get(port.index());
-            link.is_some_and(|link| link.end == segment.to && link.serves_hosts())
-        };
-        match PortId::new(segment.to.port.into()).filter(is_ours) {
-            Some(port) if segment.from < segment.to => {
-                self.on_link(now, port, |link, config| link.stand_by(now, config));
-            }
-            // We may not hear the other port ourselves.
-            Some(port) => self.send_segment(now, port, segment.from),
-            None if segment.to.switch == self.context.bridge.settings().address => {}
-            None => {
-                let ports = self.context.sender.core_ports(None);
-                let ports = came_by.map_or(ports, |port| ports.without(port));
-                self.context.sender.send(ports, &Message::Segment(segment));
-            }
         }
     }
 }
@@ -411,7 +400,11 @@ impl Protocol for Mesh {
     }
 
     fn next_deadline(&self) -> Option<Time> {
-        let deadlines = [self.deadlines.next(), self.repair.next_deadline()];
+        let deadlines = [
+            self.deadlines.next(),
+            self.standby.next_deadline(),
+            self.repair.next_deadline(),
+        ];
         deadlines.into_iter().flatten().min()
     }
 }
