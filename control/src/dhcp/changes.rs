@@ -12,8 +12,8 @@ impl AccessNode {
     pub(super) fn before_change(&mut self, now: Time, change: &Transition) {
         for (host, port) in change.statics {
             let key = (host.vlan(), host.address());
-            if (self.bindings.get(key)).is_some_and(|binding| Some(binding.port) != *port) {
-                self.bindings.end(now, key, Ending::Cleared);
+            if self.bindings.port_of(key) != *port {
+                self.bindings.release_host(now, key, Ending::Cleared);
             }
         }
         let (old, new) = (change.old, change.new);
@@ -36,7 +36,7 @@ impl AccessNode {
         self.exchanges.retain(stays);
         self.outbox.drop_held(leaving);
         for (key, binding) in self.bindings.on_ports(affected) {
-            if !stays(key, binding.port) {
+            if !stays(key.0, binding.port) {
                 self.bindings.end(now, key, Ending::Cleared);
             }
         }

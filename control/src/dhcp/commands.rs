@@ -1,8 +1,8 @@
 //! Listing and clearing bindings for an operator, a page at a time, so that no turn takes long.
 
-use swerve_dataplane::{Host, Time};
+use swerve_dataplane::Time;
 
-use super::bindings::{Binding, Key};
+use super::bindings::{Binding, LeaseKey, in_table};
 use super::{AccessNode, BindingReport, Ending};
 pub(crate) use crate::selector::Selector;
 
@@ -10,7 +10,7 @@ const PAGE: usize = 512;
 
 /// Where a page starts. The default is the first.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Page(Option<Key>);
+pub(crate) struct Page(Option<LeaseKey>);
 
 impl AccessNode {
     /// One page's bindings, and the next page.
@@ -23,7 +23,7 @@ impl AccessNode {
         let (picked, next) = self.pick(selector, page);
         let reports = picked
             .into_iter()
-            .map(|((vlan, mac), binding)| BindingReport {
+            .map(|(((vlan, mac), _), binding)| BindingReport {
                 mac,
                 ip: binding.ip,
                 vlan,
@@ -42,12 +42,10 @@ impl AccessNode {
         (picked.len(), next)
     }
 
-    fn pick(&self, selector: Selector, page: Page) -> (Vec<(Key, Binding)>, Option<Page>) {
+    fn pick(&self, selector: Selector, page: Page) -> (Vec<(LeaseKey, Binding)>, Option<Page>) {
         let mut bindings: Vec<_> = self.bindings.after(page.0).take(PAGE).collect();
         let next = bindings.get(PAGE - 1).map(|(key, _)| Page(Some(*key)));
-        bindings.retain(|((vlan, address), binding)| {
-            selector.picks(Host::new(*vlan, *address), binding.port)
-        });
+        bindings.retain(|((host, _), binding)| selector.picks(in_table(*host), binding.port));
         (bindings, next)
     }
 }

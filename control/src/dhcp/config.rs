@@ -68,6 +68,16 @@ impl Default for Config {
 }
 
 impl Config {
+    /// Whether a subscriber may use only the addresses that are leased to it.
+    pub(super) fn is_guarded(&self) -> bool {
+        self.source_guard || self.arp_inspection
+    }
+
+    /// Whether a subscriber can do nothing with an address that is not bound.
+    pub(super) fn needs_bindings(&self) -> bool {
+        self.is_guarded() || self.binding == BindingMode::LeaseOnly
+    }
+
     /// The VLANs in which the relay agent has an address: none when snooping.
     pub(crate) fn active_relays(&self) -> &[RelayVlan] {
         match self.mode {

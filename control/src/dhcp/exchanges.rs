@@ -2,26 +2,35 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::Ipv4Addr;
-use std::num::NonZeroU64;
 use std::time::Duration;
 
-use swerve_dataplane::{PortId, Time};
+use swerve_dataplane::{MacAddress, PortId, Time};
 
-use super::bindings::Key;
+use super::bindings::{Client, Key};
 
 /// A client's longest pause between two tries (RFC 2131, 4.1).
 const LIFETIME: Duration = Duration::from_secs(64);
 /// Beyond this, a port's oldest request is forgotten. No port can push out another's.
 const PER_PORT: usize = 4096;
 
-/// A host and a transaction id.
+/// A VLAN and the start of `chaddr`, and a transaction id.
 pub(super) type Id = (Key, u32);
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Exchange {
     pub port: PortId,
     pub asked_at: Time,
-    pub client_id: Option<NonZeroU64>,
+    pub client: Client,
+    /// The request's Ethernet source.
+    pub sender: MacAddress,
+    /// The server that the client has chosen.
+    pub server: Option<Ipv4Addr>,
+    /// The option 82 that came with the request, if the switch has put its own in that place.
+    pub agent_info: Option<Vec<u8>>,
+    /// Whether the switch has read all of the request.
+    pub is_whole: bool,
+    /// Whether the request was relayed, and bridged as well.
+    pub went_both_ways: bool,
     pub stage: Stage,
 }
 
@@ -43,7 +52,7 @@ pub(super) struct Exchanges {
 impl Exchanges {
     pub fn get(&self, now: Time, id: Id) -> Option<Exchange> {
         let is_recent = |exchange: &Exchange| now - exchange.asked_at < LIFETIME;
-        self.all.get(&id).copied().filter(is_recent)
+        self.all.get(&id).cloned().filter(is_recent)
     }
 
     pub fn retain(&mut self, stays: impl Fn(Key, PortId) -> bool) {

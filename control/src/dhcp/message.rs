@@ -14,6 +14,7 @@ use strum::{EnumIter, FromRepr};
 use swerve_dataplane::MacAddress;
 use swerve_dataplane::wire::bytes::field;
 
+const HLEN: usize = 2;
 pub const HOPS: usize = 3;
 pub const XID: usize = 4;
 pub const FLAGS: usize = 10;
@@ -29,13 +30,20 @@ pub const OPTIONS: usize = FILE.end + COOKIE.len();
 pub const MIN_LEN: usize = 300;
 
 const PAD: u8 = 0;
+const REQUESTED_ADDRESS: u8 = 50;
 pub const LEASE_TIME: u8 = 51;
 const OVERLOAD: u8 = 52;
 pub const MESSAGE_TYPE: u8 = 53;
 const SERVER_ID: u8 = 54;
+const VENDOR_CLASS: u8 = 60;
 const CLIENT_ID: u8 = 61;
 const AGENT_INFO: u8 = 82;
 pub const END: u8 = 255;
+/// The options that say whose message it is and what it does. No server may read more into them
+/// than the switch has, so they must be whole.
+const DECISIVE: [u8; 4] = [OVERLOAD, MESSAGE_TYPE, CLIENT_ID, AGENT_INFO];
+/// How the vendor classes of PXE, UEFI HTTP boot and Apple's NetBoot begin.
+const BOOT_CLASSES: [&[u8]; 3] = [b"PXEClient", b"HTTPClient", b"AAPLBSDPC"];
 
 /// Numbered as option 53 is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, EnumIter, FromRepr)]
@@ -73,15 +81,18 @@ pub struct Message<'a> {
     pub ciaddr: Ipv4Addr,
     pub yiaddr: Ipv4Addr,
     pub giaddr: Ipv4Addr,
-    /// `None` unless it is an Ethernet station's.
+    /// `None` unless it could be an Ethernet station's.
     pub chaddr: Option<MacAddress>,
+    /// The start of `chaddr`, whatever its kind, with zeros beyond its length.
+    pub hardware: MacAddress,
     pub lease_seconds: Option<u32>,
 }
 
 impl<'a> Message<'a> {
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let fixed = bytes.first_chunk::<{ FILE.end }>()?;
-        let chaddr = MacAddress(field(fixed, CHADDR));
+        let (mut hardware, length) = (MacAddress(field(fixed, CHADDR)), fixed[HLEN]);
+        hardware.0[usize::from(length).min(6)..].fill(0);
         let mut message = Self {
             bytes,
             parts: Vec::new(),
@@ -94,7 +105,8 @@ impl<'a> Message<'a> {
             ciaddr: field(fixed, CIADDR).into(),
             yiaddr: field(fixed, YIADDR).into(),
             giaddr: field(fixed, GIADDR).into(),
-            chaddr: (fixed[1..3] == [1, 6] && chaddr.is_station()).then_some(chaddr),
+            chaddr: (length == 6 && hardware.is_station()).then_some(hardware),
+            hardware,
             lease_seconds: None,
         };
         if bytes.get(FILE.end..OPTIONS) == Some(&COOKIE) {
@@ -109,33 +121,57 @@ impl<'a> Message<'a> {
 
     /// A hash of option 61, by which servers know a client if it sends one. It is stored.
     pub fn client_id(&self) -> Option<NonZeroU64> {
-        let mut hasher = SipHasher13::new();
-        hasher.write(&self.option(CLIENT_ID)?);
-        NonZeroU64::new(hasher.finish())
+        hash(&self.option(CLIENT_ID)?)
+    }
+
+    /// What tells the client from others, where its binding cannot have its `chaddr`.
+    pub fn identity(&self) -> Option<NonZeroU64> {
+        (self.client_id()).or_else(|| hash(&self.bytes[CHADDR..SNAME.start]))
     }
 
     pub fn server_id(&self) -> Option<Ipv4Addr> {
-        let octets: [u8; 4] = self.option(SERVER_ID)?.try_into().ok()?;
-        Some(octets.into())
+        self.word(SERVER_ID).map(Ipv4Addr::from)
+    }
+
+    /// The address that the client has, or asks for.
+    pub fn client_address(&self) -> Option<Ipv4Addr> {
+        let own = Some(self.ciaddr).filter(|it| !it.is_unspecified());
+        own.or_else(|| self.word(REQUESTED_ADDRESS).map(Ipv4Addr::from))
+    }
+
+    pub fn is_relayed(&self) -> bool {
+        !self.giaddr.is_unspecified()
+    }
+
+    pub fn seeks_boot_server(&self) -> bool {
+        let class = self.option(VENDOR_CLASS).unwrap_or_default();
+        BOOT_CLASSES.iter().any(|start| class.starts_with(start))
     }
 
     pub fn has_agent_info(&self) -> bool {
         self.parts_of(AGENT_INFO).next().is_some()
     }
 
-    /// The message with option 82 as its last option (RFC 3046, 2.1), if it has a place for options.
-    /// The two ids must fit in one option.
-    pub fn with_agent_info(&self, circuit: &[u8], remote: &[u8]) -> Option<Vec<u8>> {
-        let sub_option = |code: u8, value: &[u8]| [&[code, value.len() as u8], value].concat();
-        let info = [sub_option(1, circuit), sub_option(2, remote)].concat();
-        let before = &self.bytes[..self.options_end?];
-        Some(padded(
-            [before, &sub_option(AGENT_INFO, &info), &[END]].concat(),
-        ))
+    /// Option 82's value, if it fits in one option.
+    pub fn agent_info(&self) -> Option<Vec<u8>> {
+        self.option(AGENT_INFO)
+            .filter(|it| it.len() <= u8::MAX.into())
+    }
+
+    /// The message with this option 82 in place of any other, as its last option (RFC 3046, 2.1),
+    /// if it has a place for options.
+    pub fn with_agent_info(&self, info: &[u8]) -> Option<Vec<u8>> {
+        let before = self.stripped(self.options_end?);
+        Some(padded([before, item(AGENT_INFO, info), vec![END]].concat()))
     }
 
     pub fn without_agent_info(&self) -> Vec<u8> {
-        let mut bytes = self.bytes.to_vec();
+        padded(self.stripped(self.bytes.len()))
+    }
+
+    /// The first `len` bytes, less option 82.
+    fn stripped(&self, len: usize) -> Vec<u8> {
+        let mut bytes = self.bytes[..len].to_vec();
         for value in self.parts_of(AGENT_INFO).rev() {
             let part = value.start - 2..value.end;
             match part.start >= OPTIONS {
@@ -143,13 +179,13 @@ impl<'a> Message<'a> {
                 false => bytes[part].fill(PAD),
             }
         }
-        padded(bytes)
+        bytes
     }
 
     fn read_options(&mut self) -> Option<()> {
         self.options_end = Some(self.read_field(OPTIONS..self.bytes.len())?);
         let fields: &[Range<usize>] = match self.option(OVERLOAD).as_deref() {
-            None => &[],
+            None | Some([0]) => &[],
             Some([1]) => &[FILE],
             Some([2]) => &[SNAME],
             Some([3]) => &[FILE, SNAME],
@@ -160,16 +196,19 @@ impl<'a> Message<'a> {
         }
         self.kind = match self.option(MESSAGE_TYPE).as_deref() {
             None => Kind::Bootp,
-            Some(&[number @ 1..=u8::MAX]) => Kind::from_repr(number).unwrap_or(Kind::Other),
+            Some(&[number @ 1..=u8::MAX, ref again @ ..])
+                if again.iter().all(|it| *it == number) =>
+            {
+                Kind::from_repr(number).unwrap_or(Kind::Other)
+            }
             Some(_) => return None,
         };
-        if let Some(seconds) = self.option(LEASE_TIME) {
-            self.lease_seconds = Some(u32::from_be_bytes(seconds.try_into().ok()?));
-        }
+        self.lease_seconds = self.word(LEASE_TIME).map(u32::from_be_bytes);
         Some(())
     }
 
-    /// Notes a field's options, and says where the last one ends. The end mark may be missing.
+    /// Notes a field's options, and says where the last one ends. The end mark may be missing, and
+    /// the last option cut short.
     fn read_field(&mut self, field: Range<usize>) -> Option<usize> {
         let (bytes, mut at, mut end) = (&self.bytes[..field.end], field.start, field.start);
         loop {
@@ -181,9 +220,13 @@ impl<'a> Message<'a> {
                     self.parts.push((code, at + 2..end));
                     at = end;
                 }
-                _ => return None,
+                [code, ..] => return (!DECISIVE.contains(&code)).then_some(end),
             }
         }
+    }
+
+    fn word(&self, code: u8) -> Option<[u8; 4]> {
+        self.option(code)?.first_chunk().copied()
     }
 
     fn parts_of(&self, code: u8) -> impl DoubleEndedIterator<Item = Range<usize>> {
@@ -197,6 +240,17 @@ impl<'a> Message<'a> {
         parts.peek()?;
         Some(parts.flat_map(|part| &self.bytes[part]).copied().collect())
     }
+}
+
+/// An option or a sub-option, whose value must fit.
+pub fn item(code: u8, value: &[u8]) -> Vec<u8> {
+    [&[code, value.len() as u8], value].concat()
+}
+
+fn hash(bytes: &[u8]) -> Option<NonZeroU64> {
+    let mut hasher = SipHasher13::new();
+    hasher.write(bytes);
+    NonZeroU64::new(hasher.finish())
 }
 
 pub fn padded(mut message: Vec<u8>) -> Vec<u8> {

@@ -2,7 +2,8 @@
 //! `docs/dhcp.md` explains it.
 //!
 //! Workers divert DHCP here. `requests` judges what subscribers send and `replies` what servers
-//! answer; what they let through goes back to the bridge, or to `relay`. Only `store` does I/O.
+//! answer; what they let through goes back to the bridge, or to `relay`. `moves` follows
+//! clients to other ports. Only `store` does I/O.
 
 mod bindings;
 mod changes;
@@ -13,6 +14,7 @@ mod exchanges;
 pub mod fixture;
 mod message;
 pub(crate) mod metrics;
+mod moves;
 mod outbox;
 mod relay;
 mod replies;
@@ -23,6 +25,7 @@ pub(crate) mod store;
 #[cfg(test)]
 pub(crate) mod tests;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use swerve_dataplane::feature::access::{CLIENT_PORT, SERVER_PORT};
@@ -35,7 +38,7 @@ use swerve_dataplane::{Bridge, PortId, Time, Vlan};
 
 use crate::protocol::{Action, Event, PortNames, Protocol, Start};
 pub use crate::released::in_dhcp::*;
-use bindings::{Bindings, Change};
+use bindings::{Bindings, Change, Key};
 pub(crate) use commands::{Page, Selector};
 pub use config::{BindingMode, Config, Mode, RelayVlan, Role, SubnetAddress};
 use config::{is_unicast, way_to};
@@ -59,6 +62,8 @@ pub(crate) struct AccessNode {
     ports: Vec<PortStatus>,
     /// Of all ports.
     least_mtu: u16,
+    /// Since when ports have had no link.
+    down_since: BTreeMap<PortId, Time>,
     bindings: Bindings,
     exchanges: Exchanges,
     relay: Relay,
@@ -80,6 +85,19 @@ struct Received<'a> {
     is_from_subscriber: bool,
 }
 
+impl<'a> Received<'a> {
+    /// The DHCP message, or as much of it as a first fragment has.
+    fn message(&self) -> Option<(Datagram<'a>, Message<'a>)> {
+        let body = Some(self.body).filter(|_| self.header.ether_type == ETHER_TYPE_IPV4)?;
+        let datagram = Datagram::parse(Packet::parse_start(body)?)?;
+        let is_dhcp = [SERVER_PORT, CLIENT_PORT].contains(&datagram.destination_port());
+        Some((
+            datagram,
+            Message::parse(datagram.payload).filter(|_| is_dhcp)?,
+        ))
+    }
+}
+
 type Outcome = Result<(), Refusal>;
 
 impl AccessNode {
@@ -91,6 +109,7 @@ impl AccessNode {
             config: config.clone(),
             ports: Vec::new(),
             least_mtu: 0,
+            down_since: BTreeMap::new(),
             bindings: Bindings::new(bridge.clone()),
             exchanges: Exchanges::default(),
             relay: Relay::new(config, &bridge.settings()),
@@ -154,7 +173,7 @@ impl AccessNode {
 
     fn take_frame(&mut self, now: Time, port: PortId, frame: &[u8]) -> Outcome {
         let mut header = Header::parse(frame).ok_or(Refusal::Malformed)?;
-        let is_flood = header.destination.is_group() || header.source.is_group();
+        let is_marked = header.source.is_group();
         header.source.0[0] &= !1;
         let settings = &self.bridge.settings().ports[port.index()];
         // The port may have left the VLAN while the frame waited.
@@ -167,25 +186,15 @@ impl AccessNode {
             vlan: vlan.ok_or(Refusal::Malformed)?,
             header,
             body: &frame[header.size()..],
-            is_flood,
+            is_flood: is_marked || header.destination.is_group(),
             is_from_subscriber: self.is_subscriber(port),
         };
-        let packet = match header.ether_type {
-            ETHER_TYPE_ARP => {
-                let arp = Arp::parse(received.body).ok_or(Refusal::Malformed)?;
-                return self.relay.handle_arp(received, arp, &mut self.outbox);
-            }
-            ETHER_TYPE_IPV4 => Packet::parse(received.body).ok_or(Refusal::Malformed)?,
-            _ => return Err(Refusal::Malformed),
+        if !is_marked && self.may_have_left(received) {
+            return self.handle_departure(received);
+        }
+        let Some((datagram, message)) = received.message() else {
+            return self.handle_other(received);
         };
-        if packet.protocol() != UDP {
-            return self.relay.handle_ping(received, packet, &mut self.outbox);
-        }
-        let datagram = Datagram::parse(packet).ok_or(Refusal::Malformed)?;
-        if ![SERVER_PORT, CLIENT_PORT].contains(&datagram.destination_port()) {
-            return Err(Refusal::NotForRelay);
-        }
-        let message = Message::parse(datagram.payload).ok_or(Refusal::Malformed)?;
         self.ports[port.index()].received.add(message.kind);
         match received.is_from_subscriber {
             true => self.handle_request(received, datagram, &message),
@@ -193,13 +202,41 @@ impl AccessNode {
         }
     }
 
+    /// What is for the relay agent, and what has DHCP's ports but cannot be read.
+    fn handle_other(&mut self, received: Received) -> Outcome {
+        let (header, body) = (received.header, received.body);
+        if header.ether_type == ETHER_TYPE_ARP {
+            let arp = Arp::parse(body).ok_or(Refusal::Malformed)?;
+            return self.relay.handle_arp(received, arp, &mut self.outbox);
+        }
+        let is_ours = header.destination == self.bridge.settings().address;
+        if !is_ours && !received.is_from_subscriber && !header.destination.is_group() {
+            return self.pass_unread(received);
+        }
+        let packet = Packet::parse(body).filter(|_| header.ether_type == ETHER_TYPE_IPV4);
+        let packet = packet.ok_or(Refusal::Malformed)?;
+        if packet.protocol() != UDP {
+            return self.relay.handle_ping(received, packet, &mut self.outbox);
+        }
+        match Datagram::parse(packet).map(|it| it.destination_port()) {
+            None | Some(SERVER_PORT | CLIENT_PORT) => Err(Refusal::Malformed),
+            Some(_) => Err(Refusal::NotForRelay),
+        }
+    }
+
     fn is_subscriber(&self, port: PortId) -> bool {
         self.ports[port.index()].binding_limit.is_some()
     }
 
-    fn is_full(&self, port: PortId) -> bool {
+    fn has_room(&self, port: PortId) -> bool {
         let limit = self.ports[port.index()].binding_limit;
-        limit.is_none_or(|limit| self.bindings.on_port(port) >= limit)
+        limit.is_some_and(|limit| self.bindings.on_port(port) < limit)
+    }
+
+    /// A full port can still renew or replace a lease of the host's.
+    fn can_bind(&self, host: Key, port: PortId) -> bool {
+        self.has_room(port)
+            || (self.bindings.of_host(host).next()).is_some_and(|(_, it)| it.port == port)
     }
 
     /// Gives the bridge the frame back, with this packet in it.
@@ -218,6 +255,7 @@ impl Protocol for AccessNode {
         match event {
             Event::Diverted(port, frame) => self.handle_frame(now, port, frame),
             Event::Timeout => self.handle_timeout(now),
+            Event::Link(port, is_up) => self.handle_link(now, port, is_up),
             Event::Mtu(_) => self.follow_settings(),
             Event::Changing(change) => self.before_change(now, change),
             Event::Changed(change) => self.after_change(change),

@@ -129,6 +129,10 @@ impl Relay {
         self.vlans.get(&own_ip).copied()
     }
 
+    pub fn is_server(&self, ip: Ipv4Addr) -> bool {
+        self.servers.iter().any(|server| server.ip == ip)
+    }
+
     /// Whether a request is the agent's to pass on. Unicast to others is bridged, and snooped.
     pub fn takes(&self, request: Received) -> bool {
         let to = request.header.destination;
@@ -148,8 +152,11 @@ impl Relay {
             .get(&request.vlan)
             .ok_or(Refusal::NotForRelay)?;
         message[HOPS] = message[HOPS].saturating_add(1);
-        message[GIADDR..][..4].copy_from_slice(&giaddr.octets());
-        let is_for_all = self.servers.iter().all(|server| server.ip != to);
+        // The servers answer the first agent (RFC 1542, 4.1.1).
+        if message[GIADDR..][..4] == [0; 4] {
+            message[GIADDR..][..4].copy_from_slice(&giaddr.octets());
+        }
+        let is_for_all = !self.is_server(to);
         let (now, own, mut outcome) = (request.now, self.own, Ok(()));
         for server in self.servers.iter().filter(|it| is_for_all || it.ip == to) {
             let (vlan, from) = (server.by.vlan, server.by.address.ip);

@@ -38,6 +38,8 @@ pub enum Ending {
     /// The server has given the address to another host, or the host another address.
     Replaced,
     Cleared,
+    /// Its port had no link, and the host has turned up elsewhere.
+    Moved,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

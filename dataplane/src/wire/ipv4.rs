@@ -90,7 +90,7 @@ impl<'a> Ipv4Header<'a> {
     }
 }
 
-/// A whole IPv4 packet, and no fragment, whose header is sound.
+/// An IPv4 packet whose header is sound.
 #[derive(Clone, Copy)]
 pub struct Packet<'a> {
     fixed: Ipv4Header<'a>,
@@ -100,8 +100,15 @@ pub struct Packet<'a> {
 }
 
 impl<'a> Packet<'a> {
+    /// A whole packet, and no fragment.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
-        let fixed = Ipv4Header::of(bytes).filter(|ip| ip.is_well_formed() && !ip.is_fragment())?;
+        Self::parse_start(bytes).filter(Self::is_whole)
+    }
+
+    /// A whole packet, or its first fragment.
+    pub fn parse_start(bytes: &'a [u8]) -> Option<Self> {
+        let fixed =
+            Ipv4Header::of(bytes).filter(|ip| ip.is_well_formed() && !ip.is_later_fragment())?;
         let whole = bytes.get(..fixed.total_len())?;
         let (header, payload) = whole.split_at_checked(fixed.header_len())?;
         (checksum(&[header]) == [0, 0]).then_some(Self {
@@ -113,6 +120,10 @@ impl<'a> Packet<'a> {
 
     pub fn build(from: Ipv4Addr, to: Ipv4Addr, protocol: u8, payload: &[u8]) -> Vec<u8> {
         sealed(&new_header(from, to, protocol), payload)
+    }
+
+    pub fn is_whole(&self) -> bool {
+        !self.fixed.is_fragment()
     }
 
     pub fn protocol(&self) -> u8 {

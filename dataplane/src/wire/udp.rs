@@ -34,7 +34,7 @@ impl<'a> Ports<'a> {
     }
 }
 
-/// A UDP datagram over IPv4 whose checksum is right, or absent.
+/// A UDP datagram over IPv4 whose checksum is right or absent, or the part of one in a first fragment.
 #[derive(Clone, Copy)]
 pub struct Datagram<'a> {
     pub packet: Packet<'a>,
@@ -46,9 +46,15 @@ impl<'a> Datagram<'a> {
     pub fn parse(packet: Packet<'a>) -> Option<Self> {
         let header = packet.payload.first_chunk::<HEADER_LEN>()?;
         let length = u16::from_be_bytes(field(header, LENGTH));
-        let whole = packet.payload.get(..length.into())?;
-        let payload = whole.get(HEADER_LEN..)?;
-        let is_sound = header[CHECKSUM..] == [0, 0] || sum(packet.header, whole).finish() == [0, 0];
+        let (present, is_checked) = match packet.is_whole() {
+            true => (
+                packet.payload.get(..length.into())?,
+                header[CHECKSUM..] != [0, 0],
+            ),
+            false => (packet.payload, false),
+        };
+        let payload = present.get(HEADER_LEN..)?;
+        let is_sound = !is_checked || sum(packet.header, present).finish() == [0, 0];
         (packet.protocol() == UDP && is_sound).then_some(Self {
             packet,
             ports: Ports::of(header)?,
@@ -61,6 +67,10 @@ impl<'a> Datagram<'a> {
         let ports = [from.port(), to.port()].map(u16::to_be_bytes);
         let header = ipv4::new_header(*from.ip(), *to.ip(), UDP);
         packet(&header, ports.as_flattened(), payload)
+    }
+
+    pub fn source_port(&self) -> u16 {
+        self.ports.source()
     }
 
     pub fn destination_port(&self) -> u16 {

@@ -1,5 +1,6 @@
 //! The access node, between real DHCP servers and clients.
 
+mod clients;
 mod guards;
 mod leases;
 mod peers;

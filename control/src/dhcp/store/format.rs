@@ -1,4 +1,4 @@
-//! The bindings file, format 1: a heading, then records, of which a host's last counts.
+//! The bindings file, format 1: a heading, then records, of which a lease's last counts.
 //!
 //! Each record stands alone, with a mark to find it by and a hash to trust it by, so damage costs
 //! only the records that it touches. Numbers are big-endian.
@@ -10,6 +10,10 @@
 //! | Ending  | VLAN (2), MAC (6)                                                                    |
 //! | Lease   | the same, IPv4 (4), client id or 0 (8), ms left or all ones (8), stamp (24), port name |
 //! | Stamp   | boot id (8), ms since that boot (8), ms since 1970 (8)                               |
+//!
+//! A host's further leases, and one that another device sends for, have records with a second mark.
+//! There the MAC is followed by the lease's number (2) and that device's MAC or zeros (6). A release
+//! that knows only the first mark still restores all other leases.
 
 use std::net::Ipv4Addr;
 use std::num::NonZeroU64;
@@ -20,12 +24,14 @@ use swerve_dataplane::wire::bytes::field;
 use swerve_dataplane::{MacAddress, Vlan};
 
 use super::stamp::Stamp;
-use crate::dhcp::bindings::Key;
+use crate::dhcp::bindings::LeaseKey;
 use crate::dhcp::is_unicast;
 
 pub const HEADING: &[u8] = b"swerve dhcp bindings 1\n";
-/// A later format has another mark.
+/// A later format has other marks.
 const MARK: [u8; 2] = [0xb1, 0x01];
+const EXTENDED_MARK: [u8; 2] = [0xb1, 0x02];
+const EXTENSION_LEN: usize = 8;
 const HASH_LEN: usize = 8;
 const KEY_LEN: usize = 8;
 const LEASE_LEN: usize = 44;
@@ -37,19 +43,27 @@ pub struct Lease<'a> {
     pub port: &'a str,
     pub ip: Ipv4Addr,
     pub client_id: Option<NonZeroU64>,
+    pub via: Option<MacAddress>,
     /// When it was written. `None` for an infinite lease.
     pub left: Option<Duration>,
     pub written: Stamp,
 }
 
-/// Without a lease, the host's binding has ended.
-pub type Record<'a> = (Key, Option<Lease<'a>>);
+/// Without a lease, the binding has ended.
+pub type Record<'a> = (LeaseKey, Option<Lease<'a>>);
 
-pub fn write(out: &mut Vec<u8>, ((vlan, address), lease): Record) {
+pub fn write(out: &mut Vec<u8>, (((vlan, address), number), lease): Record) {
     let start = out.len();
-    out.extend_from_slice(&[MARK[0], MARK[1], 0]);
+    let via = lease.and_then(|lease| lease.via);
+    let is_extended = number != 0 || via.is_some();
+    out.extend_from_slice(if is_extended { &EXTENDED_MARK } else { &MARK });
+    out.push(0);
     out.extend_from_slice(&vlan.id().to_be_bytes());
     out.extend_from_slice(&address.0);
+    if is_extended {
+        out.extend_from_slice(&number.to_be_bytes());
+        out.extend_from_slice(&via.unwrap_or_default().0);
+    }
     if let Some(lease) = lease {
         let numbers = [
             lease.client_id.map_or(0, NonZeroU64::get),
@@ -84,7 +98,10 @@ pub fn read<'a>(file: &'a [u8], mut each: impl FnMut(Record<'a>)) -> bool {
 
 /// A record for an address that no host can have counts as damage, whatever its hash.
 fn first_record(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
-    let length = *bytes.strip_prefix(&MARK)?.first()?;
+    let (mark, rest) = bytes.split_first_chunk()?;
+    let length = *rest
+        .first()
+        .filter(|_| [MARK, EXTENDED_MARK].contains(mark))?;
     let (hashed, rest) = bytes.split_at_checked(MARK.len() + 1 + usize::from(length))?;
     let after = rest.strip_prefix(&hash(hashed))?;
     let (key, lease) = hashed[MARK.len() + 1..].split_first_chunk::<KEY_LEN>()?;
@@ -92,9 +109,15 @@ fn first_record(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
         Vlan::new(u16::from_be_bytes(field(key, 0)))?,
         MacAddress(field(key, 2)),
     );
-    if !key.1.is_station() {
+    let (extension, lease) = match *mark {
+        MARK => (&[0; EXTENSION_LEN], lease),
+        _ => lease.split_first_chunk()?,
+    };
+    let via = Some(MacAddress(field(extension, 2))).filter(|it| *it != MacAddress::default());
+    if !key.1.is_station() || via.is_some_and(|it| !it.is_station()) {
         return None;
     }
+    let key = (key, u16::from_be_bytes(field(extension, 0)));
     if lease.is_empty() {
         return Some(((key, None), after));
     }
@@ -105,6 +128,7 @@ fn first_record(bytes: &[u8]) -> Option<(Record<'_>, &[u8])> {
         port: str::from_utf8(port).ok()?,
         ip: field(fixed, 0).into(),
         client_id: NonZeroU64::new(client_id),
+        via,
         left: (left != INFINITE).then(|| Duration::from_millis(left)),
         written: Stamp {
             boot,

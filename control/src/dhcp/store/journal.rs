@@ -14,7 +14,7 @@ use swerve_dataplane::Time;
 
 use super::format::{self, HEADING, Lease};
 use super::stamp::Stamp;
-use crate::dhcp::bindings::{Binding, Key};
+use crate::dhcp::bindings::{Binding, LeaseKey};
 
 /// The most that a power cut can take, and how often a rewrite that failed is tried again.
 const UPKEEP: Duration = Duration::from_secs(1);
@@ -30,7 +30,7 @@ pub struct Journal {
     path: PathBuf,
     /// As they were when the latest changes were made.
     pub port_names: Arc<Vec<String>>,
-    bindings: BTreeMap<Key, Binding>,
+    bindings: BTreeMap<LeaseKey, Binding>,
     /// `None` while the file is out of date.
     file: Option<File>,
     records: usize,
@@ -46,7 +46,7 @@ impl Journal {
     pub fn new(
         path: PathBuf,
         port_names: Arc<Vec<String>>,
-        bindings: BTreeMap<Key, Binding>,
+        bindings: BTreeMap<LeaseKey, Binding>,
         is_current: bool,
     ) -> Self {
         Self {
@@ -70,7 +70,11 @@ impl Journal {
     }
 
     /// Hands the changes to the kernel in one write, after which the process may die.
-    pub fn append(&mut self, now: Now, changes: impl IntoIterator<Item = (Key, Option<Binding>)>) {
+    pub fn append(
+        &mut self,
+        now: Now,
+        changes: impl IntoIterator<Item = (LeaseKey, Option<Binding>)>,
+    ) {
         let mut bytes = Vec::new();
         for (key, binding) in changes {
             format::write(&mut bytes, (key, binding.map(|it| self.lease(now, it))));
@@ -155,6 +159,7 @@ pub fn lease(port: &str, (now, written): Now, binding: Binding) -> Lease<'_> {
         port,
         ip: binding.ip,
         client_id: binding.client_id,
+        via: binding.via,
         left: binding.expires.map(|at| at - now),
         written,
     }

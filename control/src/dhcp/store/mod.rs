@@ -24,7 +24,7 @@ use crossbeam::channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use swerve_dataplane::time::Clock;
 
 use super::AccessNode;
-use super::bindings::{Change, Key};
+use super::bindings::{Change, LeaseKey};
 use journal::Journal;
 pub use memory::MemoryStore;
 use stamp::Stamp;
@@ -35,7 +35,7 @@ const LAST_WAIT: Duration = Duration::from_secs(2);
 /// Locked only to move things in and out.
 struct Backlog {
     /// A host's latest change. At most twice the bindings, however long the disk is stuck.
-    changes: BTreeMap<Key, Change>,
+    changes: BTreeMap<LeaseKey, Change>,
     /// The names that go with those changes.
     port_names: Arc<Vec<String>>,
     given: u64,

@@ -11,7 +11,7 @@ use swerve_dataplane::PortId;
 use super::format::{self, Lease};
 use super::journal::{Journal, Now};
 use crate::dhcp::AccessNode;
-use crate::dhcp::bindings::{Binding, Key};
+use crate::dhcp::bindings::{Binding, LeaseKey};
 
 const FILE_NAME: &str = "dhcp-bindings";
 /// Room for ten million bindings.
@@ -72,9 +72,9 @@ pub fn restore_records(file: &[u8], node: &mut AccessNode, now: Now) -> (bool, u
     (is_whole, misfits)
 }
 
-/// Each host's last lease, and whether the file is whole. They are in the file's order, so that an
+/// Each lease's last record, and whether the file is whole. They are in the file's order, so that an
 /// address stays with its latest holder even if the ending of the one before is damaged.
-fn last_leases(file: &[u8]) -> (Vec<(Key, Lease<'_>)>, bool) {
+fn last_leases(file: &[u8]) -> (Vec<(LeaseKey, Lease<'_>)>, bool) {
     let (mut last, mut place) = (BTreeMap::new(), 0usize);
     let is_whole = format::read(file, |(key, lease)| {
         match lease {
@@ -91,20 +91,21 @@ fn last_leases(file: &[u8]) -> (Vec<(Key, Lease<'_>)>, bool) {
 
 impl AccessNode {
     /// A port's limit does not apply: a lease that was granted is honoured.
-    fn restore(&mut self, (now, _): Now, key: Key, lease: Lease) -> Option<()> {
+    fn restore(&mut self, (now, _): Now, key: LeaseKey, lease: Lease) -> Option<()> {
         let names = self.port_names.snapshot();
         let port = PortId::new(names.iter().position(|name| name == lease.port)?)?;
         let is_member = self.bridge.settings().ports[port.index()]
             .vlans
-            .contains(key.0);
+            .contains(key.0.0);
         (self.is_subscriber(port) && is_member).then_some(())?;
         let binding = Binding {
             port,
             ip: lease.ip,
             client_id: lease.client_id,
+            via: lease.via,
             expires: lease.left.map(|left| now + left),
         };
-        self.bindings.put(now, key, binding).ok().map(drop)
+        self.bindings.put(now, key, binding).ok()
     }
 }
 

@@ -80,6 +80,23 @@ fn format_1_is_still_written_and_opens_whole() {
 }
 
 #[test]
+fn a_hosts_several_leases_and_the_device_that_sends_for_one_are_restored() {
+    let directory = TempDir::new().unwrap();
+    let mut run = Run::start(&directory, WRITTEN);
+    for (id, seconds) in [(1, 100), (2, 5), (3, 100)] {
+        run.rig.lease_as(A, 1, id, seconds);
+    }
+    run.rig.lease_via(B, 8, 9);
+    run.rig.wait(6);
+    run.write(6, WRITTEN);
+    let mut restored = Run::start(&directory, WRITTEN).rig;
+    let expected = [bound(1, "a", 94), bound(3, "a", 94), bound(9, "b", 94)];
+    assert_eq!(restored.bindings(), expected);
+    assert!(restored.is_reached(8, B));
+    assert_eq!(fs::read_dir(&directory).unwrap().count(), 1);
+}
+
+#[test]
 fn a_record_for_an_address_that_no_host_can_have_is_not_restored() {
     let mut file = HEADING.to_vec();
     for (address, ip) in [
@@ -92,10 +109,11 @@ fn a_record_for_an_address_that_no_host_can_have_is_not_restored() {
             port: "a",
             ip,
             client_id: None,
+            via: None,
             left: None,
             written: WRITTEN,
         };
-        format::write(&mut file, ((Vlan::DEFAULT, address), Some(lease)));
+        format::write(&mut file, (((Vlan::DEFAULT, address), 0), Some(lease)));
     }
     let restored = Run::start(&holding(&file), WRITTEN).rig.bindings();
     assert_eq!(restored, [(3, "a".to_owned(), None)]);
@@ -184,10 +202,11 @@ fn a_lost_ending_does_not_take_an_address_from_its_next_holder() {
             port,
             ip: ip(5),
             client_id: None,
+            via: None,
             left: Some(Duration::from_secs(100)),
             written: WRITTEN,
         };
-        format::write(&mut file, ((Vlan::DEFAULT, mac(client)), Some(lease)));
+        format::write(&mut file, (((Vlan::DEFAULT, mac(client)), 0), Some(lease)));
     }
     let restored = Run::start(&holding(&file), WRITTEN).rig.bindings();
     assert_eq!(restored, [bound(5, "b", 100)]);
@@ -230,7 +249,7 @@ fn neither_the_file_nor_the_backlog_grows_with_churn() {
     let (key, binding) = run.rig.node.bindings.after(None).next().unwrap();
     run.write(0, WRITTEN);
     let size = fs::metadata(file_in(&directory)).unwrap().len();
-    (run.journal).append((Time::ZERO, WRITTEN), [(key, Some(binding)); 5000]);
+    (run.journal).append((Time::ZERO, WRITTEN), vec![(key, Some(binding)); 5000]);
     run.write(1, later(7, 1, 1));
     assert_eq!(fs::metadata(file_in(&directory)).unwrap().len(), size);
 

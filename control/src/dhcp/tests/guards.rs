@@ -38,11 +38,11 @@ fn another_port_cannot_speak_for_a_lease_by_any_of_its_names() {
             rig.assert_refused(
                 B,
                 &Fixture {
-                    giaddr: ip(7),
+                    giaddr: ip(1),
                     ..own
                 }
                 .frame(),
-                "forged-relay",
+                "spoofed",
             );
             let whole = rig.request(kind, 1).frame();
             rig.assert_dropped(B, &whole, DropReason::Spoofed);

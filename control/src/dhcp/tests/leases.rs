@@ -67,7 +67,8 @@ fn only_the_first_ack_to_a_request_for_a_lease_binds() {
         rig.wait(5);
     }
     rig.ask(A, Kind::Release, 1);
-    rig.assert_refused(UP, &ack(&request), "unsolicited");
+    rig.feed(UP, &ack(&request));
+    assert_eq!(rig.bindings(), []);
 }
 
 #[test]

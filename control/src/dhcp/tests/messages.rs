@@ -49,21 +49,14 @@ fn malformed_messages_are_counted_and_dropped() {
         &[53, 0],
         &[53, 1, 3, 53, 1, 7],
         &[53, 1, 0],
-        &[51, 3, 0, 0, 9],
+        &[53, 1, 3, 61, 3, 0],
         &[52, 1, 4],
     ];
     let mut frames = options
         .map(|it| request.frame_with(&with_fields(it, &[], &[])))
         .to_vec();
     frames.push(request.frame_with(&request.message()[..200]));
-    frames.push(request.frame_with(&with_fields(&[52, 1, 2], &[], &[12, 63])));
-    frames.push(
-        Fixture {
-            chaddr: MacAddress::BROADCAST,
-            ..request.clone()
-        }
-        .frame(),
-    );
+    frames.push(request.frame_with(&with_fields(&[52, 1, 2], &[], &[61, 63])));
     frames.push(request.frame()[..100].to_vec());
     // The fragment flag, the header's checksum, the UDP length and a byte of the payload.
     for at in [20, 24, 38, 100] {
@@ -74,12 +67,17 @@ fn malformed_messages_are_counted_and_dropped() {
     for frame in frames {
         rig.assert_refused(A, &frame, "malformed");
     }
-    rig.feed(A, &request.frame());
-    let endless = Fixture {
-        options: vec![],
-        ..request.reply(Kind::Ack, SERVER, ip(1), 0)
-    };
-    rig.assert_refused(UP, &endless.frame(), "malformed");
+}
+
+#[test]
+fn faults_in_options_that_decide_nothing_are_left_to_the_server() {
+    let mut rig = Rig::new("");
+    let request = rig.request(Kind::Request, 1);
+    let options: [&[u8]; 4] = [&[12, 9, b'p'], &[51, 3, 0, 0, 9], &[53, 1, 3], &[52, 1, 0]];
+    for odd in options {
+        let frame = request.frame_with(&with_fields(&[&[53, 1, 3], odd].concat(), &[], &[]));
+        assert_eq!(rig.feed(A, &frame)[0], (UP, frame));
+    }
 }
 
 #[test]
@@ -98,7 +96,24 @@ fn option_82_is_added_last_and_taken_out_again() {
         ..ack.clone()
     };
     assert_eq!(rig.feed(UP, &echoed.frame()), [(A, ack.frame())]);
-    rig.assert_refused(A, &labelled.frame(), "forged-relay");
+
+    // A snooping switch further down has added its own.
+    let theirs = b"\x52\x03\x01\x01x";
+    let [asked, answered] = [&request, &ack].map(|it| {
+        let options = [&it.options[..], theirs].concat();
+        Fixture {
+            options,
+            ..it.clone()
+        }
+        .frame()
+    });
+    assert_eq!(rig.feed(A, &asked)[0], (UP, labelled.frame()));
+    assert_eq!(rig.feed(UP, &echoed.frame()), [(A, answered)]);
+    Rig::new("dhcp = { option_82 = true, source_guard = true }").assert_refused(
+        A,
+        &asked,
+        "forged-relay",
+    );
 
     let filler = [&[43, 202][..], &[0; 202]].concat().repeat(6);
     let full = Fixture {

@@ -1,9 +1,11 @@
 //! One access node with its real pipeline, on simulated time.
 
 mod changes;
+mod clients;
 mod guards;
 mod leases;
 mod messages;
+mod moves;
 mod relaying;
 
 use std::net::Ipv4Addr;
@@ -213,7 +215,7 @@ impl Rig {
         std::mem::take(&mut self.wires.sent)
     }
 
-    fn wait(&mut self, seconds: u64) -> Sent {
+    pub fn wait(&mut self, seconds: u64) -> Sent {
         for _ in 0..seconds * 10 {
             self.now = self.now + Duration::from_millis(100);
             if self.node.next_deadline().is_some_and(|at| at <= self.now) {
@@ -253,7 +255,7 @@ impl Rig {
         .collect()
     }
 
-    fn is_reached(&mut self, client: u8, port: usize) -> bool {
+    pub fn is_reached(&mut self, client: u8, port: usize) -> bool {
         self.ports_for(UP, &data(SERVER.0, SERVER.1, mac(client))) == [port]
     }
 

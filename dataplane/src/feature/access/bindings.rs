@@ -1,6 +1,6 @@
 //! Entries that live as long as a DHCP lease.
 //!
-//! A bound entry is a pinned one with its note set. Nothing but [`Shared::unbind`] ends it, and no
+//! A bound entry is a pinned one with its note set. Nothing but [`Shared::unpin`] ends it, and no
 //! other port may send in its name. A static entry on a subscriber port is left as it is.
 
 use std::net::Ipv4Addr;
@@ -30,6 +30,12 @@ pub(super) struct Leased {
     pub permits: BindingSet,
     /// By VLAN.
     taken: BindingSet,
+    /// By VLAN and port.
+    homes: BindingSet,
+}
+
+fn home(vlan: Vlan, port: PortId) -> u64 {
+    u64::from(vlan.id()) << 8 | u64::from(port.0)
 }
 
 impl Leased {
@@ -37,6 +43,7 @@ impl Leased {
         Self {
             permits: BindingSet::new(capacity, seed),
             taken: BindingSet::new(capacity, seed),
+            homes: BindingSet::new(capacity, seed),
         }
     }
 
@@ -49,9 +56,15 @@ impl Leased {
             .contains(self.taken.key(vlan.id().into(), address))
     }
 
-    fn keys(&self, host: Host, address: Ipv4Addr) -> [(&BindingSet, BindingKey); 2] {
+    pub fn is_at_home(&self, vlan: Vlan, port: PortId, address: Ipv4Addr) -> bool {
+        self.homes
+            .contains(self.homes.key(home(vlan, port), address))
+    }
+
+    fn keys(&self, host: Host, port: PortId, address: Ipv4Addr) -> [(&BindingSet, BindingKey); 3] {
         [
             (&self.permits, host.0),
+            (&self.homes, home(host.vlan(), port)),
             (&self.taken, host.vlan().id().into()),
         ]
         .map(|(set, holder)| (set, set.key(holder, address)))
@@ -94,14 +107,14 @@ impl SharedFeature for Shared {
             let new = Leased::new(capacity, self.bridge.seed);
             new.permits.absorb(&old.permits);
             new.taken.absorb(&old.taken);
+            new.homes.absorb(&old.homes);
             self.leased.store(Arc::new(new));
         }
     }
 }
 
 impl Shared {
-    /// Pins the host to a subscriber port of its VLAN, and lets it alone use `address`, which no
-    /// other host may be bound with. Unbind a host before giving it another address.
+    /// [`Self::pin`] and [`Self::permit`], for a host with one address.
     pub fn bind(
         &self,
         host: Host,
@@ -109,6 +122,19 @@ impl Shared {
         address: Ipv4Addr,
         now: Time,
     ) -> Result<(), BindError> {
+        self.pin(host, port, now)?;
+        (self.permit(host, port, address)).inspect_err(|_| self.unpin(host, now))
+    }
+
+    pub fn unbind(&self, host: Host, address: Ipv4Addr, now: Time) {
+        if let Some(entry) = self.bridge.table.get(host) {
+            self.revoke(host, entry.port(), address);
+        }
+        self.unpin(host, now);
+    }
+
+    /// Keeps the host on a subscriber port of its VLAN.
+    pub fn pin(&self, host: Host, port: PortId, now: Time) -> Result<(), BindError> {
         let at = self.bridge.moment(now);
         let bound = FdbEntry::new(PortEpoch::bound(port), &at);
         let pinned = self.bridge.update(host, |old| match old {
@@ -119,21 +145,28 @@ impl Shared {
                 Ok(()),
             ),
         });
-        pinned.map_err(|_| BindError::Full)??;
+        pinned.map_err(|_| BindError::Full)?
+    }
+
+    /// Lets the host use `address`, for which no other host may have a permit.
+    pub fn permit(&self, host: Host, port: PortId, address: Ipv4Addr) -> Result<(), BindError> {
         let leased = self.leased.load();
-        let keys = leased.keys(host, address);
+        let keys = leased.keys(host, port, address);
         if keys.iter().all(|(set, key)| set.insert(*key)) {
             return Ok(());
         }
-        self.unbind(host, address, now);
+        self.revoke(host, port, address);
         Err(BindError::Full)
     }
 
-    /// The entry ages from now on or, where subscriber ports learn nothing, ends.
-    pub fn unbind(&self, host: Host, address: Ipv4Addr, now: Time) {
-        for (set, key) in self.leased.load().keys(host, address) {
+    pub fn revoke(&self, host: Host, port: PortId, address: Ipv4Addr) {
+        for (set, key) in self.leased.load().keys(host, port, address) {
             set.remove(key);
         }
+    }
+
+    /// The entry ages from now on or, where subscriber ports learn nothing, ends.
+    pub fn unpin(&self, host: Host, now: Time) {
         let (at, lease_only) = (
             self.bridge.moment(now),
             self.bridge.settings().of::<AccessSettings>().lease_only,
@@ -146,6 +179,13 @@ impl Shared {
                     false => trace_of(Some(old), old.port(), &at),
                 })
         });
+    }
+
+    /// Whether the host is bound on a port without a link, so that it may have been plugged in
+    /// elsewhere.
+    pub(super) fn is_unplugged(&self, host: Host) -> bool {
+        let entry = self.bridge.table.get(host).filter(|it| it.is_bound());
+        entry.is_some_and(|it| self.bridge.mode(it.port()) == PortMode::Down)
     }
 
     /// A DHCP frame from a host that its port may not learn. Neighbours learn from the frame all

@@ -57,10 +57,6 @@ impl Content {
         }
     }
 
-    pub fn is_dhcp(self) -> bool {
-        matches!(self, Self::ToServer | Self::ToClient)
-    }
-
     fn of_ipv4(packet: &[u8]) -> Self {
         let Some(ip) = Ipv4Header::of(packet) else {
             return Self::Ipv4(None);

@@ -1,6 +1,7 @@
 //! What workers know of an access node: its settings, and which addresses its subscribers may use.
 //!
-//! The control core keeps the bindings, and tells the workers by [`Shared::bind`].
+//! The control core keeps the bindings, and tells the workers by [`Shared::pin`] and
+//! [`Shared::permit`].
 //! `stage` sees every frame: it diverts DHCP to the control core and checks subscribers' IPv4 and
 //! ARP. `policy` is what the slow path asks: who may be learnt, and where floods may go.
 

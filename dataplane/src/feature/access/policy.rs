@@ -30,6 +30,13 @@ pub(super) fn instead_of_learning<F: WithAccess>(
     let pinned = p.bridge.table.get(host).filter(|it| it.is_pinned());
     match pinned.map(|entry| entry.port()) {
         Some(home) if home == port => None,
+        // The binding stays where it is until a server has answered.
+        Some(_)
+            if p.features.get().shared.is_unplugged(host)
+                && data.content() == Content::ToServer =>
+        {
+            Some(Ok(()))
+        }
         // A static subscriber may have a lease too, whose permit names no port.
         home if !p.features.get().settings.lease_only => home
             .is_some_and(|home| p.features.get().subscribers.has(home))
@@ -53,8 +60,10 @@ pub(super) fn police_flood<F: WithAccess>(
     let (ingress, content) = (data.ingress, data.content());
     let is_group = data.is_for_group();
     let downstream = ports & p.features.get().subscribers;
+    // Unicast for a server's port may be an answer for a subscriber's own relay agent.
+    let is_dhcp = content == Content::ToClient || content == Content::ToServer && is_group;
     let (allowed, reason) = match content {
-        _ if content.is_dhcp() || is_relay(p, data.source().address()) => {
+        _ if is_dhcp || is_relay(p, data.source().address()) => {
             (PortSet::EMPTY, DropReason::NoEgress)
         }
         _ if p.is_from_isolated(&data) => (PortSet::EMPTY, DropReason::Isolated),

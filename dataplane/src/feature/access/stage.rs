@@ -8,7 +8,7 @@ use arrayvec::ArrayVec;
 
 use super::binding_set::BindingKey;
 use super::content::{Arp, Content, Ordinary};
-use super::worker::{WithAccess, hand_over, may_divert};
+use super::worker::{WithAccess, divert, hand_over, may_divert};
 use crate::bridge::{Accepted, Cast, Io, Pipeline};
 use crate::buffer::Places;
 use crate::counters::DropReason;
@@ -21,6 +21,8 @@ const IPV6: [u8; 2] = ETHER_TYPE_IPV6.to_be_bytes();
 enum Verdict {
     Pass,
     Divert,
+    /// Its source may have left its bound port, which is for the control core to decide.
+    DivertUnlearnt,
     Drop(DropReason),
 }
 
@@ -107,6 +109,7 @@ fn examine<F: WithAccess>(
             Verdict::Pass => frames.push(data.frame),
             Verdict::Drop(reason) => p.discard(port, data.frame, reason),
             Verdict::Divert => learn_and_divert(p, data, io),
+            Verdict::DivertUnlearnt => divert(p, port, data.content(), data.frame, io),
         }
     }
 }
@@ -162,13 +165,16 @@ fn judge_network<F: WithAccess>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> 
         port.is_none_or(|port| p.features.get().subscribers.has(port))
     };
     let is_flood = data.marked || data.is_for_group();
-    match !is_flood && data.content() == Content::ToClient && may_be_ours() {
-        true => Verdict::Divert,
-        false => Verdict::Pass,
+    let has_left = || !data.marked && p.features.get().shared.is_unplugged(data.source());
+    match data.content() {
+        Content::ToClient if !is_flood && may_be_ours() => Verdict::Divert,
+        Content::ToServer if has_left() => Verdict::DivertUnlearnt,
+        Content::Arp(_) if data.is_for_group() && has_left() => Verdict::DivertUnlearnt,
+        _ => Verdict::Pass,
     }
 }
 
-/// Even without inspection, nobody may answer for another's lease or for the relay agent.
+/// Even without inspection, nobody may answer for another port's lease or for the relay agent.
 fn may_send<F: WithAccess>(p: &Pipeline<F>, arp: Option<Arp>, data: &Accepted<F::Buffer>) -> bool {
     let (access, leased, host) = (
         &p.features.get().settings,
@@ -184,6 +190,10 @@ fn may_send<F: WithAccess>(p: &Pipeline<F>, arp: Option<Arp>, data: &Accepted<F:
     if sender == host.address()
         && (sender_ip.is_unspecified() || leased.is_held_by(host, sender_ip))
     {
+        return true;
+    }
+    // A device that bridges for its clients may answer for them in its own name.
+    if !access.arp_inspection && leased.is_at_home(data.vlan, data.ingress, sender_ip) {
         return true;
     }
     let is_free = !leased.is_taken(data.vlan, sender_ip) && !access.is_own(data.vlan, sender_ip);
