@@ -1,7 +1,7 @@
 //! VLAN identifiers and sets of them.
 
 use std::fmt;
-use std::ops::{BitOr, Sub};
+use std::ops::{BitAnd, BitOr, Sub};
 
 use serde::{Deserialize, Serialize};
 
@@ -86,12 +86,48 @@ impl VlanSet {
         self.0[usize::from(vlan.0 / 64 % 64)] >> (vlan.0 % 64) & 1 != 0
     }
 
-    pub(crate) fn len(&self) -> usize {
+    pub fn remove(&mut self, vlan: Vlan) {
+        self.0[usize::from(vlan.0 / 64)] &= !(1 << (vlan.0 % 64));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        *self == Self::EMPTY
+    }
+
+    pub fn len(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Vlan> + '_ {
-        (1..=4094).map(Vlan).filter(|vlan| self.contains(*vlan))
+        let words = (0..).step_by(64).zip(self.0).filter(|(_, word)| *word != 0);
+        words.flat_map(|(first, word): (u16, u64)| {
+            let bits = (0..64).filter(move |bit| word >> bit & 1 != 0);
+            bits.map(move |bit| Vlan(first + bit))
+        })
+    }
+
+    /// VLAN `n` is bit `n % 64` of word `n / 64`.
+    pub fn words(&self) -> &[u64; 64] {
+        &self.0
+    }
+
+    /// `None` if they name VLAN 0 or 4095.
+    pub fn from_words(words: [u64; 64]) -> Option<Self> {
+        (words[0] & 1 == 0 && words[63] >> 63 == 0).then_some(Self(words))
+    }
+}
+
+impl Default for VlanSet {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
+impl BitAnd for &VlanSet {
+    type Output = VlanSet;
+
+    fn bitand(self, other: Self) -> VlanSet {
+        VlanSet(std::array::from_fn(|word| self.0[word] & other.0[word]))
     }
 }
 
@@ -139,6 +175,7 @@ mod tests {
             let mut set = VlanSet::EMPTY;
             set.insert_range(Vlan(first), Vlan(last));
             assert_eq!(set, (first..=last).map(Vlan).collect());
+            assert!(set.iter().eq((first..=last).map(Vlan)));
         }
     }
 }
