@@ -15,6 +15,7 @@ pub mod fuzzing;
 #[cfg(test)]
 mod limits_page;
 mod lldp;
+pub mod loops;
 pub mod management;
 pub mod mesh;
 mod metrics;

@@ -29,7 +29,7 @@ pub enum DropReason {
     LinkLocal,
     /// The port is not forwarding, or a ring blocks the VLAN there
     PortBlocked,
-    /// A later copy of a flood, or a source that is locked to another port
+    /// A later copy or an echo of a flood; with the flood cache full, a source that is locked to another port
     Guard,
     /// A flood, or a frame on a G.8032 port, that waited so long in a stalled worker that its guard may have lapsed; or a frame from a ring and for a ring that waited for a repair while its own ring flushed
     Stale,
@@ -93,6 +93,8 @@ pub enum DropReason {
     TableBusy,
     /// A memif peer's descriptor outside its shared memory, a chain with no end, or a ring filled past its size
     BadDescriptor,
+    /// A BPDU on a port with a BPDU guard
+    BpduGuard,
 }
 
 /// Something that the pipeline did. The name and the doc comment are shown to operators.

@@ -31,7 +31,7 @@ pub use fdb::{CAPACITY_RANGE, TableError, TableFull};
 pub use limiter::Limiter;
 pub use port_id::{MAX_PORTS, PortId, PortSet};
 pub use released::*;
-pub use report::Report;
+pub use report::{LoopSign, Report};
 pub use runtime::{Bridge, Pipeline, Settings};
 pub use super_frame::SuperFrame;
 pub use time::Time;

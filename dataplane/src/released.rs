@@ -116,3 +116,8 @@ impl Bridge {
         self.features.unguarded.switch_on();
     }
 }
+
+impl crate::feature::mesh::Shared {
+    /// Does nothing: a lock from before the start bars no frame now.
+    pub fn note_start(&self, _: Time) {}
+}

@@ -1,8 +1,9 @@
 //! What workers tell the control core about hosts' traffic. The frames stay with the workers.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
-use crate::{Host, MacAddress, PortId};
+use crate::{Host, MacAddress, PortId, Time, Vlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Report {
@@ -37,4 +38,23 @@ pub enum Report {
     Unexpected { port: PortId },
     /// A transmit found the link dead, and the port has been marked down.
     LinkDown { port: PortId },
+    /// Something behind an edge port may be sending frames back. `vlan` is one of the port's.
+    LoopSign {
+        port: PortId,
+        vlan: Option<Vlan>,
+        sign: LoopSign,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LoopSign {
+    /// Floods that repeat themselves, or a control frame of this switch's.
+    Suspicion,
+    /// A flood that passed by another port, so long ago.
+    Copy { age: Duration },
+    /// The port's own probe.
+    Probe { sent: Time },
+    /// On a port with a BPDU guard.
+    Bpdu,
 }

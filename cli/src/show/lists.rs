@@ -52,6 +52,8 @@ pub(crate) fn state(port: &Value) -> String {
     match port["shutdown"] {
         Value::Bool(true) => "shutdown".to_owned(),
         _ if port["mirror"] == true => "mirror".to_owned(),
+        _ if port["fault"] == "echo" => format!("{}, echo", text(&port["state"])),
+        _ if port["fault"].is_string() => format!("blocked, {}", text(&port["fault"])),
         _ => text(&port["state"]),
     }
 }

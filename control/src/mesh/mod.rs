@@ -65,7 +65,6 @@ impl Mesh {
         // Ring ports open at once. A frame that left a ring before a restart could still come back
         // from the mesh, and nothing here would know that it must not go onto that ring again.
         let has_ring = ports.iter().any(|port| !port.in_mesh);
-        bridge.features.mesh.note_start(now);
         let context = Context {
             clock: MeshClock::new(bridge.settings().address, wall_clock_micros, now),
             seen: Seen::new(hasher.clone()),

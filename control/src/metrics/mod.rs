@@ -7,13 +7,15 @@ use prometheus::proto::MetricFamily;
 
 use crate::exporter::{Families, Measured, Sample};
 use crate::view::{Carrier, CountersReport, Named, PortCounts, PortReport, Snapshot, SwitchReport};
-use crate::{dhcp, erps, flaps, lldp, mesh, openflow, rpr};
+use crate::{dhcp, erps, flaps, lldp, loops, mesh, openflow, rpr};
 
 impl Measured for Snapshot {
     fn families(&self) -> Vec<MetricFamily> {
         let (mut out, status) = (Families::default(), &self.status);
         switch(&mut out, &self.switch);
         ports(&mut out, &self.ports);
+        let faults = self.ports.iter().map(|it| (it.name.as_str(), it.faults));
+        loops::metrics::add(&mut out, faults);
         frames(&mut out, &self.counters.ports);
         resources(&mut out, &self.counters);
         openflow::metrics::add(&mut out, &self.openflow);

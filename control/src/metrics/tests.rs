@@ -43,6 +43,7 @@ fn snapshot() -> Snapshot {
             metrics: None,
         },
         ports: vec![PortReport {
+            faults: Default::default(),
             id: PortId::FIRST,
             name: PORT.into(),
             number: 1,
@@ -104,6 +105,7 @@ fn snapshot() -> Snapshot {
             ..Default::default()
         },
         status: SwitchStatus {
+            faults: Vec::new(),
             lldp: Default::default(),
             flaps: 0,
             links: vec![LinkStatus {

@@ -4,6 +4,7 @@ use crate::dhcp::AccessNode;
 use crate::erps::Erps;
 use crate::flaps::Flaps;
 use crate::lldp;
+use crate::loops::Loops;
 use crate::mesh::Mesh;
 use crate::protocol::{Protocol, Start};
 use crate::rpr::Rings;
@@ -17,6 +18,7 @@ pub(super) fn protocols(start: &Start, setup: &SwitchSetup) -> Vec<Box<dyn Proto
         Box::new(Erps::new(start, &setup.erps)),
         Box::new(AccessNode::new(start, &setup.dhcp)),
         Box::new(lldp::Agent::new(start, &setup.lldp)),
+        Box::new(Loops::new(start)),
         Box::new(Flaps::new(start.port_names.clone())),
         Box::new(Mesh::new(
             start,

@@ -10,6 +10,7 @@ use crate::dhcp::{self, AccessNode, MemoryStore};
 use crate::erps::{self, Erps};
 use crate::flaps::Flaps;
 use crate::lldp;
+use crate::loops::{FaultStatus, Loops};
 use crate::mesh::{LinkStatus, Mesh, RepairStatus};
 use crate::rpr::{RingStatus, Rings};
 
@@ -17,6 +18,8 @@ use crate::rpr::{RingStatus, Rings};
 pub struct SwitchStatus {
     /// One for each slot, in order. A vacant one has no name.
     pub links: Vec<LinkStatus>,
+    /// One for each slot, too.
+    pub faults: Vec<FaultStatus>,
     pub repair: RepairStatus,
     pub(crate) dhcp: Option<dhcp::Status>,
     pub(crate) lldp: lldp::Status,
@@ -29,6 +32,7 @@ impl Switch {
     pub fn status(&self, now: Time) -> SwitchStatus {
         SwitchStatus {
             links: self.protocol::<Mesh>().link_status(now),
+            faults: self.protocol::<Loops>().status(),
             repair: self.protocol::<Mesh>().repair_status(),
             dhcp: self.protocol::<AccessNode>().status(),
             lldp: self.protocol::<lldp::Agent>().status(now),

@@ -7,6 +7,7 @@ use swerve_dataplane::{MacAddress, PortId, Vlan};
 use super::{Counts, View};
 use crate::SwitchStatus;
 use crate::config::{VlanList, number_of};
+use crate::loops::{FaultStatus, PortFault};
 use crate::mesh::{LinkState, Role};
 use crate::rpr::{SpanState, SpanStatus};
 
@@ -27,6 +28,8 @@ pub(crate) struct PortReport {
     pub megabits: Option<u32>,
     pub role: Role,
     pub state: LinkState,
+    #[serde(flatten)]
+    pub faults: FaultStatus,
     pub shutdown: bool,
     /// Whether it sends a mirror's copies, and nothing else.
     pub mirror: bool,
@@ -74,6 +77,7 @@ impl View {
                 Link::Down => (Carrier::Down, None),
             };
             let counts = Counts::of(self.bridge.counters(), id);
+            let faults = status.faults.get(id.index()).copied().unwrap_or_default();
             PortReport {
                 id,
                 name: port.name.clone(),
@@ -88,10 +92,12 @@ impl View {
                 megabits,
                 role: port.role,
                 state: state.unwrap_or(LinkState::Down),
+                faults,
                 shutdown: port.shutdown,
                 mirror: config.is_mirror_port(&port.name),
                 forwarding: match span_of(status, &port.name) {
                     Some(span) => matches!(span.state, SpanState::Up | SpanState::WaitToRestore),
+                    None if faults.fault.is_some_and(PortFault::blocks) => false,
                     None => self.bridge.mode(id).forwards(),
                 },
                 untagged_vlan: port.untagged_vlan(),

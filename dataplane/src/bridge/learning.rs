@@ -1,8 +1,8 @@
-//! What a data frame does to its source's entry, and whether its source lock lets it pass.
+//! What a data frame does to its source's entry, and whether the guard lets it pass.
 //!
 //! These are pure decisions, which [`BridgeState::try_update`] applies atomically.
 
-use super::flood_cache::Arrival;
+use super::flood_cache::{Arrival, Window};
 use super::ports::PortMode;
 use super::state::BridgeState;
 use crate::PortId;
@@ -24,7 +24,7 @@ pub(crate) struct LearnInput {
     pub port: PortId,
     pub epoch: PortEpoch,
     pub cast: Cast,
-    /// For floods on a core port: what is known of this very frame.
+    /// What the flood cache knows of this very frame.
     pub arrival: Arrival,
     /// Whether the port has as many addresses as it may.
     pub at_limit: bool,
@@ -51,28 +51,19 @@ impl BridgeState {
         old: Option<FdbEntry>,
         input: LearnInput,
         at: &Moment,
+        window: Window,
     ) -> Decision {
-        let here = Lock::Port(input.port);
         if old.is_some_and(|old| old.is_bound() && old.port() != input.port) {
             return (None, Err(DropReason::Spoofed));
         }
-        // Even unicast can be a flood of ours, coming back through a plain switch.
-        if let Some(old) = old {
-            let is_at_home = old.is_pinned() && old.port() == input.port;
-            // No other port may keep a static host from its own by flooding in its name.
-            if self.is_locked_against(old, input.port, at)
-                && !(is_at_home
-                    && self.mode(input.port) == PortMode::Edge
-                    && old.lock(at) != Some(Lock::Fused))
-            {
-                return (None, Err(DropReason::Guard));
-            }
-            if old.is_pinned()
-                && input.cast != Cast::Unicast
-                && self.would_shut_out(old, input.port)
-            {
-                return (None, Err(DropReason::Spoofed));
-            }
+        let is_locked_out = old.is_some_and(|old| self.is_locked_against(old, input.port, at));
+        if (is_locked_out || input.arrival == Arrival::Copy) && self.is_stopped(old, input, at) {
+            return (None, Err(DropReason::Guard));
+        }
+        if input.cast != Cast::Unicast
+            && old.is_some_and(|old| old.is_pinned() && self.would_shut_out(old, input.port))
+        {
+            return (None, Err(DropReason::Spoofed));
         }
         let (entry, result) = match old {
             Some(old) if old.is_pinned() => (old, LearnResult::Nothing),
@@ -90,25 +81,40 @@ impl BridgeState {
             Some(old) => (old.rerouted(input.epoch, at), LearnResult::Moved),
             None => (FdbEntry::new(input.epoch, at), LearnResult::Learnt),
         };
-        (
-            Some(if input.cast == Cast::Unicast {
-                entry
-            } else {
-                entry.locked(here, at)
-            }),
-            Ok(result),
-        )
+        // Floods that are not recorded depend on their locks, which must then stay where they are.
+        let lock_stays = is_locked_out && self.floods.is_saturated(window);
+        match input.cast == Cast::Unicast || lock_stays && !self.is_at_home(entry, input.port) {
+            true => (Some(entry), Ok(result)),
+            false => (Some(entry.locked(Lock::Port(input.port), at)), Ok(result)),
+        }
     }
 
-    /// Whether the guard bars the host from an edge or ring port.
+    /// For a frame that is a copy, or whose source is locked to another port.
+    #[cold]
+    fn is_stopped(&self, old: Option<FdbEntry>, input: LearnInput, at: &Moment) -> bool {
+        let is_fused = old.is_some_and(|old| old.lock(at) == Some(Lock::Fused));
+        let is_at_home = old.is_some_and(|old| self.is_at_home(old, input.port));
+        is_fused || input.arrival != Arrival::First && !is_at_home
+    }
+
+    /// No other port may keep a static host from its own by flooding in its name.
+    fn is_at_home(&self, entry: FdbEntry, port: PortId) -> bool {
+        entry.is_pinned() && entry.port() == port && self.mode(port) == PortMode::Edge
+    }
+
+    /// Whether the guard applies between two ports.
+    #[inline]
+    pub(crate) fn are_apart(&self, a: PortId, b: PortId) -> bool {
+        a != b && !(self.port(a).faces_ring() && self.port(b).faces_ring())
+    }
+
+    /// Whether its source lock bars the host from an edge or ring port.
     #[inline]
     pub(crate) fn is_locked_against(&self, entry: FdbEntry, port: PortId, at: &Moment) -> bool {
         match entry.lock(at) {
             None => false,
             Some(Lock::Fused) => true,
-            Some(Lock::Port(holder)) => {
-                holder != port && !(self.port(holder).faces_ring() && self.port(port).faces_ring())
-            }
+            Some(Lock::Port(holder)) => self.are_apart(holder, port),
         }
     }
 

@@ -16,10 +16,12 @@ mod view;
 mod vlan_flush;
 
 pub use barrier::WorkerBarrier;
-pub(crate) use flood_cache::Arrival;
+pub(crate) use flood_cache::{Arrival, Flood, Ingress, Window};
 pub use io::{Io, Refusal};
 pub(crate) use learning::{Cast, Decision, LearnInput, LearnResult};
-pub(crate) use pipeline::{Accepted, Features, Has, Hooks, Miss, Pipeline, max_waiting_control};
+pub(crate) use pipeline::{
+    Accepted, Features, Has, Hooks, Miss, Pipeline, Repeat, max_waiting_control,
+};
 pub use ports::PortMode;
 pub(crate) use settings::BridgeSettings;
 pub use settings::{AGEING_RANGE, GUARD_RANGE, PortSettings};

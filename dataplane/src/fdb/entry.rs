@@ -85,10 +85,9 @@ impl PortEpoch {
         self.0 & CORE as u32 != 0
     }
 
-    /// Twelve bits: the port, and the last four of its generation.
     #[inline]
-    pub(crate) fn brief(self) -> u16 {
-        (self.0 & 0xff | (self.0 >> GENERATION_SHIFT & 0xf) << 8) as u16
+    pub(crate) fn generation(self) -> u8 {
+        (self.0 >> GENERATION_SHIFT) as u8
     }
 
     /// A number for the adjacency: by port and by whether the entry is pinned.

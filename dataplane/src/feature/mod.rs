@@ -6,6 +6,7 @@
 pub mod access;
 pub mod erps;
 pub mod lldp;
+pub mod loops;
 pub mod mesh;
 pub mod observe;
 pub mod openflow;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::bridge::{BridgeSettings, BridgeState, Features, Has, SharedFeature};
-use crate::feature::{access, erps, lldp, mesh, observe, openflow, rpr, unguarded};
+use crate::feature::{access, erps, lldp, loops, mesh, observe, openflow, rpr, unguarded};
 use crate::{Buffer, TableError};
 
 /// Makes, of `folder: its worker's type`, a struct of what is shared and one for each worker.
@@ -68,6 +68,7 @@ features! {
     rpr: rpr::Worker<B>,
     access: access::Worker,
     openflow: openflow::Worker,
+    loops: loops::Worker,
     lldp: lldp::Worker,
     mesh: mesh::Worker<B>,
 }

@@ -94,24 +94,23 @@ impl Header {
         (self.ether_type == ETHER_TYPE_IPV4).then(|| ip.destination())
     }
 
-    /// Tells one frame from another, whether or not a link tags or pads it.
+    /// Tells one frame from another, whether or not a link tags, pads or marks it.
     pub(crate) fn digest(&self, frame: &[u8], vlan: Vlan, seed: u64) -> u64 {
-        // Sequence numbers and checksums are near the start. Frames that differ only later
-        // count as one frame sent twice, which is safe.
-        let mut bytes = [0; 128];
+        let step = |hash: u64, pair: &[u8; 16]| {
+            let pair = u128::from_le_bytes(*pair);
+            let high = (pair >> 64) as u64 ^ (seed | 1) ^ !GOLDEN;
+            mix(pair as u64 ^ hash ^ GOLDEN, high)
+        };
+        // Sequence numbers and checksums are near the start, or at the very end.
+        let mut start = [0; 128];
         let body = &frame[self.size() - 2..];
-        let body = &body[..body.len().min(bytes.len() - ADDRESSES_LEN)];
-        bytes[..ADDRESSES_LEN].copy_from_slice(&frame[..ADDRESSES_LEN]);
-        bytes[ADDRESSES_LEN..][..body.len()].copy_from_slice(body);
-        let words = bytes.as_chunks::<8>().0.as_chunks::<2>().0;
-        let hash = words
-            .iter()
-            .fold(seed ^ u64::from(vlan.id()), |hash, [low, high]| {
-                mix(
-                    u64::from_le_bytes(*low) ^ hash ^ GOLDEN,
-                    u64::from_le_bytes(*high) ^ (seed | 1) ^ !GOLDEN,
-                )
-            });
+        let taken = body.len().min(start.len() - ADDRESSES_LEN);
+        start[..ADDRESSES_LEN].copy_from_slice(&frame[..ADDRESSES_LEN]);
+        start[ADDRESSES_LEN..][..taken].copy_from_slice(&body[..taken]);
+        start[6] &= !1;
+        let hash = (start.as_chunks().0.iter()).fold(seed ^ u64::from(vlan.id()), step);
+        let end = body.last_chunk().filter(|_| taken < body.len());
+        let hash = end.map_or(hash, |end| step(hash ^ body.len() as u64, end));
         mix(hash, GOLDEN)
     }
 }

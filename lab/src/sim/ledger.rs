@@ -22,6 +22,7 @@ pub enum Excuse {
     Stall,
     QueueFull,
     FloodCacheFull,
+    /// Only earlier releases give it.
     MoveGuard,
     MoveUnheard,
     RingSwitching,

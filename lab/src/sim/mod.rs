@@ -56,8 +56,8 @@ pub use ledger::{Excuse, Ledger};
 use network::Network;
 pub use outcome::{Outcome, Promise, RingLoad, Violation};
 pub use scenario::{
-    Conditions, ControlLoss, ControllerConditions, ControllerOutage, DhcpServer, Plain, Reload,
-    Safeguard, Scenario, Setting,
+    Conditions, ControlLoss, ControllerConditions, ControllerOutage, DhcpServer, EdgeFault, Plain,
+    Reload, Safeguard, Scenario, Setting,
 };
 
 impl Scenario {

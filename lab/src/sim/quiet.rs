@@ -95,12 +95,11 @@ impl Network<'_> {
             .iter()
             .flatten()
             .map(|down| down.end + TURN);
-        let moves = history.moves.iter().enumerate();
-        let guards = moves.filter_map(|(host, moves)| Some(self.free_at(host, moves.last()?)));
+        let moves = history.moves.iter().flatten().map(|moved| moved.at);
         let over = graces
             .map(|it| it.end())
             .chain(restarts)
-            .chain(guards)
+            .chain(moves)
             .chain(noticed)
             .max();
         let over = over.unwrap_or_default().max(self.floods_settle_at());

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use swerve_control::config::LldpMode;
+use swerve_control::loops::PortFault;
 use swerve_control::mesh::Method;
 use swerve_dataplane::Vlan;
 
@@ -60,6 +61,8 @@ pub struct Conditions {
     pub plain_switches: BTreeMap<usize, Plain>,
     /// Hosts that have the addresses of another, as routers of one VRRP group do.
     pub shared_addresses: BTreeMap<usize, usize>,
+    /// The fault behind the only plain switch that has a link to a Swerve.
+    pub edge_fault: Option<EdgeFault>,
     /// Bytes added to each numbered frame.
     pub padding: usize,
     /// With one, the flows that start then or later are the quiet spell, and no others are added.
@@ -74,6 +77,16 @@ pub struct Conditions {
 pub enum Plain {
     Learning,
     SpanningTree,
+}
+
+/// It may harm the hosts on plain switches, until the quiet spell.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct EdgeFault {
+    /// From a Swerve, which is its first end, to a plain switch.
+    pub link: usize,
+    /// For an echo, the plain switch sends frames to groups back by that link.
+    pub kind: PortFault,
 }
 
 /// For a while, one link loses a share of the mesh's control frames.
@@ -121,6 +134,7 @@ impl Conditions {
             reloads: Vec::new(),
             plain_switches: BTreeMap::new(),
             shared_addresses: BTreeMap::new(),
+            edge_fault: None,
             padding: 0,
             roll_call: None,
             without: None,

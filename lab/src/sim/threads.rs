@@ -38,9 +38,13 @@ impl Network<'_> {
     pub fn receive(&mut self, switch: usize, port: PortId, frame: Frame) {
         self.fates.cursor.set((self.now, switch));
         self.trace_frame(switch, "gets", port, &frame);
+        let is_reflected = self.reflects((switch, port)) && frame.bytes()[0] & 1 != 0;
         let site = &mut self.sites[switch];
         if let Some(plain) = &mut site.plain {
             let mut ports = plain.receive(self.now, port, &frame);
+            if is_reflected {
+                ports.insert(port);
+            }
             if hosts::would_ignore(&frame) {
                 ports = ports & PortId::all(site.links().count()).collect();
             }

@@ -97,7 +97,9 @@ impl Network<'_> {
             // A frame on its way while its sender moves can meet it at the new place.
             (from == host && self.fates.of(id).origin == self.places[host]).then_some("back")
         };
-        let Some(fault) = fault else { return };
+        let Some(fault) = fault.filter(|_| !self.is_behind_fault([from, host], id.flow)) else {
+            return;
+        };
         let is_copy = matches!(fault, "twice" | "back") && !self.is_in_quiet_spell(id.flow);
         let journey = self.fates.of(id).sent..self.now;
         let excuse =
@@ -110,7 +112,7 @@ impl Network<'_> {
             false => Promise::M3,
         };
         let detail = format!("{} got {} {fault}", hosts[host].name, self.name_frame(id));
-        self.breach(promise, self.now, detail);
+        self.breach(self.blame(promise), self.now, detail);
     }
 
     /// The switch sends a frame by a port that the host is not on.

@@ -186,6 +186,7 @@ impl Repair {
             Report::PacketIn
             | Report::Moved { .. }
             | Report::Unexpected { .. }
+            | Report::LoopSign { .. }
             | Report::LinkDown { .. } => {}
         }
     }

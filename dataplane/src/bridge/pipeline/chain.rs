@@ -5,7 +5,7 @@
 
 use super::Pipeline;
 use super::accepted::Accepted;
-use super::hooks::{Features, Hooks, Miss};
+use super::hooks::{Features, Hooks, Miss, Repeat};
 use crate::bridge::io::{Io, Refusal};
 use crate::bridge::learning::{Cast, LearnResult};
 use crate::counters::DropReason;
@@ -78,6 +78,17 @@ impl<F: Features, First: Hooks<F>, Rest: Hooks<F>> Hooks<F> for (First, Rest) {
     #[inline(always)]
     fn blocks(p: &Pipeline<F>, port: PortId, vlan: Vlan) -> bool {
         First::blocks(p, port, vlan) || Rest::blocks(p, port, vlan)
+    }
+
+    #[inline(always)]
+    fn on_repeat(
+        p: &mut Pipeline<F>,
+        data: &Accepted<F::Buffer>,
+        repeat: Repeat,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        First::on_repeat(p, data, repeat, io);
+        Rest::on_repeat(p, data, repeat, io);
     }
 
     #[inline(always)]

@@ -26,7 +26,7 @@ impl<F: Features> Pipeline<F> {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
         let ingress = data.ingress;
-        if let Err(reason) = self.guard(&data, io) {
+        if let Err(reason) = self.admit_flood::<false>(&data, io) {
             return self.discard(ingress, data.frame, reason);
         }
         let Some(data) = F::Hooks::on_flood(self, data, io) else {
@@ -51,16 +51,16 @@ impl<F: Features> Pipeline<F> {
         let Some(&fanout) = self.flood_plans.get(&data) else {
             return Some(data);
         };
-        match self.guard(&data, io) {
+        match self.admit_flood::<true>(&data, io) {
             Ok(()) => self.send_copies(data, &fanout, io),
             Err(reason) => self.discard(data.ingress, data.frame, reason),
         }
         None
     }
 
-    /// Learns the flood's source, and says whether its lock and the storm limit let it pass.
+    /// Learns the flood's source, and says whether the guard and the storm limit let it pass.
     #[inline(always)]
-    fn guard(
+    fn admit_flood<const KNOWN: bool>(
         &mut self,
         data: &Accepted<F::Buffer>,
         io: &mut impl Io<Buffer = F::Buffer>,
@@ -69,11 +69,11 @@ impl<F: Features> Pipeline<F> {
         if self.is_stale(ingress) && self.view.policy.inter_switch.has(ingress) {
             return Err(DropReason::Stale);
         }
-        let cast = match data.marked {
-            true => Cast::MarkedFlood,
-            false => Cast::Flood,
-        };
-        self.learn(data, cast, io)?;
+        match data.marked {
+            _ if KNOWN => self.learn_known_flood(data, io),
+            true => self.learn(data, Cast::MarkedFlood, io),
+            false => self.learn(data, Cast::Flood, io),
+        }?;
         self.check_storm(ingress)
     }
 

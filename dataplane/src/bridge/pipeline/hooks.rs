@@ -12,6 +12,8 @@
 //! A super-frame that stays whole meets only the hooks that are named for it. So a feature with a
 //! hook on the fast path must say there when it needs wire frames.
 
+use std::time::Duration;
+
 use super::Pipeline;
 use super::accepted::Accepted;
 use crate::bridge::io::{Io, Refusal};
@@ -45,6 +47,15 @@ pub(crate) enum Miss {
         /// The frame is known to have come by its source's route, which saves looking that up.
         is_from_source: bool,
     },
+}
+
+/// A flood whose bytes have passed within the guard time.
+#[derive(Clone, Copy)]
+pub(crate) struct Repeat {
+    /// They came by another port.
+    pub is_copy: bool,
+    /// Since they last passed.
+    pub age: Duration,
 }
 
 #[allow(unused_variables, reason = "the defaults do nothing")]
@@ -107,6 +118,16 @@ pub(crate) trait Hooks<F: Features> {
     #[inline(always)]
     fn blocks(p: &Pipeline<F>, port: PortId, vlan: Vlan) -> bool {
         false
+    }
+
+    /// An edge or ring port brings a flood that is not new, whatever the guard will make of it.
+    #[inline(always)]
+    fn on_repeat(
+        p: &mut Pipeline<F>,
+        data: &Accepted<F::Buffer>,
+        repeat: Repeat,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
     }
 
     /// The verdict on the frame's source, in place of the bridge's learning.

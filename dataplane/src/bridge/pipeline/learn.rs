@@ -3,13 +3,13 @@
 use super::Pipeline;
 use super::accepted::Accepted;
 use super::hooks::{Features, Hooks};
+use crate::Report;
 use crate::bridge::flood_cache::Arrival;
 use crate::bridge::io::Io;
 use crate::bridge::learning::{Cast, Decision, LearnInput, LearnResult};
 use crate::bridge::state::BridgeState;
 use crate::counters::{DropReason, Event};
 use crate::fdb::{FdbEntry, Moment, NotUpdated};
-use crate::{Buffer, PortId, Report};
 
 /// Moves a second that one worker reports: a sample is enough to show an address that flaps.
 const MOVE_RATE: u32 = 200;
@@ -22,15 +22,10 @@ impl<F: Features> Pipeline<F> {
         cast: Cast,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Result<(), DropReason> {
-        match F::Hooks::before_learning(self, data, cast, io) {
-            Some(verdict) => verdict,
-            None => self.learn_by(
-                data,
-                (cast, Arrival::Unknown),
-                io,
-                #[inline(always)]
-                |bridge, old, input, at| bridge.see_on_edge(old, input, at),
-            ),
+        match cast {
+            // Core ports are a feature's, and so is their guard.
+            Cast::Flood if !self.view.core.has(data.ingress) => self.guard_flood(data, io),
+            _ => self.learn_as(data, (cast, Arrival::Unknown), io),
         }
     }
 
@@ -66,7 +61,7 @@ impl<F: Features> Pipeline<F> {
             Err(NotUpdated::Full) => {
                 self.count(port, Event::Refused);
                 bridge.forget_something(self.at.now, &self.view.settings);
-                return self.pass_unlearnt(data, input, DropReason::TableFull);
+                return pass_unlearnt(input, DropReason::TableFull);
             }
             // Neighbours may learn from the frame, so it passes only if its source has an entry.
             Err(NotUpdated::Contended) => {
@@ -76,8 +71,7 @@ impl<F: Features> Pipeline<F> {
                     input,
                     &self.at,
                 );
-                return verdict
-                    .and_then(|_| self.pass_unlearnt(data, input, DropReason::TableBusy));
+                return verdict.and_then(|_| pass_unlearnt(input, DropReason::TableBusy));
             }
         };
         match result {
@@ -85,6 +79,7 @@ impl<F: Features> Pipeline<F> {
             LearnResult::Learnt => self.count(port, Event::Learnt),
             LearnResult::Moved => {
                 self.count(port, Event::Moved);
+                bridge.floods.note_move(host, self.window);
                 if self.moves.allow(self.at.now, MOVE_RATE) {
                     let from = known.map_or(port, FdbEntry::port);
                     io.report(Report::Moved {
@@ -99,33 +94,14 @@ impl<F: Features> Pipeline<F> {
         F::Hooks::after_learning(self, data, cast, result, io);
         Ok(())
     }
+}
 
-    /// With no lock on its source, a flood passes only if the frame itself could be recorded.
-    #[cold]
-    fn pass_unlearnt(
-        &self,
-        data: &Accepted<F::Buffer>,
-        input: LearnInput,
-        why: DropReason,
-    ) -> Result<(), DropReason> {
-        let arrival = match input.cast {
-            Cast::Unicast => return Ok(()),
-            _ if self.view.core.has(input.port) => input.arrival,
-            _ => self.note_flood(data, Some(input.port)),
-        };
-        match arrival {
-            Arrival::First => Ok(()),
-            Arrival::Copy => Err(DropReason::Guard),
-            Arrival::Unknown => Err(why),
-        }
-    }
-
-    /// Records a flood that came by `port`, or that starts here, in the flood cache.
-    pub fn note_flood(&self, data: &Accepted<F::Buffer>, port: Option<PortId>) -> Arrival {
-        let digest = data
-            .header()
-            .digest(data.frame.bytes(), data.vlan, self.bridge.seed);
-        let epoch = port.map(|port| self.view.port(port).epoch);
-        (self.bridge.floods).arrive(digest, epoch, self.at.now, self.view.settings.guard)
+/// With no lock on its source, a flood passes only if the frame itself can be recorded.
+#[cold]
+fn pass_unlearnt(input: LearnInput, why: DropReason) -> Result<(), DropReason> {
+    match (input.cast, input.arrival) {
+        (Cast::Unicast, _) | (_, Arrival::First) => Ok(()),
+        (_, Arrival::Copy) => Err(DropReason::Guard),
+        (_, Arrival::Unknown) => Err(why),
     }
 }

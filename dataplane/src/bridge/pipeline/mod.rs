@@ -12,6 +12,7 @@ mod egress;
 mod fast;
 mod flood;
 mod flood_plans;
+mod guard;
 mod hooks;
 mod learn;
 mod lookups;
@@ -26,6 +27,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::flood_cache::Window;
 use super::io::Io;
 use super::state::BridgeState;
 use super::view::{Members, View};
@@ -35,7 +37,8 @@ use crate::wire::ethernet::Header;
 use crate::{BURST, Buffer, Burst, Host, Limiter, PortId, Time, Vlan};
 pub(crate) use accepted::Accepted;
 use flood_plans::FloodPlans;
-pub(crate) use hooks::{Features, Has, Hooks, Miss};
+use guard::FloodLoad;
+pub(crate) use hooks::{Features, Has, Hooks, Miss, Repeat};
 use lookups::Lookups;
 use outbox::Outbox;
 use priority::Priority;
@@ -49,11 +52,14 @@ pub(crate) struct Pipeline<F, B = <F as Features>::Buffer> {
     pub counters: Arc<[PortCounters]>,
     pub view: View,
     pub at: Moment,
+    /// The same time, for the flood cache.
+    pub window: Window,
     pub features: F,
     /// The name of the last feature that a burst was given to, for traces.
     pub stage: &'static str,
     lookups: Box<Lookups>,
     flood_plans: FloodPlans,
+    flood_load: FloodLoad,
     outbox: Outbox<B>,
     /// Unicast that a port to another switch refused because its link had just died.
     stranded: VecDeque<Accepted<B>>,
@@ -71,10 +77,12 @@ impl<F: Features> Pipeline<F> {
             counters: bridge.counters.of_worker(worker),
             view: View::new(&bridge),
             at: bridge.moment(Time::ZERO),
+            window: Window::new(Time::ZERO, bridge.settings().guard),
             features,
             stage: "",
             lookups: Lookups::new(),
             flood_plans: FloodPlans::new(),
+            flood_load: FloodLoad::new(),
             outbox: Outbox::new(),
             stranded: VecDeque::with_capacity(BURST + max_held),
             priority: Priority::new(),
@@ -175,6 +183,7 @@ impl<F: Features> Pipeline<F> {
         if self.view.version != self.bridge.versions.newest() {
             self.renew_view();
         }
+        self.window = Window::new(now, self.view.settings.guard);
     }
 
     /// A port may have paired meanwhile, by hellos that another worker took.

@@ -3,6 +3,7 @@
 use super::Pipeline;
 use super::accepted::Accepted;
 use super::hooks::{Features, Hooks, Miss};
+use crate::PortMode;
 use crate::bridge::io::Io;
 use crate::bridge::learning::Cast;
 use crate::counters::DropReason;
@@ -30,6 +31,9 @@ impl<F: Features> Pipeline<F> {
         let is_known = route.is_some() || entry.is_some_and(FdbEntry::is_pinned);
         if !is_known && !for_switch && !to_itself && !F::Hooks::finds_routes(self, vlan) {
             return self.flood_received(data, io);
+        }
+        if route.is_some_and(|route| route.port() == ingress) && self.may_be_echo(&data) {
+            return self.discard(ingress, data.frame, DropReason::SamePort);
         }
         if !KNOWN && let Err(reason) = self.learn(&data, Cast::Unicast, io) {
             return self.discard(ingress, data.frame, reason);
@@ -64,5 +68,14 @@ impl<F: Features> Pipeline<F> {
         if let Some(data) = left {
             self.discard(ingress, data.frame, reason);
         }
+    }
+
+    /// Of unicast that comes by its destination's port. If we sent it there, it shows no move.
+    #[inline(always)]
+    fn may_be_echo(&self, data: &Accepted<F::Buffer>) -> bool {
+        let port = data.ingress;
+        self.view.port(port).mode == PortMode::Edge
+            && !self.view.settings.ports[port.index()].hairpin
+            && (self.bridge.table.get(data.source())).is_some_and(|entry| entry.port() != port)
     }
 }

@@ -101,13 +101,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         cast: Cast,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Option<Result<(), DropReason>> {
-        if p.view.core.has(data.ingress) {
-            return Some(learning::learn_on_core(p, data, cast, io));
-        }
-        if p.features.get().shared.doubts_locks(p.at.now) {
-            learning::lift_lock_from_before_start(p, data);
-        }
-        None
+        (p.view.core.has(data.ingress)).then(|| learning::learn_on_core(p, data, cast, io))
     }
 
     #[inline]

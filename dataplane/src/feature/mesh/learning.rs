@@ -28,31 +28,11 @@ pub(super) fn learn_on_core<F: WithMesh>(
             return Err(DropReason::Guard);
         }
         arrival = p.note_flood(data, Some(data.ingress));
-        saturated = (p.bridge.floods).is_saturated(p.at.now, p.view.settings.guard);
+        saturated = p.bridge.floods.is_saturated(p.window);
     }
     p.learn_by(data, (cast, arrival), io, |bridge, old, input, at| {
         see_on_core(bridge, old, input, (data.vlan, saturated), at)
     })
-}
-
-/// A switch that has just started takes its own host's late floods for a remote host's. Their lock
-/// must not bar a frame on an edge port that is known to be no copy of a flood.
-#[cold]
-pub(super) fn lift_lock_from_before_start<F: WithMesh>(
-    p: &Pipeline<F>,
-    data: &Accepted<F::Buffer>,
-) {
-    let (bridge, guard) = (&p.bridge, p.view.settings.guard);
-    let is_new = || {
-        let digest = data
-            .header()
-            .digest(data.frame.bytes(), data.vlan, bridge.seed);
-        !bridge.floods.may_hold(digest, p.at.now, guard)
-    };
-    bridge.try_amend(data.source(), |old| {
-        let is_locked = old.is_core() && matches!(old.lock(&p.at), Some(Lock::Port(_)));
-        (is_locked && !bridge.port(data.ingress).faces_ring() && is_new()).then(|| old.unlocked())
-    });
 }
 
 /// Tells the control core what it needs to know, and sends what waited for the host.
@@ -113,14 +93,11 @@ fn see_on_core(
 ) -> Decision {
     let lock = old.and_then(|old| old.lock(at));
     let locked_here = lock.is_none_or(|lock| lock == Lock::Port(input.port));
-    let locked_on_edge = old.is_some_and(|old| is_locked_on_edge(bridge, old, lock));
     let passes = match (input.cast, input.arrival) {
         (Cast::Unicast, _) => true,
         (_, Arrival::Copy) => false,
         (_, Arrival::Unknown) => locked_here,
-        _ if lock == Some(Lock::Fused) => false,
-        (Cast::Flood, _) => !locked_on_edge,
-        (Cast::MarkedFlood, _) => true,
+        (_, Arrival::First) => lock != Some(Lock::Fused),
     };
     let on_route = old.filter(|old| old.plain_epoch() == input.epoch && old.age(at) <= at.ageing);
     if !passes {
@@ -151,7 +128,7 @@ fn see_on_core(
         (_, None) => (FdbEntry::new(input.epoch, at), LearnResult::Learnt),
         (_, Some(old)) if old.is_pinned() => (old, LearnResult::Nothing),
         (_, Some(old)) if !old.is_core() && input.cast == Cast::Flood => {
-            (FdbEntry::new(input.epoch, at).lost(), LearnResult::Departed)
+            (old.rerouted(input.epoch, at).lost(), LearnResult::Departed)
         }
         (_, Some(old)) if bridge.is_route(vlan, old, at) => (old, LearnResult::Nothing),
         // Neighbours may learn from this frame, so the entry must outlive what they learn.
@@ -164,27 +141,12 @@ fn see_on_core(
     if is_local && input.cast != Cast::Unicast && input.arrival == Arrival::Unknown {
         return (None, Err(DropReason::TableFull));
     }
-    let lock_follows = input.cast != Cast::Unicast
-        && !is_local
-        && !is_flushed
-        && (locked_here || !saturated && !locked_on_edge);
+    let lock_follows =
+        input.cast != Cast::Unicast && !is_local && !is_flushed && (locked_here || !saturated);
     let entry = if lock_follows {
         entry.locked(Lock::Port(input.port), at)
     } else {
         entry
     };
     (Some(entry), Ok(result))
-}
-
-fn is_locked_on_edge(bridge: &BridgeState, entry: FdbEntry, lock: Option<Lock>) -> bool {
-    let Some(Lock::Port(port)) = lock else {
-        return false;
-    };
-    match entry.is_pinned() {
-        true => !bridge.mode(port).is_core(),
-        // The port may have gone down since, with the flood still on its way round.
-        false if entry.port() == port => !entry.is_core(),
-        // Or the ring's block has moved, and the host's unicast has come the other way.
-        false => bridge.is_from_ring(entry) && bridge.port(port).faces_ring(),
-    }
 }

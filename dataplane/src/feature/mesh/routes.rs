@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 use std::time::Duration;
 
 use super::edge_hosts::EdgeHosts;
-use crate::bridge::{Arrival, BridgeState, SharedFeature};
+use crate::bridge::{Arrival, BridgeState, Flood, Ingress, SharedFeature, Window};
 use crate::fdb::{FdbEntry, Lock, TableError, TableFull};
 use crate::port_id::PerPort;
 use crate::wire::ethernet::Header;
@@ -42,8 +42,6 @@ pub struct Shared {
     pub(crate) edge_hosts: EdgeHosts,
     /// Raised whenever the control core installs a route, for which frames may be waiting.
     installs: AtomicU64,
-    /// Until then a lock on a core port may be from a flood that left this switch before it started.
-    doubts_locks_until: AtomicU64,
 }
 
 impl SharedFeature for Shared {
@@ -56,7 +54,6 @@ impl SharedFeature for Shared {
             neighbour_takes_whole: PerPort::default(),
             edge_hosts: EdgeHosts::default(),
             installs: AtomicU64::new(0),
-            doubts_locks_until: AtomicU64::new(0),
         })
     }
 }
@@ -94,18 +91,6 @@ impl Shared {
     /// A lost route is remembered for as long as any neighbour may keep one through this switch.
     pub fn note_neighbour_ageing(&self, ageing: Duration) {
         self.bridge.note_neighbour_ageing(ageing);
-    }
-
-    /// The switch may have run before. Its hosts' last floods come back within one guard time, and
-    /// the locks that they take last for another.
-    pub fn note_start(&self, now: Time) {
-        let until = now + 2 * self.bridge.settings().guard;
-        self.doubts_locks_until.store(until.as_nanos(), Relaxed);
-    }
-
-    #[inline]
-    pub(super) fn doubts_locks(&self, now: Time) -> bool {
-        now.as_nanos() < self.doubts_locks_until.load(Relaxed)
     }
 
     /// Tells the [`EdgeHostWatch`](super::EdgeHostWatch) of a host that no worker has learnt.
@@ -188,11 +173,14 @@ impl Shared {
     /// Guards a flood that the control core is about to send, so that its echoes are known for
     /// copies. False if there is no room to remember it, and then it must not be sent.
     pub fn guard_own_flood(&self, frame: &[u8], vlan: Vlan, now: Time) -> bool {
-        let digest =
-            Header::parse(frame).map(|header| header.digest(frame, vlan, self.bridge.seed));
-        let guard = self.bridge.settings().guard;
-        digest.is_some_and(|digest| {
-            self.bridge.floods.arrive(digest, None, now, guard) == Arrival::First
+        let window = Window::new(now, self.bridge.settings().guard);
+        Header::parse(frame).is_some_and(|header| {
+            let flood = Flood {
+                digest: header.digest(frame, vlan, self.bridge.seed),
+                by: Ingress::HERE,
+                source: Some(Host::new(vlan, header.source)),
+            };
+            self.bridge.floods.arrive(flood, window) == Arrival::First
         })
     }
 

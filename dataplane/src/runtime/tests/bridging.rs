@@ -134,22 +134,6 @@ fn a_frame_too_large_for_one_port_still_leaves_by_the_others() {
 }
 
 #[test]
-fn a_host_is_locked_to_its_port_for_the_guard_time_and_then_may_move() {
-    let mut rig = Rig::new("eee");
-    rig.ports_for(0, &frame(1, ALL, 0));
-    rig.wait(490);
-    assert_eq!(rig.ports_for(1, &frame(1, ALL, 1)), []);
-    assert_eq!((rig.drops(DropReason::Guard), rig.port_of(1)), (1, Some(0)));
-    rig.wait(10);
-    assert_eq!(rig.ports_for(1, &frame(1, ALL, 2)), [0, 2]);
-    assert_eq!((rig.events(Event::Moved), rig.port_of(1)), (1, Some(1)));
-    assert_eq!(
-        [0, 1].map(|port| rig.bridge.addresses_on(PortId(port))),
-        [0, 1]
-    );
-}
-
-#[test]
 fn an_edge_entry_lives_while_its_host_speaks_and_a_core_entry_while_it_is_used() {
     let mut rig = Rig::with("eec", 1024, |settings| {
         settings.ageing = Duration::from_secs(10)
@@ -194,7 +178,7 @@ fn a_full_table_evicts_nobody_and_lets_no_broadcast_circulate() {
     assert_eq!(rig.ports_for(0, &frame(3, ALL, 0)), []);
     assert_eq!(
         (rig.events(Event::Refused), rig.port_of(1), rig.port_of(3)),
-        (3, Some(0), None)
+        (2, Some(0), None)
     );
     for number in 0..2000u16 {
         rig.feed(2, &[&tagged(mac(3), ALL, None, &number.to_be_bytes())]);

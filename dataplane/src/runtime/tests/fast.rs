@@ -10,7 +10,8 @@ const HOSTS_A_PORT: u8 = 4;
 const MTU: u16 = 100;
 
 fn rig() -> Rig {
-    Rig::with("eeccee", 1024, |settings| {
+    // With room for every flood, since only the fast path leaves streams out of the cache.
+    Rig::with("eeccee", 1 << 18, |settings| {
         settings.ageing = Duration::from_secs(10);
         settings.ports = vec![
             vlan_port(Some(1), &[]),

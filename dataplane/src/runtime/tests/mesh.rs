@@ -27,7 +27,7 @@ fn each_flood_is_taken_from_the_core_port_that_brings_it_first_and_moves_no_rout
     assert_eq!(rig.ports_for(2, &frame(2, ALL, 1)), []);
     assert_eq!(rig.ports_for(2, &frame(2, ALL, 2)), [0, 1, 3]);
     assert_eq!(rig.ports_for(1, &frame(2, ALL, 2)), []);
-    assert_eq!(rig.ports_for(0, &frame(2, ALL, 3)), []);
+    assert_eq!(rig.ports_for(0, &frame(2, ALL, 2)), []);
     assert_eq!((rig.drops(DropReason::Guard), rig.port_of(2)), (3, Some(1)));
 }
 

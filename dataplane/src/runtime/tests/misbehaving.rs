@@ -104,7 +104,7 @@ fn floods_in_a_static_hosts_name_do_not_shut_it_out() {
         assert_eq!(rig.drops(DropReason::Spoofed), u64::from(home != 1));
         let others: Vec<_> = (0..4).filter(|port| *port != home).collect();
         assert_eq!(rig.ports_for(home, &frame(9, ALL, 1)), others);
-        assert_eq!(rig.ports_for(forger, &frame(9, ALL, 0)), []);
+        assert_eq!(rig.ports_for(forger, &frame(9, ALL, 1)), []);
     }
 }
 

@@ -5,6 +5,8 @@ mod changes;
 mod fast;
 mod flows;
 mod gateway;
+mod guard;
+mod loops;
 mod mesh;
 mod misbehaving;
 mod model;

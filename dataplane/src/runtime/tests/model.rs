@@ -11,15 +11,19 @@ const AGEING: u64 = 3000;
 struct Known {
     port: Option<u8>,
     seen: u64,
-    lock: Option<(u8, u64)>,
+    /// The last port, even after a flush.
+    home: u8,
 }
 
 #[derive(Default)]
 struct Model {
     hosts: HashMap<(u16, u8), Known>,
+    /// By VLAN, source and destination: the port and the time.
+    floods: HashMap<(u16, u8, Option<u8>), (u8, u64)>,
 }
 
 impl Model {
+    /// `None` for a possible echo of unicast, whose fate depends on the sweep of a flushed entry.
     fn ports_for(
         &mut self,
         now: u64,
@@ -27,31 +31,33 @@ impl Model {
         vlan: u16,
         source: u8,
         destination: Option<u8>,
-    ) -> Vec<u8> {
+    ) -> Option<Vec<u8>> {
         let known = destination.and_then(|destination| self.hosts.get(&(vlan, destination)));
         let route = known
             .filter(|known| now - known.seen <= AGEING)
             .and_then(|known| known.port);
-        let lock = self.hosts.get(&(vlan, source)).and_then(|known| known.lock);
-        if lock.is_some_and(|(holder, since)| holder != port && now - since < GUARD) {
-            return Vec::new();
+        let is_moving = (self.hosts.get(&(vlan, source))).is_some_and(|known| known.home != port);
+        let flood = self.floods.get(&(vlan, source, destination));
+        let is_copy = flood.is_some_and(|(first, since)| *first != port && now - since < GUARD);
+        if is_moving && route.is_some_and(|route| is_copy || route == port) {
+            return None;
         }
-        let lock = if route.is_none() {
-            Some((port, now))
-        } else {
-            lock
-        };
+        if is_copy && route.is_none() {
+            return Some(Vec::new());
+        }
+        if route.is_none() {
+            self.floods.insert((vlan, source, destination), (port, now));
+        }
         self.hosts.insert(
             (vlan, source),
             Known {
                 port: Some(port),
                 seen: now,
-                lock,
+                home: port,
             },
         );
-        (0..4)
-            .filter(|out| *out != port && route.is_none_or(|route| route == *out))
-            .collect()
+        let ports = (0..4).filter(|out| *out != port && route.is_none_or(|route| route == *out));
+        Some(ports.collect())
     }
 }
 
@@ -88,7 +94,10 @@ fn random_traffic_goes_where_a_plain_bridge_would_send_it() {
                     };
                     let destination = Some(random.u8(..10)).filter(|to| *to < 9 && *to != source);
                     let frame = tagged(mac(source), destination.map_or(ALL, mac), Some(vlan), &[]);
-                    let expected = model.ports_for(now, port, vlan, source, destination);
+                    let Some(expected) = model.ports_for(now, port, vlan, source, destination)
+                    else {
+                        continue;
+                    };
                     assert_eq!(
                         rig.ports_for(port, &frame),
                         expected,

@@ -35,6 +35,7 @@ impl Network<'_> {
         let (mut ledger, mut first) = (std::mem::take(&mut self.ledger), None);
         let mut receivers = self.topology.receivers(plan);
         receivers.retain(|to| self.identity(*to) != self.identity(plan.from));
+        receivers.retain(|to| !self.is_behind_fault([plan.from, *to], flow));
         for (number, fate) in self.fates.flows[flow].iter().enumerate() {
             for to in &receivers {
                 let is_unicast = plan.to != Destination::Broadcast;
@@ -55,11 +56,18 @@ impl Network<'_> {
     fn report_loss(&mut self, id: FrameId, to: usize) {
         let (topology, fate) = (self.topology, &self.fates.flows[id.flow][id.number]);
         let is_quiet = self.is_in_quiet_spell(id.flow);
-        let mut moves = self.history.moves[to].iter();
+        let has_moved = |host: usize| {
+            self.is_shared(host) || self.history.moves[host].iter().any(|it| it.at < fate.sent)
+        };
         let promise = match () {
             _ if is_quiet || self.cables.iter().all(|it| it.part.is_ring()) => Promise::Reconnect,
+            _ if [topology.flows[id.flow].from, to]
+                .into_iter()
+                .any(has_moved) =>
+            {
+                Promise::M6
+            }
             _ if topology.flows[id.flow].to == Destination::Broadcast => Promise::M2,
-            _ if moves.any(|moved| moved.at < fate.sent) => Promise::M6,
             _ if topology.hosts[to].silent => Promise::M5,
             _ => Promise::M3,
         };
@@ -73,7 +81,7 @@ impl Network<'_> {
         let (name, frame) = (&topology.hosts[to].name, self.name_frame(id));
         let when = if is_quiet { " in the quiet spell" } else { "" };
         let detail = format!("{name} never got {frame}{when}, which {end}");
-        self.breach(promise, fate.sent, detail);
+        self.breach(self.blame(promise), fate.sent, detail);
     }
 
     fn loss<'a>(&self, plan: &Flow, fate: &'a Fate, to: usize) -> Loss<'a> {
@@ -176,7 +184,7 @@ impl Network<'_> {
             .closed_for(&loss.decisive)
             .or_else(by_links)
             .or_else(|| history.mistakes.during(journey))
-            .or_else(|| self.excuse_by_move([loss.from, loss.to], journey))
+            .or_else(|| self.excuse_by_move(loss.to, journey))
             .or_else(|| (!is_leased(loss.from) || !is_leased(loss.to)).then_some(Excuse::NoLease))
             .or_else(|| {
                 let is_dropped = overlaps(&history.overflows, &loss.decisive);

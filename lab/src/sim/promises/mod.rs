@@ -1,6 +1,7 @@
-//! The mesh's promises, M1 to M7, as checks. Those on single frames are made as the frames move;
+//! The mesh's promises, M1 to M7 and M10, as checks. Those on single frames are made as the frames move;
 //! `delivery` and `order` go through their fates afterwards.
 
+mod containment;
 mod delivery;
 mod floods;
 mod meter;
@@ -79,6 +80,7 @@ impl Network<'_> {
 
     /// What a switch's own counters must show, before it restarts and at the end.
     pub fn check_counters(&mut self, switch: usize) {
+        self.check_port_faults(switch);
         let Some(node) = &self.sites[switch].node else {
             return;
         };

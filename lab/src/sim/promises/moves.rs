@@ -7,17 +7,16 @@ use crate::sim::ledger::{Ending, Excuse};
 use crate::sim::network::Network;
 
 impl Network<'_> {
-    pub(super) fn excuse_by_move(&self, [from, to]: [usize; 2], journey: &Span) -> Option<Excuse> {
-        let moves = &self.history.moves;
-        let is_guarded = |moved: &Move| meet(&(moved.at..self.free_at(from, moved)), journey);
-        match () {
-            _ if moves[from].iter().any(is_guarded) => Some(Excuse::MoveGuard),
-            // The new port may have had its copy just before the host came.
-            _ if moves[to].iter().any(|moved| journey.contains(&moved.at)) => {
-                Some(Excuse::PortOpening)
-            }
-            _ => None,
-        }
+    /// Whether another host has the same addresses, so that they move whenever either speaks.
+    pub fn is_shared(&self, host: usize) -> bool {
+        let mut pairs = self.conditions.shared_addresses.iter();
+        pairs.any(|(second, first)| [*first, *second].contains(&host))
+    }
+
+    /// The new port may have had its copy just before the host came.
+    pub(super) fn excuse_by_move(&self, to: usize, journey: &Span) -> Option<Excuse> {
+        let mut moves = self.history.moves[to].iter();
+        (moves.any(|moved| journey.contains(&moved.at))).then_some(Excuse::PortOpening)
     }
 
     /// For a frame that `switch` sent by the port that the host had left.
@@ -42,21 +41,11 @@ impl Network<'_> {
         self.conditions.old_port_stays_up && moves.any(|it| self.heard_at(host, it) >= self.now)
     }
 
-    /// When the guard lets a host that has moved speak from its new place.
-    pub fn free_at(&self, host: usize, moved: &Move) -> Duration {
-        let history = &self.history;
-        // Its unicast may have been flooded, and its switch may have asked ARP in its name.
-        let last = history.spoke[host].iter().rfind(|(at, _)| *at <= moved.at);
-        let locked = last.map(|(at, _)| history.after(*at, history.journey) + history.guard);
-        moved.at.max(locked.unwrap_or_default())
-    }
-
     /// By when the switch that the host has left must know. A broadcast tells it. Of unicast only
     /// the first frame does, by a notice. Failing that, the old entry ages out.
     pub(super) fn heard_at(&self, host: usize, moved: &Move) -> Duration {
         let (history, vlan) = (&self.history, self.topology.vlan_of(host));
-        let free_at = self.free_at(host, moved);
-        let spoke = history.spoke[host].iter().filter(|(at, _)| *at > free_at);
+        let spoke = history.spoke[host].iter().filter(|(at, _)| *at > moved.at);
         let mut spoke = spoke.filter(|(at, _)| !history.hosts[host].is_out(&(*at..*at)));
         let (first, later) = (spoke.next(), spoke.filter(|(_, is_flood)| *is_flood));
         let is_lossy = |window: &Span| {
@@ -78,13 +67,10 @@ impl Network<'_> {
                 !overlaps(&history.links[link].closed, &window)
                     && !ends.any(|(switch, _)| history.drops_floods(*switch, &window))
             };
-            // With no lock, a switch that has restarted takes a broadcast that the old one drops.
-            let unlocked = moved.at.saturating_sub(history.guard + history.journey)..at;
-            let may_notify = !is_lossy(&window) && !overlaps(&history.restarts[ends[0]], &unlocked);
             let is_heard = self.has_path(ends, vlan, &window, is_open)
                 && !history.hosts[host].is_out(&(at..end))
                 && !overlaps(&history.stalls[ends[0]], &window)
-                && (is_flood || may_notify);
+                && (is_flood || !is_lossy(&window));
             is_heard.then_some(end)
         });
         let aged = history.after(moved.at, history.ageing[1] * 9 / 8);

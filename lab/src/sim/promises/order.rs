@@ -15,7 +15,10 @@ impl Network<'_> {
         let Destination::Host(to) = plan.to else {
             return;
         };
-        if self.verdict.is_hopeless() {
+        if self.verdict.is_hopeless()
+            || self.is_shared(to)
+            || self.is_behind_fault([plan.from, to], flow)
+        {
             return;
         }
         let settled = |at| self.history.after(at, self.history.journey);

@@ -1,35 +1,81 @@
 //! Hosts that share an address, and loops and echoes behind an edge port.
 
-use crate::sim::Plain;
+use std::time::Duration;
+
+use swerve_control::loops::PortFault;
+use toml::toml;
+
 use crate::sim::random::{Maker, flow, millis};
-use crate::topology::{Destination, Topology};
+use crate::sim::{EdgeFault, Plain};
+use crate::topology::{Action, Destination, Fault, Flow, Topology};
+
+/// For a port to open again after its loop has ended.
+const RECOVERY: Duration = millis(3600);
 
 impl Maker {
-    /// As an anycast gateway: both send, and either may take what is sent to the address.
+    /// As anycast gateways, VRRP routers or the links of a bond: each sends, and any may take what
+    /// is sent to the address.
     pub(super) fn shared_address(&mut self) -> Topology {
         let (mut topology, size) = self.small_ring(millis(1000));
-        let places = [0, self.random.usize(..size), size - 1];
-        let [first, second, peer] = places.map(|switch| topology.add_host(switch));
-        self.conditions.shared_addresses.insert(second, first);
+        self.conditions.workers = self.random.usize(1..4);
+        self.conditions.link_delay = Duration::from_micros(self.pick([5, 100, 2000]));
+        let count = self.random.usize(3..5);
+        let hosts =
+            Vec::from_iter((0..count).map(|_| topology.add_host(self.random.usize(..size))));
+        let [peer, first] = [hosts[0], hosts[1]];
+        for host in &hosts[2..] {
+            self.conditions.shared_addresses.insert(*host, first);
+        }
+        for host in &hosts[1..] {
+            for to in [Destination::Broadcast, Destination::Host(peer)] {
+                let flow = self.some_flow(*host, to);
+                topology.flows.extend((!self.one_in(3)).then_some(flow));
+            }
+        }
+        (topology.flows).push(self.some_flow(peer, Destination::Host(first)));
+        topology
+    }
+
+    pub(super) fn loop_behind_edge(&mut self) -> Topology {
+        let (begins, ends) = (millis(100) + self.up_to(millis(300)), millis(1500));
+        let (mut topology, size) = self.small_ring(ends + RECOVERY);
+        self.conditions.workers = self.random.usize(1..4);
+        let desk = self.add_plain(&mut topology, Plain::Learning, &[0]);
+        let kind = self.pick([PortFault::Loop, PortFault::Loop, PortFault::Echo]);
+        self.conditions.edge_fault = Some(EdgeFault { link: size, kind });
+        if kind == PortFault::Loop {
+            self.add_plain(&mut topology, Plain::Learning, &[desk, desk]);
+            let (link, delay) = (size + 2, millis(self.pick([5, 10, 25])));
+            (topology.links[size + 1..].iter_mut()).for_each(|it| it.delay = Some(delay));
+            let faults = [
+                (Duration::ZERO, Action::Cut { link }),
+                (begins, Action::Restore { link }),
+                (ends, Action::Cut { link }),
+            ];
+            // Some loops are there before the port opens.
+            let faults = faults.into_iter().skip(2 * self.random.usize(..2));
+            (topology.faults).extend(faults.map(|(at, action)| Fault { at, action }));
+        }
+        if self.one_in(3) {
+            let name = topology.port_on(0, size).unwrap_or_default();
+            (topology.switches[0].ports).insert(name, toml! { role = "edge" hellos = false });
+        }
+        let places = [self.random.usize(..size), self.random.usize(..size), desk];
+        let [a, b, behind] = places.map(|switch| topology.add_host(switch));
         topology.flows = vec![
-            flow(first, Destination::Broadcast, 10),
-            flow(second, Destination::Host(peer), 50),
-            flow(peer, Destination::Host(first), 50),
+            flow(a, Destination::Host(b), 20),
+            flow(b, Destination::Host(a), 20),
+            flow(a, Destination::Host(behind), 20),
+            flow(a, Destination::Broadcast, self.pick([2, 20])),
+            flow(behind, Destination::Broadcast, 2),
         ];
         topology
     }
 
-    /// No host is behind the loop, so none may come to harm.
-    pub(super) fn loop_behind_edge(&mut self) -> Topology {
-        let (mut topology, size) = self.small_ring(millis(1500));
-        let desk = self.add_plain(&mut topology, Plain::Learning, &[0]);
-        self.add_plain(&mut topology, Plain::Learning, &[desk, desk]);
-        for link in &mut topology.links[size + 1..] {
-            link.delay = Some(millis(10));
+    fn some_flow(&mut self, from: usize, to: Destination) -> Flow {
+        Flow {
+            start: self.up_to(millis(100)),
+            ..flow(from, to, self.pick([2, 10, 50, 400]))
         }
-        let [a, b] = [1, 2].map(|switch| topology.add_host(switch));
-        topology.flows.push(flow(a, Destination::Host(b), 20));
-        topology.flows.push(flow(b, Destination::Host(a), 20));
-        topology
     }
 }

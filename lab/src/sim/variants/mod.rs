@@ -14,9 +14,7 @@ use super::{Family, Scenario};
 
 /// The variants that show a fault of today's switch. They run only with `--variant`. Whoever mends
 /// the fault takes its variant off this list.
-pub const KNOWN_FAULTS: [Variant; 8] = [
-    Variant::SharedAddress,
-    Variant::LoopBehindEdge,
+pub const KNOWN_FAULTS: [Variant; 6] = [
     Variant::DualHomedFailover,
     Variant::SpanningTreeFailover,
     Variant::NativeVlanMismatch,
@@ -45,7 +43,7 @@ pub enum Variant {
     PacketRingDay,
     /// Two hosts have one address
     SharedAddress,
-    /// Plain switches form a loop behind one port
+    /// Plain switches form a loop behind one port, or one reflects floods
     LoopBehindEdge,
     /// A plain switch loses the link that it used, and gets it back
     DualHomedFailover,

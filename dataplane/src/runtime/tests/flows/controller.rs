@@ -137,7 +137,6 @@ fn packet_outs_reach_ports_tables_and_the_bridge() {
     };
     let (first, table) = (Ingress::Port(PortId(0)), Action::Output(Output::Table));
     assert_eq!(ports(&mut tables, Ingress::Controller, to(0)), [0]);
-    assert_eq!(ports(&mut tables, Ingress::Controller, NORMAL), [0, 1, 2]);
     assert_eq!(
         ports(&mut tables, first, Action::Output(Output::Flood)),
         [1, 2]
@@ -148,6 +147,10 @@ fn packet_outs_reach_ports_tables_and_the_bridge() {
         .unwrap();
     assert_eq!(ports(&mut tables, first, table), [2]);
     assert_eq!(rig.port_of(1), Some(0));
+    rig.bridge.flush(PortId(0));
+    rig.wait(1000);
+    let sent = send_out(&mut rig, &mut tables, Ingress::Controller, NORMAL);
+    assert!(sent.iter().map(|(port, _)| *port).eq([0, 1, 2]));
 }
 
 #[test]

@@ -1,0 +1,185 @@
+//! Looks for the signs, all of which are on the slow path, and obeys the blocks.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Probe, Shared};
+use crate::bridge::{Accepted, Features, Has, Hooks, Io, Pipeline, Repeat};
+use crate::counters::{DropReason, Event};
+use crate::port_id::PerPort;
+use crate::wire::ethernet::Header;
+use crate::{Buffer, Host, Limiter, LoopSign, MacAddress, PortId, PortMode, PortSet};
+use crate::{Report, Time, Vlan};
+
+/// Reports a second for each port: of the signs that block it, and of those that call for a probe.
+const REPORT_RATE: u32 = 100;
+/// A host may repeat itself, so this many repeats in `REPEAT_TIME` only call for a probe.
+const SUSPICIOUS_REPEATS: u32 = 8;
+const REPEAT_TIME: Duration = Duration::from_millis(250);
+/// Where Cisco's spanning tree for each VLAN sends its BPDUs.
+const PER_VLAN_BRIDGES: MacAddress = MacAddress([0x01, 0x00, 0x0c, 0xcc, 0xcc, 0xcd]);
+
+trait WithLoops: Features + Has<Worker> {}
+
+impl<F: Features + Has<Worker>> WithLoops for F {}
+
+#[derive(Default)]
+struct Watch {
+    proofs: Limiter,
+    others: Limiter,
+    repeats: u32,
+    repeats_until: Time,
+}
+
+pub(crate) struct Worker {
+    shared: Arc<Shared>,
+    blocked: PortSet,
+    /// The blocked ports, and those with a BPDU guard.
+    watched: PortSet,
+    watches: PerPort<Watch>,
+}
+
+impl Worker {
+    pub fn new(shared: Arc<Shared>) -> Self {
+        Self {
+            shared,
+            blocked: PortSet::EMPTY,
+            watched: PortSet::EMPTY,
+            watches: PerPort::default(),
+        }
+    }
+}
+
+impl<F: WithLoops> Hooks<F> for Worker {
+    fn renew(p: &mut Pipeline<F>) {
+        let (loops, view) = (p.features.get_mut(), &mut p.view);
+        let candidates = view.ports_where(|port| may_face_hosts(port.mode));
+        let is_guarded = |port: &PortId| view.settings.ports[port.index()].bpdu_guard;
+        loops.blocked = **loops.shared.blocked.load() & candidates;
+        loops.watched = loops.blocked | candidates.iter().filter(is_guarded).collect();
+        view.policy.gated = view.policy.gated | loops.blocked;
+    }
+
+    #[inline(always)]
+    fn take_control(
+        p: &mut Pipeline<F>,
+        port: PortId,
+        header: &Header,
+        frame: F::Buffer,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Option<F::Buffer> {
+        match is_for_switches(p, header) || p.features.get().watched.has(port) {
+            true => examine(p, port, header, frame, io),
+            false => Some(frame),
+        }
+    }
+
+    /// Our own probes may be tagged.
+    #[inline(always)]
+    fn is_link_control(p: &Pipeline<F>, header: &Header) -> bool {
+        is_for_switches(p, header) && header.source == p.view.settings.address
+    }
+
+    #[inline(always)]
+    fn blocks(p: &Pipeline<F>, port: PortId, _: Vlan) -> bool {
+        p.features.get().blocked.has(port)
+    }
+
+    #[inline(never)]
+    fn on_repeat(
+        p: &mut Pipeline<F>,
+        data: &Accepted<F::Buffer>,
+        repeat: Repeat,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        let (port, now) = (data.ingress, p.at.now);
+        let sign = if repeat.is_copy {
+            LoopSign::Copy { age: repeat.age }
+        } else {
+            let watch = &mut p.features.get_mut().watches[port];
+            if now >= watch.repeats_until {
+                (watch.repeats, watch.repeats_until) = (0, now + REPEAT_TIME);
+            }
+            watch.repeats += 1;
+            if watch.repeats != SUSPICIOUS_REPEATS {
+                return;
+            }
+            LoopSign::Suspicion
+        };
+        report(p, (port, Some(data.vlan)), sign, io);
+    }
+}
+
+/// A port that has yet to open is watched too, so that it need not open into a loop.
+fn may_face_hosts(mode: PortMode) -> bool {
+    matches!(mode, PortMode::Edge | PortMode::Blocked)
+}
+
+#[inline(always)]
+fn is_for_switches<F: WithLoops>(p: &Pipeline<F>, header: &Header) -> bool {
+    Some(header.destination) == p.view.policy.reserved_group
+}
+
+#[inline(never)]
+fn examine<F: WithLoops>(
+    p: &mut Pipeline<F>,
+    port: PortId,
+    header: &Header,
+    frame: F::Buffer,
+    io: &mut impl Io<Buffer = F::Buffer>,
+) -> Option<F::Buffer> {
+    let settings = &p.view.settings.ports[port.index()];
+    let vlan = (header.vlan(settings.untagged)).filter(|vlan| settings.vlans.contains(*vlan));
+    if is_for_switches(p, header) {
+        let is_own = header.source == p.view.settings.address;
+        let Some(probe) = Probe::parse(&frame.bytes()[header.size()..]) else {
+            if is_own {
+                report(p, (port, vlan), LoopSign::Suspicion, io);
+            }
+            return Some(frame);
+        };
+        if is_own && probe.port == port {
+            report(p, (port, vlan), LoopSign::Probe { sent: probe.sent }, io);
+        }
+        p.count(port, Event::Consumed);
+        return None;
+    }
+    let is_bpdu = [MacAddress::BRIDGE_GROUP, PER_VLAN_BRIDGES].contains(&header.destination);
+    if is_bpdu && settings.bpdu_guard {
+        report(p, (port, vlan), LoopSign::Bpdu, io);
+        p.discard(port, frame, DropReason::BpduGuard);
+        return None;
+    }
+    // The flood cache has forgotten what still goes round, but its sender is known to be elsewhere.
+    let is_foreign = |vlan| {
+        let home = p.route_port(Host::new(vlan, header.source));
+        home.is_some_and(|home| home != port)
+    };
+    if p.features.get().blocked.has(port)
+        && header.destination.is_group()
+        && vlan.is_some_and(is_foreign)
+    {
+        let age = p.view.settings.guard;
+        report(p, (port, vlan), LoopSign::Copy { age }, io);
+    }
+    Some(frame)
+}
+
+fn report<F: WithLoops>(
+    p: &Pipeline<F>,
+    (port, vlan): (PortId, Option<Vlan>),
+    sign: LoopSign,
+    io: &mut impl Io<Buffer = F::Buffer>,
+) {
+    let watch = &p.features.get().watches[port];
+    let limiter = match sign {
+        LoopSign::Probe { .. } | LoopSign::Bpdu => &watch.proofs,
+        LoopSign::Copy { .. } | LoopSign::Suspicion => &watch.others,
+    };
+    if may_face_hosts(p.view.port(port).mode)
+        && limiter.allow(p.at.now, REPORT_RATE)
+        && !io.report(Report::LoopSign { port, vlan, sign })
+    {
+        p.count(port, Event::ReportSkipped);
+    }
+}
