@@ -21,8 +21,8 @@ pub mod time;
 pub mod wire;
 
 pub use bridge::{
-    AGEING_RANGE, BridgeSize, Entry, GUARD_RANGE, Io, PortMode, PortSettings, Refusal, Sweeper,
-    WorkerBarrier,
+    AGEING_RANGE, BridgeSize, Entry, FarEnd, GUARD_RANGE, Io, NativeVlans, PortMode, PortSettings,
+    Refusal, Sweeper, WorkerBarrier,
 };
 pub use buffer::{BURST, Buffer, Burst, HeapBuffer};
 #[cfg(feature = "fuzzing")]

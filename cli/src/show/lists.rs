@@ -46,7 +46,20 @@ pub(super) const NEIGHBOURS: &[Column] = &[
     ("ITS PORT", Left, |peer| text(&peer["remote_port"])),
     ("HELLO", Right, |peer| time(&peer["hello_seconds"])),
     ("UP", Right, |peer| time(&peer["up_seconds"])),
+    ("SEALED", Left, |peer| text(&peer["authenticated"])),
+    ("MISMATCH", Left, mismatches),
 ];
+
+fn mismatches(peer: &Value) -> String {
+    let described = (peer["mismatches"].as_array().into_iter().flatten()).map(|mismatch| {
+        let [setting, here, there] = ["setting", "here", "there"].map(|key| text(&mismatch[key]));
+        format!("{setting}: {here} here, {there} there")
+    });
+    match Vec::from_iter(described) {
+        none if none.is_empty() => text(&Value::Null),
+        all => all.join("; "),
+    }
+}
 
 pub(crate) fn state(port: &Value) -> String {
     match port["shutdown"] {

@@ -47,6 +47,7 @@ impl Config {
         mesh.repair_rate = new.mesh.repair_rate;
         mesh.group_address = new.mesh.group_address;
         mesh.ether_type = new.mesh.ether_type;
+        mesh.key_file.clone_from(&new.mesh.key_file);
         live.lldp = new.lldp.clone();
         live.mirrors.clone_from(&new.mirrors);
         live.ports.clone_from(&new.ports);

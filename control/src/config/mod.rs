@@ -111,9 +111,15 @@ impl Config {
         }
     }
 
-    /// Reads and checks a file, in whichever encoding it was saved.
+    /// Reads and checks a file, in whichever encoding it was saved, and the key file that it names.
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
-        Self::from_bytes(&Self::read_file(path)?, &path.display().to_string())
+        let (bytes, origin) = (Self::read_file(path)?, path.display().to_string());
+        let config = Self::from_bytes(&bytes, &origin)?;
+        match config.mesh.read_keys() {
+            Ok(_) => Ok(config),
+            // Again, to find the line.
+            Err(fault) => Self::parse_and_check(&encoding::decode(&bytes), &origin, |_| Err(fault)),
+        }
     }
 
     /// Stops one byte past the limit.
@@ -143,11 +149,19 @@ impl Config {
 
     /// Reads and checks TOML text. Errors name `origin` as the file.
     pub fn parse(text: &str, origin: &str) -> Result<Self, ConfigError> {
+        Self::parse_and_check(text, origin, Self::check)
+    }
+
+    fn parse_and_check(
+        text: &str,
+        origin: &str,
+        check: impl FnOnce(&Self) -> Checked,
+    ) -> Result<Self, ConfigError> {
         let document =
             DeTable::parse(text).map_err(|error| ConfigError::of_syntax(origin, text, &error))?;
         let places = Places::default();
         let checked = reader::read_document(document, keys::SECTIONS, &places, Self::read)
-            .and_then(|config| config.check().map(|()| config));
+            .and_then(|config| check(&config).map(|()| config));
         checked.map_err(|fault| ConfigError::of_text(origin, text, places.find(&fault.key), &fault))
     }
 

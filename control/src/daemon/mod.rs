@@ -91,6 +91,7 @@ pub fn run_file(path: &Path, socket: Option<&Path>) -> Result<(), RunError> {
 
 fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), Cause> {
     config.validate()?;
+    let keys = config.mesh.read_keys().map_err(ConfigError::from)?;
     let config = config.in_number_order();
     let (_running, signals) = Signals::catch()?;
     let hangups = Hangups::catch()?;
@@ -110,6 +111,7 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
     let engine = engine.start(bridge.clone(), clock)?;
     let setup = config.switch_setup(secret(), wall_clock_micros());
     let mut switch = Switch::new(bridge.clone(), setup, clock.now());
+    switch.set_mesh_keys(clock.now(), keys.clone());
     let directory = Arc::new(PortDirectory::default());
     directory.set(Time::ZERO, config.port_names());
     let start = |sockets| {
@@ -147,6 +149,7 @@ fn start_and_run(config: Config, file: Option<(PathBuf, Config)>) -> Result<(), 
         openflow: openflow.clone(),
         origin: Mutex::new(Origin {
             file,
+            keys,
             longest_queue: config.mesh.repair_queue,
             former_ports: FormerPorts::default(),
         }),

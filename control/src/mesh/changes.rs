@@ -7,6 +7,7 @@
 use swerve_dataplane::{PortId, Time};
 
 use super::link::Link;
+use super::terms::Terms;
 use super::wire::LinkEnd;
 use super::{Mesh, PortSetup};
 use crate::protocol::Transition;
@@ -39,6 +40,7 @@ impl Mesh {
             if change.added.contains(port) || port.index() == self.links.len() {
                 self.add_link(now, port, setup);
             }
+            self.terms[port.index()].compare(&self.context.bridge, port);
             self.on_link(now, port, |link, config| {
                 link.take_role(now, setup.role, config)
             });
@@ -61,8 +63,11 @@ impl Mesh {
             link.vlans.follow(settings);
         }
         match self.links.get_mut(port.index()) {
-            Some(old) => *old = link,
-            None => self.links.push(link),
+            Some(old) => (*old, self.terms[port.index()]) = (link, Terms::default()),
+            None => {
+                self.links.push(link);
+                self.terms.push(Terms::default());
+            }
         }
     }
 }

@@ -16,6 +16,11 @@ const MAX_AGE: Duration = Duration::from_secs(2);
 pub const MEMORY: Duration = Duration::from_secs(3);
 /// The most floods that are remembered. Past it, new ones are dropped.
 const MAX_SEEN: usize = 1 << 18;
+/// Over 2,000 years, which no two wall clocks are apart. A jump of near half the clock's range would
+/// leave switches unable to tell earlier from later.
+const LONGEST_JUMP_MICROS: i64 = 1 << 56;
+/// Two hellos in a row, of one clock, are no further apart.
+const HELLO_GAP: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Stamp {
@@ -65,6 +70,14 @@ impl MeshClock {
             time: self.read(now),
             origin: self.origin,
         }
+    }
+
+    /// Whether a neighbour's `time` may be followed. A clock that is absurdly far ahead must have
+    /// shown that in its hello `before`, too.
+    pub fn believes(&self, time: u64, before: Option<u64>, now: Time) -> bool {
+        let agrees = |before| u128::from(lead(time, before).unsigned_abs()) < HELLO_GAP.as_micros();
+        (-LONGEST_JUMP_MICROS..=LONGEST_JUMP_MICROS).contains(&lead(time, self.read(now)))
+            || before.is_some_and(agrees)
     }
 
     pub fn is_too_old(&self, stamp: Stamp, now: Time) -> bool {

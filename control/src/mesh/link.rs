@@ -9,8 +9,11 @@ use serde::Serialize;
 use strum::IntoStaticStr;
 use swerve_dataplane::{PortMode, PortSettings, Time, VlanSet};
 
+use super::mismatch::KeyFault;
+use super::terms;
+use super::trial::{Refused, Trial};
 use super::vlans::OwnVlans;
-use super::wire::{Hello, LinkEnd};
+use super::wire::{Hello, LinkEnd, Trailer};
 use super::{Config, PortSetup, Role};
 use crate::crowding::LONGEST_UNHEARD;
 
@@ -112,6 +115,8 @@ pub struct Link {
     usual_end: Option<Time>,
     /// Whether the port has yet to greet whatever sends it data, since it began to serve hosts.
     owes_hello: bool,
+    trial: Option<Trial>,
+    refused: Refused,
 }
 
 impl Link {
@@ -137,10 +142,16 @@ impl Link {
             expects_neighbour_until: Time::ZERO,
             usual_end: None,
             owes_hello: false,
+            trial: None,
+            refused: Refused::default(),
         }
     }
 
-    pub fn interval(&self, config: &Config) -> Duration {
+    pub fn trailer(&self) -> Option<&Trailer> {
+        self.neighbour.as_ref()?.hello.trailer.as_ref()
+    }
+
+    fn interval(&self, config: &Config) -> Duration {
         match self.state {
             LinkState::Edge | LinkState::Standby => config.edge_hello,
             LinkState::Listening => config.hello.min(LISTEN_HELLO),
@@ -151,7 +162,8 @@ impl Link {
     pub fn next_deadline(&self) -> Option<Time> {
         let hello =
             (!matches!(self.state, LinkState::Down | LinkState::Ring)).then_some(self.next_hello);
-        [hello, self.until, hello.and(self.closed_until)]
+        let trial = self.trial.map(|trial| trial.until);
+        [hello, self.until, trial, hello.and(self.closed_until)]
             .into_iter()
             .flatten()
             .min()
@@ -165,7 +177,7 @@ impl Link {
             }
             (LinkState::Down, false) | (_, true) => {}
             (_, false) => {
-                if self.neighbour.is_some() || self.usual_end.is_some() {
+                if self.neighbour.is_some() && self.trial.is_none() || self.usual_end.is_some() {
                     self.expects_neighbour_until = now + FLAP_TIME;
                 }
                 self.new_session();
@@ -186,6 +198,7 @@ impl Link {
         if let Some(neighbour) = &self.neighbour
             && self.state == LinkState::Core
             && frames != before
+            && !self.refused.is_latest
             && now - neighbour.heard < LONGEST_UNHEARD
         {
             self.until = self
@@ -211,6 +224,12 @@ impl Link {
         // If we were not running, the hello that we miss may be in a queue of our own.
         if self.neighbour.is_some() && now - self.next_hello > config.hello / 2 {
             self.until = self.until.max(Some(now + config.hello));
+        }
+        if self.trial.is_some_and(|trial| trial.until <= now) {
+            self.new_session();
+            self.neighbour = None;
+            self.begin(now);
+            self.next_hello = now;
         }
         if self.until.is_some_and(|until| until <= now) {
             if self.state.may_serve_hosts() {
@@ -253,8 +272,7 @@ impl Link {
             }
             _ => {}
         }
-        let can_pair =
-            self.role != Role::Edge && !hello.edge_only && hello.sender.switch != self.end.switch;
+        let can_pair = self.can_pair(&hello);
         if can_pair {
             self.unexpected_since = None;
         }
@@ -271,6 +289,8 @@ impl Link {
             .neighbour
             .as_ref()
             .map_or(now, |neighbour| neighbour.since);
+        self.trial = (self.trial_for_newcomer(now)).and_then(|it| it.after_hello(now, hears_us));
+        self.refused = Refused::default();
         self.enter(state, Some(until));
         self.neighbour = Some(Neighbour {
             hello,
@@ -281,6 +301,34 @@ impl Link {
             self.greet(now, config);
         }
         true
+    }
+
+    /// A hello that has failed the check of a key. `fault` is none if the check is unfinished.
+    pub fn handle_refused_hello(
+        &mut self,
+        now: Time,
+        hello: &Hello,
+        direct: bool,
+        fault: Option<KeyFault>,
+        config: &Config,
+    ) {
+        self.refused.is_latest |= fault.is_some();
+        if self.state == LinkState::Down || self.neighbour.is_some() || !self.can_pair(hello) {
+            return;
+        }
+        self.unexpected_since = None;
+        if direct && fault.is_some() {
+            self.refused.note_direct(now, dead_time(hello.interval));
+            self.next_hello = self.next_hello.min(now + self.next_interval(now, config));
+        }
+        // A switch with no key closes its own port on our hellos. One with another key cannot.
+        if direct && fault == Some(KeyFault::Another) {
+            self.trial = self.trial_for_newcomer(now).map(|_| Trial::new(now));
+            self.enter(LinkState::Silent, None);
+        }
+        if self.refused.may_answer(now) {
+            self.actions.push(Action::Hello { direct: true });
+        }
     }
 
     /// Ends the session with the neighbour, if there is one, and tells it so.
@@ -299,8 +347,8 @@ impl Link {
             self.vlans.note_removal();
         }
         self.vlans.follow(new);
-        let is_read = (self.neighbour.as_ref()).is_some_and(|it| it.hello.trailer.is_some());
-        if has_shrunk && !(is_read && self.vlans.are_told()) {
+        let room = terms::room(new.mtu, self.trailer());
+        if has_shrunk && (self.trailer().is_none() || self.vlans.told(room).is_none()) {
             self.part();
         }
     }
@@ -353,11 +401,26 @@ impl Link {
 
     /// Sends a hello now.
     pub fn greet(&mut self, now: Time, config: &Config) {
-        if matches!(self.state, LinkState::Greeting | LinkState::Joining) {
+        let is_pairing = matches!(self.state, LinkState::Greeting | LinkState::Joining);
+        if is_pairing || self.refused.is_on_link(now) {
             self.actions.push(Action::Hello { direct: true });
         }
         self.actions.push(Action::Hello { direct: false });
-        self.next_hello = now + self.interval(config);
+        self.next_hello = now + self.next_interval(now, config);
+    }
+
+    fn next_interval(&self, now: Time, config: &Config) -> Duration {
+        self.refused.shorten(now, self.interval(config), config)
+    }
+
+    fn can_pair(&self, hello: &Hello) -> bool {
+        self.role != Role::Edge && !hello.edge_only && hello.sender.switch != self.end.switch
+    }
+
+    /// The one under way, or a new one if the port serves hosts and expects no switch.
+    fn trial_for_newcomer(&self, now: Time) -> Option<Trial> {
+        let is_new = self.serves_hosts() && self.usual_end.is_none();
+        self.trial.or(is_new.then(|| Trial::new(now)))
     }
 
     fn state_after(&self, hello: &Hello) -> LinkState {
@@ -388,6 +451,7 @@ impl Link {
     }
 
     fn begin(&mut self, now: Time) {
+        self.trial = None;
         match self.role {
             Role::Core => self.enter(LinkState::Silent, None),
             Role::Auto if now < self.expects_neighbour_until => {
@@ -406,6 +470,9 @@ impl Link {
         (self.until, self.usual_end, self.sent) = (until, None, None);
         if matches!(state, LinkState::Down | LinkState::Silent) {
             self.neighbour = None;
+        }
+        if state == LinkState::Down || state.may_serve_hosts() {
+            self.trial = None;
         }
         if std::mem::replace(&mut self.state, state) != state {
             self.unexpected_since = None;

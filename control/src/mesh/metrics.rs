@@ -1,6 +1,8 @@
 //! The metrics of the mesh's neighbours and repairs.
 
-use super::{LinkStatus, RepairStatus};
+use strum::IntoEnumIterator;
+
+use super::{LinkSetting, LinkStatus, RepairStatus};
 use crate::exporter::{Families, Sample};
 
 pub(crate) fn neighbours(out: &mut Families, links: &[LinkStatus]) {
@@ -21,6 +23,20 @@ pub(crate) fn neighbours(out: &mut Families, links: &[LinkStatus]) {
         [count],
     );
     out.gauge("neighbour_info", "The Swerve that a port hears.", described);
+    let compared = (links.iter()).filter(|it| it.neighbour.is_some() || !it.mismatches.is_empty());
+    let mismatches = compared.flat_map(|link| {
+        LinkSetting::iter().map(|setting| {
+            let differs = link.mismatches.iter().any(|it| it.setting == setting);
+            Sample::new(u64::from(differs))
+                .with("port", &link.port)
+                .with("setting", <&str>::from(setting))
+        })
+    });
+    out.gauge(
+        "link_mismatch",
+        "Whether the ends of a link differ in a setting.",
+        mismatches,
+    );
 }
 
 pub(crate) fn repairs(out: &mut Families, repair: &RepairStatus) {

@@ -1,21 +1,27 @@
 //! The ARP-Path mesh: neighbours on each link, and the repair of routes. `docs/mesh.md` explains it.
 
+mod admission;
+mod ageing;
+mod auth;
 mod changes;
 pub(crate) mod clock;
 mod config;
+mod detours;
+mod hellos;
 mod link;
 pub(crate) mod metrics;
+mod mismatch;
 mod repair;
 pub(crate) mod section;
 mod sender;
 mod standby;
 mod status;
+mod terms;
 #[cfg(test)]
 mod tests;
+mod trial;
 mod vlans;
 pub(crate) mod wire;
-
-use std::time::Duration;
 
 use ahash::RandomState;
 use swerve_dataplane::counters::{Counter, Event as Counted, PortCounters};
@@ -23,32 +29,38 @@ use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{MAX_PORTS, PortId, PortMode, PortSet, Report, Time};
 
 use crate::protocol::{self, Deadlines, Event, PortNames, Protocol, Start};
+use admission::Sealing;
+use ageing::NeighbourAgeing;
+pub use auth::Keys;
 use clock::{MeshClock, Seen};
 pub use config::{Config, Method, PortSetup, Role};
+use detours::Detours;
 pub use link::LinkState;
 use link::{Action, Link};
+pub use mismatch::{LinkSetting, Mismatch};
 use repair::{Context, Repair};
 use sender::Sender;
 use standby::Standby;
 pub use status::*;
-use vlans::NeighbourVlans;
-use wire::{Hello, Message, Trailer};
+use terms::Terms;
+use wire::Message;
 pub use wire::{Kind, is_control_frame, subject_of};
-
-/// After a larger jump of the clock, neighbours are told at once, or their messages would seem old.
-const CLOCK_JUMP: Duration = Duration::from_millis(200);
 
 pub(crate) struct Mesh {
     name: String,
     port_names: PortNames,
     /// By slot. The link of a vacant one is down.
     links: Vec<Link>,
+    /// By slot.
+    terms: Vec<Terms>,
+    ageing: NeighbourAgeing,
     deadlines: Deadlines,
     /// Until then no port opens towards a neighbour.
     closed_until: Option<Time>,
     random: fastrand::Rng,
     context: Context,
     repair: Repair,
+    detours: Detours,
     standby: Standby,
 }
 
@@ -68,10 +80,9 @@ impl Mesh {
         let context = Context {
             clock: MeshClock::new(bridge.settings().address, wall_clock_micros, now),
             seen: Seen::new(hasher.clone()),
-            sender: Sender::new(bridge.clone()),
+            sender: Sender::new(bridge.clone(), start.seed),
             status: RepairStatus::default(),
             link_changes: vec![0; MAX_PORTS],
-            neighbour_vlans: NeighbourVlans::default(),
             must_wake_workers: false,
             config: config.clone(),
             bridge,
@@ -81,11 +92,14 @@ impl Mesh {
             name: start.switch_name.to_owned(),
             port_names: start.port_names.clone(),
             links: Vec::new(),
+            terms: Vec::new(),
+            ageing: NeighbourAgeing::default(),
             deadlines: Deadlines::default(),
             closed_until,
             random: fastrand::Rng::with_seed(start.seed),
             context,
             repair: Repair::new(hasher),
+            detours: Detours::default(),
             standby: Standby::new(start, closed_until),
         };
         for (port, setup) in PortId::all(ports.len()).zip(ports) {
@@ -95,34 +109,46 @@ impl Mesh {
     }
 
     fn handle_frame(&mut self, now: Time, port: PortId, frame: &[u8]) {
-        let ignored = &mut self.context.status.ignored;
         let Some(header) = Header::parse(frame) else {
-            return ignored.malformed += 1;
+            return self.context.status.ignored.malformed += 1;
         };
-        let message = match Message::parse(&frame[header.size()..]) {
+        let Some((payload, sealing)) = self.admit(now, port, &header, frame) else {
+            return;
+        };
+        let message = match Message::parse(payload) {
             Ok(message) => message,
-            Err(error) => return ignored.count(error),
+            Err(error) => return self.context.status.ignored.count(error),
         };
         self.context.status.received.add(message.kind(), 1);
         let (stamp, vlan) = match message {
             Message::Hello(hello) => {
-                return self.handle_hello(now, port, hello, header.destination == header.source);
+                let direct = header.destination == header.source;
+                return self.handle_hello(now, port, hello, (direct, sealing));
             }
+            Message::Challenge(challenge) if sealing == Sealing::Authentic => {
+                return self.handle_challenge(now, port, &header, challenge, None);
+            }
+            Message::Challenge(_) => return,
             Message::Path(path) => (path.stamp, Some(path.host.vlan())),
             Message::Segment(segment) => (segment.stamp, None),
             Message::Hosts(_) => return self.context.status.ignored.unknown_kind += 1,
         };
 
         let context = &mut self.context;
-        let vlans = &context.bridge.settings().ports[port.index()].vlans;
-        if !context.bridge.mode(port).is_core() || vlan.is_some_and(|vlan| !vlans.contains(vlan)) {
+        if !context.bridge.mode(port).is_core()
+            || vlan.is_some_and(|vlan| !context.bridge.carries(port, vlan))
+        {
             return context.status.ignored.not_core += 1;
         }
         if context.clock.is_too_old(stamp, now) {
             return context.status.ignored.too_old += 1;
         }
+        if !context.clock.believes(stamp.time, None, now) {
+            return context.status.ignored.too_new += 1;
+        }
         self.observe_clock(now, stamp.time);
         match message {
+            Message::Path(path) if self.detours.delays(&self.context, now, port, path) => {}
             Message::Path(path) => self.repair.handle_path(&mut self.context, now, port, path),
             Message::Segment(segment) => {
                 self.on_standby(now, |turn| turn.handle_segment(port, segment));
@@ -157,6 +183,7 @@ impl Mesh {
             Report::Unexpected { port } => {
                 self.on_link(now, port, |link, _| link.handle_unexpected_data(now))
             }
+            Report::TooLong { host, mtu } => self.detours.start(&mut self.context, now, host, mtu),
             report => self.repair.handle_report(&mut self.context, now, report),
         }
     }
@@ -179,7 +206,11 @@ impl Mesh {
             });
         }
         self.on_standby(now, |turn| turn.handle_timeout());
+        while let Some((port, offer)) = self.detours.pop_due(&self.context, now) {
+            self.repair.handle_path(&mut self.context, now, port, offer);
+        }
         self.repair.handle_timeout(&mut self.context, now);
+        self.share_ageing(now);
     }
 
     pub fn relay_before_choosing(&mut self) {
@@ -197,7 +228,9 @@ impl Mesh {
                 port: neighbour.hello.port_name.clone(),
                 hello_seconds: neighbour.hello.interval.as_secs_f64(),
                 up_seconds: (now - neighbour.since).as_secs_f64(),
+                authenticated: self.terms[port.index()].is_authentic,
             }),
+            mismatches: self.terms[port.index()].mismatches.clone(),
         };
         self.links
             .iter()
@@ -223,35 +256,6 @@ impl Mesh {
         }
     }
 
-    fn handle_hello(&mut self, now: Time, port: PortId, hello: Hello, direct: bool) {
-        let (clock, mut is_neighbour) = (hello.clock, false);
-        let vlans = hello.trailer.as_ref().and_then(|it| it.vlans.clone());
-        let ageing = hello.trailer.as_ref().and_then(|it| it.ageing_seconds);
-        let was_open = self.context.bridge.mode(port).is_core();
-        self.on_link(now, port, |link, config| {
-            is_neighbour = link.handle_hello(now, hello, direct, config)
-        });
-        if is_neighbour {
-            let Context {
-                bridge,
-                neighbour_vlans,
-                ..
-            } = &mut self.context;
-            let ageing = Duration::from_secs(ageing.unwrap_or(0).into());
-            bridge.features.mesh.note_neighbour_ageing(ageing);
-            neighbour_vlans.hear(bridge, now, port, vlans, was_open);
-            self.observe_clock(now, clock);
-        }
-    }
-
-    fn observe_clock(&mut self, now: Time, time: u64) {
-        if self.context.clock.observe(time, now) > CLOCK_JUMP {
-            for port in self.context.sender.core_ports(None).iter() {
-                self.on_link(now, port, |link, config| link.greet(now, config));
-            }
-        }
-    }
-
     /// Gives a link an event, and does what it asks.
     fn on_link(&mut self, now: Time, port: PortId, event: impl FnOnce(&mut Link, &Config)) {
         let Some(link) = self
@@ -266,25 +270,26 @@ impl Mesh {
             link.handle_blocked();
         }
         event(link, &self.context.config);
-        self.deadlines.set(port, link.next_deadline());
+        let deadline = link.next_deadline();
+        self.deadlines.set(port, deadline);
         let far_end = link.neighbour.as_ref().map(|it| it.hello.sender);
         let shared = &self.context.bridge.features.mesh;
         shared.set_neighbour(port, far_end.map(|end| (end.switch, end.port)));
-        let trailer = (link.neighbour.as_ref()).and_then(|it| it.hello.trailer.as_ref());
+        shared.farewells.note_visit(port, deadline.unwrap_or(now));
         shared.set_neighbour_takes_super_frames(
             port,
-            trailer.is_some_and(|it| it.takes_super_frames),
+            link.trailer().is_some_and(|it| it.takes_super_frames),
         );
         let paired = &mut self.context.sender.paired;
         if link.neighbour.is_some() {
             paired.insert(port);
         } else {
             *paired = paired.without(port);
-            self.context.neighbour_vlans.forget(port);
         }
         for action in std::mem::take(&mut link.actions) {
             match action {
                 Action::Enter(state) => {
+                    self.prepare_for(port, state);
                     self.context.bridge.set_mode(port, state.mode());
                     // A worker that sleeps as if it had no core port could not tell a stall.
                     self.context.must_wake_workers |= state.mode().is_core();
@@ -299,6 +304,7 @@ impl Mesh {
                 Action::Stranger(end) => self.on_standby(now, |turn| turn.meet(port, end)),
             }
         }
+        self.review_terms(now, port);
     }
 
     /// Gives standby an event, and tells the links what comes of it.
@@ -310,43 +316,6 @@ impl Mesh {
     fn follow_verdicts(&mut self, now: Time) {
         while let Some((port, stands_by)) = self.standby.poll_verdict() {
             self.on_link(now, port, |link, _| link.set_standby(stands_by));
-        }
-    }
-
-    fn send_hello(&mut self, now: Time, port: PortId, direct: bool, farewell: bool) {
-        let link = &self.links[port.index()];
-        // Hosts are not told names.
-        let name = |name: &String| {
-            if link.neighbour.is_some() {
-                name.clone()
-            } else {
-                String::new()
-            }
-        };
-        let hello = Hello {
-            sender: link.end,
-            echo: link
-                .neighbour
-                .as_ref()
-                .map_or(0, |neighbour| neighbour.hello.sender.session),
-            ready: link.state.mode().is_core(),
-            edge_only: farewell || link.role == Role::Edge,
-            interval: self.context.config.hello,
-            clock: self.context.clock.read(now),
-            switch_name: name(&self.name),
-            port_name: name(&self.port_names.of(port)),
-            trailer: link.neighbour.is_some().then(|| Trailer {
-                vlans: link.vlans.told(),
-                ageing_seconds: Some(
-                    self.context.bridge.settings().ageing.as_secs_f64().ceil() as u16
-                ),
-                takes_super_frames: self.context.bridge.features.mesh.takes_super_frames(port),
-            }),
-        };
-        let (sender, hello) = (&mut self.context.sender, Message::Hello(hello));
-        match farewell {
-            true => sender.bid_farewell(port, &hello),
-            false => sender.send_to(PortSet::from_iter([port]), &hello, direct),
         }
     }
 }
@@ -379,10 +348,10 @@ impl Protocol for Mesh {
             Event::Changing(change) => self.before_change(now, change),
             Event::Changed(change) => self.after_change(now, change),
             Event::Mtu(port) => {
-                let settings = self.context.bridge.settings();
-                self.links[port.index()]
-                    .vlans
-                    .follow(&settings.ports[port.index()]);
+                self.terms[port.index()].compare(&self.context.bridge, port);
+                if self.context.sender.paired.contains(port) {
+                    self.greet(now, port);
+                }
             }
             Event::Diverted(..) | Event::Speed(..) => {}
         }
@@ -403,6 +372,7 @@ impl Protocol for Mesh {
             self.deadlines.next(),
             self.standby.next_deadline(),
             self.repair.next_deadline(),
+            self.detours.next_deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }

@@ -1,5 +1,6 @@
 //! The `[mesh]` section.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
@@ -7,10 +8,10 @@ use swerve_dataplane::MacAddress;
 use swerve_dataplane::feature::mesh::MeshSettings;
 
 use super::{Config, Method, Role};
-use crate::schema::error::{Checked, require, within};
+use crate::schema::error::{Checked, Fault, require, within};
 use crate::schema::keys::Keys;
 use crate::schema::reader::{FromToml, Node};
-use crate::schema::values::{self, write_duration};
+use crate::schema::values::{self, check_path, write_duration};
 
 pub(crate) const KEYS: Keys = &[
     "hello",
@@ -22,6 +23,7 @@ pub(crate) const KEYS: Keys = &[
     "repair_rate",
     "group_address",
     "ether_type",
+    "key_file",
 ];
 
 /// IPv4, ARP, 802.1Q, IPv6 and 802.1ad, which the switch must go on treating as what they are.
@@ -45,6 +47,9 @@ pub struct Mesh {
     pub group_address: MacAddress,
     #[serde(serialize_with = "write_hexadecimal")]
     pub ether_type: u16,
+    /// Without one, control frames are not authenticated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key_file: Option<PathBuf>,
 }
 
 fn write_hexadecimal<S: Serializer>(number: &u16, out: S) -> Result<S::Ok, S::Error> {
@@ -64,12 +69,23 @@ impl Default for Mesh {
             repair_rate: workers.repair_rate,
             group_address: workers.group,
             ether_type: workers.ether_type,
+            key_file: None,
         }
     }
 }
 
 impl Mesh {
+    /// Reads `key_file`. The keys are no part of a configuration, so nothing can show or save them.
+    pub(crate) fn read_keys(&self) -> Checked<super::Keys> {
+        let keys = self.key_file.as_deref().map(super::Keys::load).transpose();
+        let keys = keys.map_err(|message| Fault::new("mesh.key_file", message))?;
+        Ok(keys.unwrap_or_default())
+    }
+
     pub(crate) fn check(&self) -> Checked {
+        if let Some(path) = &self.key_file {
+            check_path("mesh.key_file", path)?;
+        }
         within("mesh.hello", self.hello, Config::HELLO_RANGE)?;
         within("mesh.edge_hello", self.edge_hello, Config::HELLO_RANGE)?;
         within("mesh.repair_queue", self.repair_queue, 0..=65_536)?;
@@ -110,6 +126,7 @@ impl FromToml for Mesh {
         table.set("repair_rate", &mut mesh.repair_rate)?;
         table.set("group_address", &mut mesh.group_address)?;
         table.set("ether_type", &mut mesh.ether_type)?;
+        table.set("key_file", &mut mesh.key_file)?;
         Ok(mesh)
     }
 }

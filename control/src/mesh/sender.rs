@@ -6,6 +6,7 @@ use std::sync::Arc;
 use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Bridge, PortId, PortMode, PortSet, Vlan};
 
+use super::auth::Auth;
 use super::status::FrameCounts;
 use super::wire::{Message, Path, Step};
 use crate::protocol::Action;
@@ -17,6 +18,7 @@ pub struct Sender {
     bridge: Arc<Bridge>,
     /// Emptied after every event, each of which adds at most a few frames for each port.
     pub queue: VecDeque<Action>,
+    pub auth: Auth,
     /// The ports on which a neighbour is heard.
     pub paired: PortSet,
     pub for_controller: VecDeque<Vec<u8>>,
@@ -26,10 +28,11 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(bridge: Arc<Bridge>) -> Self {
+    pub fn new(bridge: Arc<Bridge>, seed: u64) -> Self {
         Self {
             bridge,
             queue: VecDeque::new(),
+            auth: Auth::new(seed),
             paired: PortSet::EMPTY,
             for_controller: VecDeque::new(),
             sent: FrameCounts::default(),
@@ -39,10 +42,9 @@ impl Sender {
 
     /// The ports that a flood leaves by, in one VLAN or for the mesh as a whole.
     pub fn core_ports(&self, vlan: Option<Vlan>) -> PortSet {
-        let settings = self.bridge.settings();
         let carries = |port: &PortId| {
             self.bridge.mode(*port) == PortMode::Core
-                && vlan.is_none_or(|vlan| settings.ports[port.index()].vlans.contains(vlan))
+                && vlan.is_none_or(|vlan| self.bridge.carries(*port, vlan))
         };
         self.paired.iter().filter(carries).collect()
     }
@@ -54,16 +56,34 @@ impl Sender {
     /// `direct`: addressed to its own source, so that no plain switch passes it on.
     pub fn send_to(&mut self, ports: PortSet, message: &Message, direct: bool) {
         let frame = self.frame(message, direct);
-        self.queue.extend(
-            ports
-                .iter()
-                .map(|port| Action::Transmit(port, frame.clone())),
-        );
+        for port in ports.iter() {
+            self.transmit(port, frame.clone());
+        }
         self.sent.add(message.kind(), ports.len() as u64);
     }
 
+    /// Sends a message back the way that a frame with this header came, in its VLAN.
+    pub fn answer(&mut self, port: PortId, header: &Header, message: &Message) {
+        let settings = self.bridge.settings();
+        let header = Header {
+            destination: settings.mesh.group,
+            source: settings.address,
+            ..*header
+        };
+        self.transmit(port, header.frame(&message.emit()));
+        self.sent.add(message.kind(), 1);
+    }
+
+    /// Every control frame for a port leaves by this, or as a farewell, and so gets its seal.
+    pub fn transmit(&mut self, port: PortId, mut frame: Vec<u8>) {
+        self.auth.seal(port, &mut frame);
+        self.queue.push_back(Action::Transmit(port, frame));
+    }
+
     pub fn bid_farewell(&mut self, port: PortId, hello: &Message) {
-        (self.queue).push_back(Action::Farewell(port, self.frame(hello, false)));
+        let mut frame = self.frame(hello, false);
+        self.auth.seal(port, &mut frame);
+        self.queue.push_back(Action::Farewell(port, frame));
         self.sent.add(hello.kind(), 1);
     }
 
@@ -97,12 +117,8 @@ impl Sender {
 
     /// Sends a path message by those of `ports` that still lead to a neighbour in its VLAN.
     pub fn tell(&mut self, ports: PortSet, path: Path) {
-        let settings = self.bridge.settings();
         let is_open = |port: &PortId| {
-            self.bridge.mode(*port).is_core()
-                && settings.ports[port.index()]
-                    .vlans
-                    .contains(path.host.vlan())
+            self.bridge.mode(*port).is_core() && self.bridge.carries(*port, path.host.vlan())
         };
         let open = ports.iter().filter(is_open).collect();
         self.send(open, &Message::Path(path));
@@ -132,7 +148,7 @@ mod tests {
             hugepages: false,
         };
         let bridge = Bridge::new(Settings::new(MacAddress([2; 6]), Vec::new()), size);
-        let mut sender = Sender::new(Arc::new(bridge.unwrap()));
+        let mut sender = Sender::new(Arc::new(bridge.unwrap()), 1);
         for _ in 0..MAX_FOR_CONTROLLER + 3 {
             sender.tell_controller(&Message::Hosts(Default::default()));
         }

@@ -7,7 +7,9 @@ use serde::Serialize;
 use strum::IntoEnumIterator;
 use swerve_dataplane::MacAddress;
 
+use super::auth::Refusal;
 use super::link::LinkState;
+use super::mismatch::Mismatch;
 use super::wire::{Kind, WireError};
 use super::{Method, Role};
 
@@ -17,6 +19,8 @@ pub struct LinkStatus {
     pub role: Role,
     pub state: LinkState,
     pub neighbour: Option<NeighbourStatus>,
+    /// A key's can be there without a neighbour.
+    pub mismatches: Vec<Mismatch>,
 }
 
 /// The names are the neighbour's own text.
@@ -27,6 +31,8 @@ pub struct NeighbourStatus {
     pub port: String,
     pub hello_seconds: f64,
     pub up_seconds: f64,
+    /// Whether its hellos pass the check of a key.
+    pub authenticated: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -104,13 +110,30 @@ pub struct Ignored {
     /// Came by a port that is not a core port of the message's VLAN.
     pub not_core: u64,
     pub too_old: u64,
+    /// Stamped thousands of years ahead.
+    pub too_new: u64,
     /// A Path Reply after the first.
     pub late_reply: u64,
     /// No room to remember it, or its route.
     pub no_room: u64,
+    /// This and the rest are refused under `mesh.key_file`.
+    pub unsealed: u64,
+    pub wrong_key: u64,
+    pub replayed: u64,
+    /// Its sender has yet to answer a challenge on this link.
+    pub unconfirmed: u64,
 }
 
 impl Ignored {
+    pub(super) fn refuse(&mut self, refusal: Refusal) {
+        match refusal {
+            Refusal::Unsealed => self.unsealed += 1,
+            Refusal::WrongKey => self.wrong_key += 1,
+            Refusal::Replayed => self.replayed += 1,
+            Refusal::Unconfirmed(_) => self.unconfirmed += 1,
+        }
+    }
+
     pub(super) fn count(&mut self, error: WireError) {
         match error {
             WireError::Malformed | WireError::Bare => self.malformed += 1,

@@ -3,6 +3,7 @@
 mod cooperative;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use swerve_dataplane::feature::mesh::Route;
 use swerve_dataplane::{
@@ -11,11 +12,14 @@ use swerve_dataplane::{
 
 mod changes;
 mod faults;
+mod keys;
+mod mismatches;
 mod ports;
+mod strays;
 mod vlans;
 
 use super::clock::Stamp;
-use super::wire::{Path, Step};
+use super::wire::{Hello, LinkEnd, Path, Step};
 use super::*;
 use crate::{Switch, SwitchSetup};
 use LinkState::{Core, Down, Edge, Silent, Standby};
@@ -40,6 +44,8 @@ struct Net {
     wires: Vec<(End, End, bool)>,
     /// What becomes of every frame on its way.
     tamper: fn(&mut Vec<u8>),
+    /// Every frame that has been sent, and by which port.
+    sent: Vec<(End, Vec<u8>)>,
     now: Time,
 }
 
@@ -50,6 +56,7 @@ impl Net {
             switches: Vec::new(),
             wires: Vec::new(),
             tamper: |_| {},
+            sent: Vec::new(),
             now: Time::ZERO,
         };
         for (index, role) in roles.iter().enumerate() {
@@ -106,6 +113,7 @@ impl Net {
                 .for_each(|(switch, _)| switch.handle_timeout(self.now));
             while let Some((from, mut frame)) = self.next_frame() {
                 (self.tamper)(&mut frame);
+                self.sent.push((from, frame.clone()));
                 let is_direct = frame[..6] == frame[6..12];
                 for (_, (to, at), _) in self
                     .wires
@@ -424,7 +432,7 @@ fn whatever_parses_is_written_back_the_same_and_nothing_panics() {
     let (mut random, mut net, mut parsed) = (fastrand::Rng::with_seed(1), Net::pair(), 0);
     for _ in 0..20_000 {
         let mut frame = REQUEST[..14].to_vec();
-        frame.extend([0, random.u8(..15), 1, random.u8(..4)]);
+        frame.extend([0, random.u8(..23), 1, random.u8(..4)]);
         frame.extend((0..random.usize(20..60)).map(|_| [0, 0, 0, 1, 2, 0xfe][random.usize(..6)]));
         if let Ok(message) = Message::parse(&frame[14..]) {
             assert_eq!(Message::parse(&message.emit()), Ok(message));

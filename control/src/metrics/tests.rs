@@ -26,6 +26,7 @@ fn snapshot() -> Snapshot {
     let mut repair = RepairStatus::default();
     (repair.completed.distributed, repair.time.count) = (3, 3);
     let neighbour = NeighbourStatus {
+        authenticated: false,
         address,
         name: PORT.into(),
         port: PORT.into(),
@@ -43,6 +44,7 @@ fn snapshot() -> Snapshot {
             metrics: None,
         },
         ports: vec![PortReport {
+            mismatches: Vec::new(),
             faults: Default::default(),
             id: PortId::FIRST,
             name: PORT.into(),
@@ -109,6 +111,7 @@ fn snapshot() -> Snapshot {
             lldp: Default::default(),
             flaps: 0,
             links: vec![LinkStatus {
+                mismatches: Vec::new(),
                 port: PORT.into(),
                 role: Role::Auto,
                 state,

@@ -11,7 +11,7 @@ use crate::erps::{self, Erps};
 use crate::flaps::Flaps;
 use crate::lldp;
 use crate::loops::{FaultStatus, Loops};
-use crate::mesh::{LinkStatus, Mesh, RepairStatus};
+use crate::mesh::{Keys, LinkStatus, Mesh, RepairStatus};
 use crate::rpr::{RingStatus, Rings};
 
 #[derive(Clone, Debug, Serialize)]
@@ -40,6 +40,12 @@ impl Switch {
             rpr: self.protocol::<Rings>().status(now),
             erps: self.protocol::<Erps>().status(now),
         }
+    }
+
+    /// The keys that seal and check the mesh's control frames. A switch starts with none, so set
+    /// them before any link is up.
+    pub fn set_mesh_keys(&mut self, now: Time, keys: Keys) {
+        self.protocol_mut::<Mesh>().set_keys(now, keys);
     }
 
     /// Says whether a controller can be reached, on a switch that has any. Each call with `true`

@@ -12,6 +12,7 @@ use swerve_dataplane::runtime::engine::{EngineError, PortPlan};
 use super::{ControlSilent, View};
 use crate::config::{Config, ConfigError, Edit, FormerPorts};
 use crate::management::Changed;
+use crate::mesh::Keys;
 use crate::switch::Change;
 
 /// The most settings that one message names.
@@ -21,6 +22,8 @@ const MAX_NAMED: usize = 20;
 pub(crate) struct Origin {
     /// The file, and what it held when it was last read or saved.
     pub file: Option<(PathBuf, Config)>,
+    /// What `mesh.key_file` held when it was last read.
+    pub keys: Keys,
     /// `mesh.repair_queue` at the start.
     pub longest_queue: usize,
     pub former_ports: FormerPorts,
@@ -87,7 +90,13 @@ impl View {
             new.socket.clone_from(&self.config().socket);
         }
         let old = self.config();
-        let changed = self.change_to(new, &mut origin)?;
+        let keys = new.mesh.read_keys().map_err(ConfigError::from)?;
+        let mut changed = self.change_to(new, &mut origin)?;
+        if keys != origin.keys {
+            self.change_keys(keys, &mut origin)?;
+            changed += if changed.is_empty() { "" } else { ", " };
+            changed += "the mesh's keys";
+        }
         origin.file = Some((path, read));
         let message = match (changed.as_str(), self.absent_since(&old)) {
             ("", _) => "reloaded; nothing has changed".to_owned(),
@@ -98,6 +107,14 @@ impl View {
             anything: !changed.is_empty(),
             message,
         })
+    }
+
+    fn change_keys(&self, keys: Keys, origin: &mut Origin) -> Result<(), Refusal> {
+        let theirs = keys.clone();
+        self.on_control(move |switch, now| switch.set_mesh_keys(now, theirs))?;
+        tracing::info!(?keys, "the mesh's keys have changed");
+        origin.keys = keys;
+        Ok(())
     }
 
     /// Tells of the devices that `old` did not have, and that are absent.

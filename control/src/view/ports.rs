@@ -8,7 +8,7 @@ use super::{Counts, View};
 use crate::SwitchStatus;
 use crate::config::{VlanList, number_of};
 use crate::loops::{FaultStatus, PortFault};
-use crate::mesh::{LinkState, Role};
+use crate::mesh::{LinkState, Mismatch, Role};
 use crate::rpr::{SpanState, SpanStatus};
 
 #[derive(Serialize)]
@@ -42,6 +42,7 @@ pub(crate) struct PortReport {
     pub rx_frames: u64,
     pub tx_frames: u64,
     pub dropped: u64,
+    pub mismatches: Vec<Mismatch>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -60,6 +61,8 @@ pub(super) struct NeighbourReport<'a> {
     remote_port: &'a str,
     hello_seconds: f64,
     up_seconds: f64,
+    authenticated: bool,
+    mismatches: &'a [Mismatch],
 }
 
 impl View {
@@ -108,6 +111,8 @@ impl View {
                 rx_frames: counts.rx_frames,
                 tx_frames: counts.tx_frames,
                 dropped: counts.dropped,
+                mismatches: (status.links.get(id.index()))
+                    .map_or(Vec::new(), |link| link.mismatches.clone()),
             }
         });
         reports.collect()
@@ -131,6 +136,8 @@ pub(super) fn neighbours(status: &SwitchStatus) -> impl Iterator<Item = Neighbou
             remote_port: &neighbour.port,
             hello_seconds: neighbour.hello_seconds,
             up_seconds: neighbour.up_seconds,
+            authenticated: neighbour.authenticated,
+            mismatches: &link.mismatches,
         })
     })
 }

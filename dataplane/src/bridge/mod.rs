@@ -4,6 +4,7 @@
 //! which reads it through a private `View` and calls the features at its [`Hooks`].
 
 mod barrier;
+mod far_end;
 mod flood_cache;
 mod io;
 mod learning;
@@ -16,6 +17,7 @@ mod view;
 mod vlan_flush;
 
 pub use barrier::WorkerBarrier;
+pub use far_end::{FarEnd, NativeVlans};
 pub(crate) use flood_cache::{Arrival, Flood, Ingress, Window};
 pub use io::{Io, Refusal};
 pub(crate) use learning::{Cast, Decision, LearnInput, LearnResult};

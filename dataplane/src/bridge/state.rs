@@ -63,7 +63,7 @@ pub(crate) struct BridgeState {
     link_faults: SharedPortSet,
     /// Until this time, having no entry for a host does not prove that nobody routes through us.
     forgetful_until: AtomicU64,
-    /// In seconds: the longest ageing time that a neighbour has had.
+    /// In seconds: the longest ageing time that a neighbour has lately had.
     neighbour_ageing: AtomicU64,
 }
 
@@ -103,6 +103,8 @@ impl BridgeState {
                 }
                 Some(old) => match &old.vlans - &new.vlans {
                     VlanSet::EMPTY => {}
+                    // It has no routes.
+                    _ if !self.mode(id).forwards() => {}
                     // Blocked meanwhile, so that no worker can pair the old VLANs with the new
                     // generation or the reverse.
                     gone if gone == old.vlans => {
@@ -295,7 +297,7 @@ impl BridgeState {
 
     pub fn note_neighbour_ageing(&self, ageing: Duration) {
         let seconds = ageing.min(*AGEING_RANGE.end()).as_secs();
-        if seconds > self.neighbour_ageing.load(Relaxed) {
+        if seconds != self.neighbour_ageing.load(Relaxed) {
             self.neighbour_ageing.store(seconds, Relaxed);
         }
     }

@@ -1,5 +1,6 @@
 //! The bridge with all its features, as the control core and other threads use it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
@@ -7,18 +8,19 @@ use arc_swap::ArcSwap;
 use super::features::SharedFeatures;
 use super::settings::Settings;
 use crate::bridge::{
-    BridgeSize, BridgeState, Entry, PortMode, PortSettings, Sweeper, WorkerBarrier,
+    BridgeSize, BridgeState, Entry, FarEnd, PortMode, PortSettings, Sweeper, WorkerBarrier,
 };
 use crate::counters::Counters;
 use crate::feature::mesh::{EdgeHostWatch, Route};
 use crate::feature::observe::{TapReader, TapSpec, TooManyTaps};
 use crate::feature::openflow::FlowTables;
-use crate::{Host, MAX_PORTS, PortId, PortSet, TableError, TableFull, Time, VlanSet};
+use crate::{Host, MAX_PORTS, PortId, PortSet, TableError, TableFull, Time, Vlan, VlanSet};
 
 pub struct Bridge {
     pub features: SharedFeatures,
     pub(crate) state: Arc<BridgeState>,
     settings: ArcSwap<Settings>,
+    far_ends: ArcSwap<BTreeMap<PortId, Arc<FarEnd>>>,
 }
 
 impl Bridge {
@@ -30,9 +32,11 @@ impl Bridge {
             features: SharedFeatures::new(&state)?,
             state,
             settings: ArcSwap::from_pointee(settings),
+            far_ends: ArcSwap::default(),
         })
     }
 
+    /// As they were set, whatever the far ends say.
     pub fn settings(&self) -> Arc<Settings> {
         self.settings.load_full()
     }
@@ -46,10 +50,39 @@ impl Bridge {
     pub fn set_settings(&self, mut settings: Settings) {
         let slots = settings.ports.len().max(self.settings().ports.len());
         (settings.ports).resize_with(slots.min(MAX_PORTS), PortSettings::vacant);
-        let snapshot = settings.snapshot();
+        let mut snapshot = settings.snapshot();
+        for (port, far_end) in &**self.far_ends.load() {
+            if let Some(own) = snapshot.ports.get_mut(port.index()) {
+                *own = far_end.narrow(own);
+            }
+        }
         self.features.prepare(&snapshot);
         self.settings.store(Arc::new(settings));
         self.state.set_settings(snapshot);
+    }
+
+    /// Keeps off the port's link what its far end would drop or misfile, now and under later
+    /// settings. Routes in VLANs that close end. For the control core alone.
+    pub fn set_far_end(&self, port: PortId, far_end: FarEnd) {
+        let (settings, in_force) = (self.settings(), self.state.settings());
+        let narrowed = (settings.ports.get(port.index())).map(|own| far_end.narrow(own));
+        let mut far_ends = BTreeMap::clone(&self.far_ends.load());
+        far_ends.insert(port, Arc::new(far_end));
+        self.far_ends.store(Arc::new(far_ends));
+        if narrowed.as_ref() != in_force.ports.get(port.index()) {
+            self.set_settings(Settings::clone(&settings));
+        }
+    }
+
+    /// Whether the port is a member of the VLAN, and its far end has not closed that.
+    pub fn carries(&self, port: PortId, vlan: Vlan) -> bool {
+        let in_force = self.state.settings();
+        (in_force.ports.get(port.index())).is_some_and(|port| port.vlans.contains(vlan))
+    }
+
+    /// The port's MTU, or its far end's if that is smaller.
+    pub fn link_mtu(&self, port: PortId) -> u16 {
+        (self.state.settings().ports.get(port.index())).map_or(0, |port| port.mtu)
     }
 
     pub fn counters(&self) -> &Counters {

@@ -29,7 +29,6 @@ use super::Config;
 use super::clock::{MeshClock, Seen, Stamp};
 use super::sender::Sender;
 use super::status::RepairStatus;
-use super::vlans::NeighbourVlans;
 use super::wire::{Path, Step};
 use case::{Case, Cases};
 use policy::{ChooseFirst, Policy};
@@ -45,7 +44,6 @@ pub struct Context {
     pub status: RepairStatus,
     /// For each port, how often it has changed state. An offer does not outlive its neighbour.
     pub link_changes: Vec<u32>,
-    pub neighbour_vlans: NeighbourVlans,
     pub must_wake_workers: bool,
 }
 
@@ -184,6 +182,7 @@ impl Repair {
                 fuse::pass_probe(mesh, now, probe, flood);
             }
             Report::PacketIn
+            | Report::TooLong { .. }
             | Report::Moved { .. }
             | Report::Unexpected { .. }
             | Report::LoopSign { .. }

@@ -64,10 +64,6 @@ impl Turn<'_> {
     }
 
     pub fn install(&mut self, port: PortId) -> bool {
-        // The neighbour's port may have left the VLAN since it made the offer.
-        if !self.mesh.neighbour_vlans.carries(port, self.host.vlan()) {
-            return false;
-        }
         let installed = self
             .mesh
             .bridge

@@ -38,7 +38,7 @@ fn both_ends_drop_their_routes_exactly_when_the_link_changes() {
         ("", "access_vlan = 1", [Core, Core], Route::Core(port(0))),
         (
             "",
-            "trunk_vlans = [1, 2]",
+            "trunk_vlans = [2]\nnative_vlan = 1",
             [Core, Core],
             Route::Core(port(0)),
         ),

@@ -8,7 +8,7 @@ use crate::mesh::wire::{PortVlans, Trailer};
 /// Of the frame's byte that has the flags.
 const FLAGS: usize = 17;
 
-fn host_in(vlan: u16) -> Host {
+pub fn host_in(vlan: u16) -> Host {
     Host::new(Vlan::new(vlan).unwrap(), mac(0xaa))
 }
 
@@ -49,7 +49,7 @@ impl Net {
     }
 
     /// From the first switch to the second.
-    fn offer(&mut self, vlan: u16) {
+    pub fn offer(&mut self, vlan: u16) {
         let time = self.switches[0]
             .0
             .protocol::<Mesh>()
@@ -99,8 +99,8 @@ fn vlans_that_do_not_fit_a_hello_end_the_session_when_some_go() {
     for (ranges, mtu, routed) in [
         (256, 1500, &[10][..]),
         (257, 1500, &[]),
-        (100, 576, &[10]),
-        (101, 576, &[]),
+        (89, 576, &[10]),
+        (90, 576, &[]),
     ] {
         let mut net = Net::trunk(false);
         net.switches[0].0.handle_mtu(net.now, port(0), mtu);
@@ -112,17 +112,17 @@ fn vlans_that_do_not_fit_a_hello_end_the_session_when_some_go() {
 }
 
 #[test]
-fn a_vlan_that_came_and_went_among_lost_hellos_is_flushed_by_the_next() {
+fn a_vlan_opens_on_a_link_only_once_both_ends_are_known_to_carry_it() {
     let mut net = Net::trunk(false);
     net.set_vlans(1, "10, 20, 30");
     let wire = net.wires.remove(0);
     net.set_vlans(0, "10, 20, 30");
-    net.learn(1, 30);
-    net.set_vlans(0, "10, 20");
-    assert_eq!(net.routed()[1], [10, 20, 30]);
+    net.offer(30);
+    assert_eq!(net.routed()[1], [10, 20]);
     net.wires.push(wire);
     net.run(100);
-    assert_eq!(net.routed(), [[10, 20], [10, 20]]);
+    net.offer(30);
+    assert_eq!(net.routed()[1], [10, 20, 30]);
 }
 
 #[test]
@@ -136,10 +136,6 @@ fn what_was_in_flight_leaves_no_route_in_a_vlan_that_has_gone() {
         net.run(1);
     }
     net.offer(20);
-    assert_eq!(net.routed()[1], [10]);
-    net.learn(1, 20);
-    assert_eq!(net.routed()[1], [10, 20], "as a late frame would teach it");
-    net.run(600);
     assert_eq!(net.routed()[1], [10]);
 }
 
@@ -164,7 +160,7 @@ fn literal_hellos_are_read_and_unknown_items_skipped() {
     let expected = Some(Some(Trailer {
         vlans: PortVlans::new(&set, 3),
         ageing_seconds: Some(300),
-        takes_super_frames: false,
+        ..Trailer::default()
     }));
     let whole = hello(5, &item);
     assert_eq!(Message::parse(&whole).unwrap().emit(), whole);
@@ -176,11 +172,18 @@ fn literal_hellos_are_read_and_unknown_items_skipped() {
     let taking = hello(5, &[3, 0, 0, 0]);
     assert_eq!(Message::parse(&taking).unwrap().emit(), taking);
     assert!(trailer(&taking).flatten().unwrap().takes_super_frames);
+    let terms = hello(5, &[4, 0, 4, 0, 10, 0, 0, 5, 0, 2, 0x23, 0x28, 0]);
+    assert_eq!(Message::parse(&terms).unwrap().emit(), terms);
+    let Trailer { native, mtu, .. } = trailer(&terms).flatten().unwrap();
+    let native = native.map(|it| [it.own, it.heard]);
+    assert_eq!((native, mtu), (Some([Vlan::new(10), None]), Some(9000)));
     let backwards = [1, 0, 6, 0, 0, 0, 9, 0, 8];
     for bad in [
         &item[..2],
         &item[..12],
         &backwards,
+        &[4, 0, 4, 0x10, 0, 0, 0],
+        &[5, 0, 1, 9],
         &[1, 0, 6, 0, 0, 0, 0, 0, 8],
     ] {
         assert_eq!(trailer(&hello(5, bad)), None, "{bad:?}");

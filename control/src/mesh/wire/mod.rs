@@ -11,14 +11,15 @@ use swerve_dataplane::wire::bytes::Reader;
 use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Host, MacAddress, Settings};
 
+use super::auth::SEAL_LEN;
 use super::clock::Stamp;
 pub use trailer::{PortVlans, Trailer};
 
 pub const VERSION: u8 = 1;
 /// The most bytes of a name in a hello.
 const MAX_NAME: usize = 64;
-/// With the longest names, and a trailer that has no VLANs.
-pub const MAX_BARE_HELLO: usize = 43 + 2 * MAX_NAME;
+/// With the longest names, a seal, and a trailer that has no VLANs.
+pub const MAX_BARE_HELLO: usize = 55 + 2 * MAX_NAME + SEAL_LEN;
 /// A hello's third flag.
 const HAS_TRAILER: u8 = 4;
 
@@ -54,6 +55,8 @@ pub enum Kind {
     RepairRequest = 11,
     RepairDecline = 12,
     HostReport = 13,
+    Challenge = 20,
+    ChallengeResponse = 21,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,6 +65,20 @@ pub enum Message {
     Path(Path),
     Segment(Segment),
     Hosts(HostReport),
+    Challenge(Challenge),
+}
+
+/// Shows that a port which seals its frames is on this link now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Challenge {
+    /// To the port whose seals have this index.
+    Request {
+        index: u64,
+        nonce: u64,
+    },
+    Response {
+        nonce: u64,
+    },
 }
 
 /// One port of one switch, since it last lost a neighbour.
@@ -165,6 +182,8 @@ impl Message {
             Self::Hello(_) => Kind::Hello,
             Self::Segment(_) => Kind::Segment,
             Self::Hosts(_) => Kind::HostReport,
+            Self::Challenge(Challenge::Request { .. }) => Kind::Challenge,
+            Self::Challenge(Challenge::Response { .. }) => Kind::ChallengeResponse,
             Self::Path(path) => path.step.fields().0,
         }
     }
@@ -186,6 +205,8 @@ impl Message {
             Kind::Hello => reader::hello(body, flags, has_trailer).map(Self::Hello),
             Kind::Segment => reader::segment(body).map(Self::Segment),
             Kind::HostReport => reader::hosts(body, flags).map(Self::Hosts),
+            Kind::Challenge => reader::challenge(body).map(Self::Challenge),
+            Kind::ChallengeResponse => reader::response(body).map(Self::Challenge),
             kind => reader::path(body, kind, flags).map(Self::Path),
         };
         message.ok_or(WireError::Malformed)
@@ -195,7 +216,7 @@ impl Message {
         let flags = match self {
             Self::Hello(hello) => [hello.ready, hello.edge_only],
             Self::Path(path) => path.step.fields().1,
-            Self::Segment(_) => [false; 2],
+            Self::Segment(_) | Self::Challenge(_) => [false; 2],
             Self::Hosts(report) => [report.afresh, report.gone],
         };
         let mut out = Vec::with_capacity(48);
@@ -233,6 +254,10 @@ impl Message {
                     .iter()
                     .for_each(|host| put_host(&mut out, *host));
             }
+            Self::Challenge(Challenge::Request { index, nonce }) => {
+                out.extend([*index, *nonce].map(u64::to_be_bytes).as_flattened());
+            }
+            Self::Challenge(Challenge::Response { nonce }) => out.extend(nonce.to_be_bytes()),
             Self::Segment(segment) => {
                 put_stamp(&mut out, segment.stamp);
                 put_end(&mut out, segment.from);

@@ -5,7 +5,8 @@ use std::time::Duration;
 use swerve_dataplane::wire::bytes::Reader;
 use swerve_dataplane::{Host, MacAddress, Vlan};
 
-use super::{Hello, HostReport, Kind, LinkEnd, MAX_NAME, Path, Segment, Step, Trailer};
+use super::{Challenge, Hello, HostReport, Kind, LinkEnd, MAX_NAME, Path, Segment, Step, Trailer};
+use crate::mesh::Config;
 use crate::mesh::clock::Stamp;
 
 fn station(body: &mut Reader) -> Option<MacAddress> {
@@ -39,6 +40,7 @@ fn name(body: &mut Reader) -> Option<String> {
 pub fn hello(body: &mut Reader, [ready, edge_only]: [bool; 2], has_trailer: bool) -> Option<Hello> {
     let (sender, echo) = (end(body)?, body.u32()?);
     let interval = Duration::from_micros(body.u32()?.into());
+    let (shortest, longest) = Config::HELLO_RANGE.into_inner();
     let clock = body.u64()?;
     let (switch_name, port_name) = (name(body)?, name(body)?);
     let hello = Hello {
@@ -46,7 +48,7 @@ pub fn hello(body: &mut Reader, [ready, edge_only]: [bool; 2], has_trailer: bool
         echo,
         ready,
         edge_only,
-        interval,
+        interval: interval.clamp(shortest, longest),
         clock,
         switch_name,
         port_name,
@@ -63,7 +65,7 @@ fn host(body: &mut Reader) -> Option<Host> {
 }
 
 pub fn hosts(body: &mut Reader, [afresh, gone]: [bool; 2]) -> Option<HostReport> {
-    let count = body.u16()?;
+    let count = (body.u16()).filter(|count| usize::from(*count) <= HostReport::MAX_HOSTS)?;
     let hosts = (0..count).map(|_| host(body)).collect::<Option<_>>()?;
     Some(HostReport {
         afresh,
@@ -73,11 +75,17 @@ pub fn hosts(body: &mut Reader, [afresh, gone]: [bool; 2]) -> Option<HostReport>
 }
 
 pub fn segment(body: &mut Reader) -> Option<Segment> {
-    Some(Segment {
-        stamp: stamp(body)?,
-        from: end(body)?,
-        to: end(body)?,
-    })
+    let (stamp, from, to) = (stamp(body)?, end(body)?, end(body)?);
+    (from != to).then_some(Segment { stamp, from, to })
+}
+
+pub fn challenge(body: &mut Reader) -> Option<Challenge> {
+    let (index, nonce) = (body.u64()?, body.u64()?);
+    Some(Challenge::Request { index, nonce })
+}
+
+pub fn response(body: &mut Reader) -> Option<Challenge> {
+    body.u64().map(|nonce| Challenge::Response { nonce })
 }
 
 pub fn path(body: &mut Reader, kind: Kind, [first, second]: [bool; 2]) -> Option<Path> {
@@ -102,7 +110,7 @@ pub fn path(body: &mut Reader, kind: Kind, [first, second]: [bool; 2]) -> Option
         Kind::PathRecovery => Step::Recovery,
         Kind::RepairRequest => Step::Ask { source: other },
         Kind::RepairDecline => Step::Decline,
-        Kind::Hello | Kind::Segment | Kind::HostReport => return None,
+        _ => return None,
     };
     Some(Path { host, stamp, step })
 }

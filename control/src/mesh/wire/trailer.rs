@@ -2,14 +2,17 @@
 //!
 //! Each item is a type, a length and a value, so a reader skips those that it does not know.
 
+use swerve_dataplane::runtime::engine::MTU_RANGE;
 use swerve_dataplane::wire::bytes::Reader;
-use swerve_dataplane::{Vlan, VlanSet};
+use swerve_dataplane::{NativeVlans, Vlan, VlanSet};
 
 /// Ends the items, as a frame's padding does.
 const END: u8 = 0;
 const VLANS: u8 = 1;
 const AGEING: u8 = 2;
 const SUPER_FRAMES: u8 = 3;
+const NATIVE_VLANS: u8 = 4;
+const MTU: u8 = 5;
 /// So that a hello fits an ordinary frame.
 const MAX_RANGES: usize = 256;
 
@@ -20,12 +23,14 @@ pub struct Trailer {
     pub ageing_seconds: Option<u16>,
     /// The sender's port can receive TCP and UDP super-frames.
     pub takes_super_frames: bool,
+    pub native: Option<NativeVlans>,
+    pub mtu: Option<u16>,
 }
 
 /// The VLANs that the sender's port carries.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortVlans {
-    /// Counts the changes that took some away, so that none is missed among lost hellos.
+    /// Counts the changes that took some away. Older switches end their routes by it.
     pub removals: u16,
     /// The first and the last of each.
     ranges: Vec<[Vlan; 2]>,
@@ -38,10 +43,6 @@ impl PortVlans {
         let runs = all.chunk_by(|low, high| low.id() + 1 == high.id());
         let ranges = Vec::from_iter(runs.map(|run| [run[0], run[run.len() - 1]]));
         (ranges.len() <= MAX_RANGES).then_some(Self { removals, ranges })
-    }
-
-    pub fn contains(&self, vlan: Vlan) -> bool {
-        (self.ranges.iter()).any(|[first, last]| (*first..=*last).contains(&vlan))
     }
 
     pub fn to_set(&self) -> VlanSet {
@@ -78,6 +79,11 @@ impl Trailer {
                 VLANS => trailer.vlans = Some(PortVlans::read(&mut value)?),
                 AGEING => trailer.ageing_seconds = Some(value.u16()?),
                 SUPER_FRAMES => trailer.takes_super_frames = true,
+                NATIVE_VLANS => {
+                    let [own, heard] = [untagged(&mut value)?, untagged(&mut value)?];
+                    trailer.native = Some(NativeVlans { own, heard });
+                }
+                MTU => trailer.mtu = Some(value.u16()?.max(*MTU_RANGE.start())),
                 _ => {}
             }
         }
@@ -99,6 +105,23 @@ impl Trailer {
         if self.takes_super_frames {
             out.extend([SUPER_FRAMES, 0, 0]);
         }
+        if let Some(NativeVlans { own, heard }) = self.native {
+            out.extend([NATIVE_VLANS, 0, 4]);
+            let ids = [own, heard].map(|vlan| vlan.map_or(0, Vlan::id));
+            out.extend(ids.map(u16::to_be_bytes).as_flattened());
+        }
+        if let Some(mtu) = self.mtu {
+            out.extend([MTU, 0, 2]);
+            out.extend(mtu.to_be_bytes());
+        }
         out.push(END);
+    }
+}
+
+/// Zero stands for a port with no untagged VLAN.
+fn untagged(value: &mut Reader) -> Option<Option<Vlan>> {
+    match value.u16()? {
+        0 => Some(None),
+        id => Vlan::new(id).map(Some),
     }
 }

@@ -78,7 +78,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
     ) -> Option<F::Buffer> {
         if Self::is_link_control(p, header) {
             if p.view.core.has(port) {
-                farewell::close_if_forgotten(p, port, &frame.bytes()[header.size()..]);
+                farewell::close_if_forgotten(p, port, header, frame.bytes());
             }
             p.consume(port, frame, io);
             return None;

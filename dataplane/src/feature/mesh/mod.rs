@@ -1,6 +1,7 @@
 //! The ARP-Path mesh in a worker: learning by first arrival, reverse forwarding and the repair
 //! queue. The control core finds neighbours and repairs routes, through [`Shared`].
 
+mod detour;
 mod edge_hosts;
 mod fallback;
 mod farewell;
@@ -15,6 +16,7 @@ mod waiting;
 mod worker;
 
 pub use edge_hosts::EdgeHostWatch;
+pub use farewell::{Farewells, SealCheck};
 pub use routes::{Route, Shared};
 pub use settings::MeshSettings;
 pub(crate) use waiting::max_held;

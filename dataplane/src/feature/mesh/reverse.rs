@@ -3,6 +3,7 @@
 //! A frame goes back only along a path that it came by, and each switch there forgets its route.
 //! So no frame can go round for ever: every return removes a route.
 
+use super::detour::end_narrow_route;
 use super::fallback::flood_unfound;
 use super::hold::{hold, hold_in_doubt, release_held};
 use super::worker::WithMesh;
@@ -28,6 +29,11 @@ pub(super) fn before_following<F: WithMesh>(
         return None;
     }
     release_held(p, destination, io);
+    if data.payload_len() > p.view.port(route.port()).mtu.into()
+        && end_narrow_route(p, &data, route, io)
+    {
+        return take_unrouted(p, data, (None, false), io);
+    }
     Some(data)
 }
 

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 use std::time::Duration;
 
 use super::edge_hosts::EdgeHosts;
+use super::farewell::Farewells;
 use crate::bridge::{Arrival, BridgeState, Flood, Ingress, SharedFeature, Window};
 use crate::fdb::{FdbEntry, Lock, TableError, TableFull};
 use crate::port_id::PerPort;
@@ -36,6 +37,8 @@ pub struct Shared {
     pub(super) limits: PerPort<Limits>,
     /// Each port's neighbour as its hellos begin: address and port number. Zero for none.
     pub(super) neighbours: PerPort<AtomicU64>,
+    pub farewells: Farewells,
+    pub(super) mtus_differ: PerPort<AtomicBool>,
     /// Whether each port's device can receive super-frames, and whether its neighbour's can.
     takes_whole: PerPort<AtomicBool>,
     pub(super) neighbour_takes_whole: PerPort<AtomicBool>,
@@ -50,6 +53,8 @@ impl SharedFeature for Shared {
             bridge: bridge.clone(),
             limits: PerPort::default(),
             neighbours: PerPort::default(),
+            farewells: Farewells::default(),
+            mtus_differ: PerPort::default(),
             takes_whole: PerPort::default(),
             neighbour_takes_whole: PerPort::default(),
             edge_hosts: EdgeHosts::default(),
@@ -74,6 +79,11 @@ impl Shared {
         }
     }
 
+    /// While the ends of the port's link differ in MTU, a frame too long for it starts a repair.
+    pub fn set_mtus_differ(&self, port: PortId, differ: bool) {
+        self.mtus_differ[port].store(differ, Relaxed);
+    }
+
     /// Whether the port's device can receive super-frames, which its hellos should say.
     pub fn takes_super_frames(&self, port: PortId) -> bool {
         self.takes_whole[port].load(Relaxed)
@@ -89,6 +99,7 @@ impl Shared {
     }
 
     /// A lost route is remembered for as long as any neighbour may keep one through this switch.
+    /// `ageing` is the longest among them.
     pub fn note_neighbour_ageing(&self, ageing: Duration) {
         self.bridge.note_neighbour_ageing(ageing);
     }
