@@ -95,6 +95,8 @@ pub enum DropReason {
     BadDescriptor,
     /// A BPDU on a port with a BPDU guard
     BpduGuard,
+    /// The relay agent's frame or the mesh's ARP search, for a port with hellos = false
+    Quiet,
 }
 
 /// Something that the pipeline did. The name and the doc comment are shown to operators.

@@ -34,6 +34,8 @@ pub enum Report {
         from: PortId,
         to: PortId,
     },
+    /// A BPDU has announced a topology change, in one VLAN or for all of the port's.
+    TopologyChange { port: PortId, vlan: Option<Vlan> },
     /// Packet-Ins are waiting in the flow tables.
     PacketIn,
     /// Data came by a blocked port, or from the first host of an edge port.

@@ -19,6 +19,7 @@ mod memif;
 mod metrics;
 mod monitoring;
 mod openflow;
+mod plain_switches;
 mod ports;
 mod reload;
 mod repair;

@@ -67,6 +67,9 @@ pub(crate) fn state(port: &Value) -> String {
         _ if port["mirror"] == true => "mirror".to_owned(),
         _ if port["fault"] == "echo" => format!("{}, echo", text(&port["state"])),
         _ if port["fault"].is_string() => format!("blocked, {}", text(&port["fault"])),
+        _ if port["state"] == "edge" && port["standby_vlans"].is_array() => {
+            format!("edge, standby in {}", text(&port["standby_vlans"]))
+        }
         _ => text(&port["state"]),
     }
 }

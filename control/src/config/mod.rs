@@ -237,6 +237,7 @@ impl Config {
         self.check_packet_rings()?;
         crate::erps::section::check_all(&self.erps, &self.port_outlines())?;
         self.lldp.check()?;
+        self.check_quiet_ports()?;
         self.check_mirrors()?;
         self.mac.check(&self.ports)
     }

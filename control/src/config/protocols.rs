@@ -4,9 +4,9 @@ use swerve_dataplane::PortId;
 use swerve_dataplane::feature::access::{AccessSettings, DIVERTED_QUEUE};
 
 use super::{Config, Port};
-use crate::dhcp::section::PortKeys;
+use crate::dhcp::{self, section::PortKeys};
 use crate::mesh::Role;
-use crate::schema::error::Checked;
+use crate::schema::error::{Checked, require};
 use crate::schema::ports::Outline;
 
 impl Config {
@@ -31,6 +31,30 @@ impl Config {
     /// The most buffers that wait for the access node.
     pub(super) fn max_diverted(&self) -> usize {
         usize::from(self.ports.iter().any(Port::is_subscriber)) * self.ports.len() * DIVERTED_QUEUE
+    }
+
+    /// Refuses `hellos = false` on a port whose work is to speak.
+    pub(super) fn check_quiet_ports(&self) -> Checked {
+        let mut quiet = self
+            .ports
+            .iter()
+            .enumerate()
+            .filter(|(_, port)| !port.hellos);
+        quiet.try_for_each(|(index, port)| {
+            let cause = match () {
+                _ if port.role == Role::Core => {
+                    "a core port finds its neighbour by hellos; remove hellos = false, or role = \"core\""
+                }
+                _ if self.is_ring_port(&port.name) => {
+                    "a ring's port must send the ring's messages; remove hellos = false"
+                }
+                _ if port.is_subscriber() && self.dhcp.mode == dhcp::Mode::Relay => {
+                    "the relay agent must answer this subscriber; remove hellos = false, or use dhcp.mode = \"snoop\""
+                }
+                _ => return Ok(()),
+            };
+            require(false, &format!("port[{index}].hellos"), || cause.to_owned())
+        })
     }
 
     pub(super) fn check_dhcp(&self) -> Checked {

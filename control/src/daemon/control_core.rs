@@ -56,6 +56,8 @@ impl ControlCore {
             let sleep = sleep.min(supervisor.attend(self.clock.now(), &self.engine));
             self.engine.wait(sleep, &[self.signals.as_fd()]);
         }
+        self.switch.handle_stop(self.clock.now());
+        self.carry_out();
         Ok(())
     }
 

@@ -97,10 +97,11 @@ impl Agent {
             let stays = stays_on && may_send(change.new, port) && !change.renamed.contains(port);
             if self.speaks(port) && (is_removed || !stays) {
                 let frame = self.frame(port, 0);
-                self.outbox.push_back(match is_removed {
-                    true => Action::Farewell(port, frame),
-                    false => Action::Transmit(port, frame),
-                });
+                self.outbox
+                    .push_back(match is_removed || !change.new.ports[port.index()].hellos {
+                        true => Action::Farewell(port, frame),
+                        false => Action::Transmit(port, frame),
+                    });
             }
             if is_removed {
                 self.links[port.index()] = Link::default();
@@ -225,7 +226,8 @@ impl Agent {
 
 /// Not by a subscriber's port, nor a packet ring's.
 fn may_send(settings: &Settings, port: PortId) -> bool {
-    settings.access.subscriber(port).is_none()
+    settings.ports[port.index()].hellos
+        && settings.access.subscriber(port).is_none()
         && !(settings.rings.iter()).any(|ring| [ring.west, ring.east].contains(&port))
 }
 

@@ -26,6 +26,9 @@ impl Mesh {
             if was.vlans != will_be.vlans {
                 self.on_link(now, port, |link, _| link.take_vlans(was, will_be));
             }
+            if !will_be.shutdown {
+                self.on_standby(now, |turn| turn.follow_settings(port, will_be));
+            }
             if change.removed.contains(port) {
                 self.on_link(now, port, |link, config| {
                     link.handle_carrier(now, false, config)
@@ -43,6 +46,17 @@ impl Mesh {
             self.terms[port.index()].compare(&self.context.bridge, port);
             self.on_link(now, port, |link, config| {
                 link.take_role(now, setup.role, config)
+            });
+        }
+    }
+
+    /// The switch is about to stop. Its peers and neighbours need not wait for it to fall silent.
+    pub fn stop(&mut self, now: Time) {
+        self.on_standby(now, |turn| turn.stop());
+        for port in PortId::all(self.links.len()) {
+            self.on_link(now, port, |link, _| link.part());
+            self.on_link(now, port, |link, config| {
+                link.handle_carrier(now, false, config)
             });
         }
     }

@@ -103,6 +103,9 @@ impl Mesh {
     }
 
     pub(super) fn send_hello(&mut self, now: Time, port: PortId, direct: bool, farewell: bool) {
+        if !self.context.bridge.settings().ports[port.index()].hellos {
+            return;
+        }
         let link = &self.links[port.index()];
         // Hosts are not told names.
         let name = |name: &String| {

@@ -71,6 +71,16 @@ impl LinkState {
     }
 }
 
+/// What is known of the loops that a port would close if it served hosts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    /// In some of its VLANs at least.
+    Forward,
+    StandBy,
+    /// It must go on listening.
+    Pending,
+}
+
 pub enum Action {
     /// The state has changed to this. It must be in force before later actions.
     Enter(LinkState),
@@ -102,8 +112,7 @@ pub struct Link {
     /// Until then the port does not open towards a neighbour.
     closed_until: Option<Time>,
     next_hello: Time,
-    /// Whether the port would close a loop in all of its VLANs.
-    stands_by: bool,
+    verdict: Verdict,
     unexpected_since: Option<Time>,
     /// When the port's received frames were last counted, and the count.
     received: (Time, u64),
@@ -135,7 +144,7 @@ impl Link {
             until: None,
             closed_until,
             next_hello: Time::ZERO,
-            stands_by: false,
+            verdict: Verdict::Forward,
             unexpected_since: None,
             received: (Time::ZERO, 0),
             sent: None,
@@ -371,10 +380,10 @@ impl Link {
         self.greet(now, config);
     }
 
-    /// A port that is listening goes on doing so.
-    pub fn set_standby(&mut self, stands_by: bool) {
-        self.stands_by = stands_by;
-        if matches!(self.state, LinkState::Edge | LinkState::Standby) {
+    /// A port still listens for its full time.
+    pub fn take_verdict(&mut self, verdict: Verdict) {
+        self.verdict = verdict;
+        if self.state.may_serve_hosts() && self.until.is_none() {
             self.serve_hosts();
         }
     }
@@ -444,9 +453,10 @@ impl Link {
     }
 
     fn serve_hosts(&mut self) {
-        match self.stands_by {
-            true => self.enter(LinkState::Standby, None),
-            false => self.enter(LinkState::Edge, None),
+        match self.verdict {
+            Verdict::Forward => self.enter(LinkState::Edge, None),
+            Verdict::StandBy => self.enter(LinkState::Standby, None),
+            Verdict::Pending => self.until = None,
         }
     }
 

@@ -39,6 +39,21 @@ pub(crate) fn neighbours(out: &mut Families, links: &[LinkStatus]) {
     );
 }
 
+pub(crate) fn standby(out: &mut Families, links: &[LinkStatus]) {
+    let ports = links
+        .iter()
+        .filter(|link| !link.port.is_empty())
+        .map(|link| {
+            let vlans = link.standby_vlans.as_ref().map_or(0, |list| list.0.len());
+            Sample::new(vlans as u64).with("port", &link.port)
+        });
+    out.gauge(
+        "port_standby_vlans",
+        "VLANs in which a port stands by.",
+        ports,
+    );
+}
+
 pub(crate) fn repairs(out: &mut Families, repair: &RepairStatus) {
     for (name, help, count) in [
         (

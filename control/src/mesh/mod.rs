@@ -129,6 +129,9 @@ impl Mesh {
                 return self.handle_challenge(now, port, &header, challenge, None);
             }
             Message::Challenge(_) => return,
+            Message::Plain(message) => {
+                return self.on_standby(now, |turn| turn.handle_message(port, &header, message));
+            }
             Message::Path(path) => (path.stamp, Some(path.host.vlan())),
             Message::Segment(segment) => (segment.stamp, None),
             Message::Hosts(_) => return self.context.status.ignored.unknown_kind += 1,
@@ -183,6 +186,9 @@ impl Mesh {
             Report::Unexpected { port } => {
                 self.on_link(now, port, |link, _| link.handle_unexpected_data(now))
             }
+            Report::TopologyChange { port, vlan } => {
+                self.on_standby(now, |turn| turn.hear_topology_change(port, vlan))
+            }
             Report::TooLong { host, mtu } => self.detours.start(&mut self.context, now, host, mtu),
             report => self.repair.handle_report(&mut self.context, now, report),
         }
@@ -199,9 +205,10 @@ impl Mesh {
             let counters = bridge.counters();
             let received = counters.sum(port, |port| &port.rx_frames);
             let sent = counters.sum(port, originated);
+            let speaks = bridge.settings().ports[port.index()].hellos;
             self.on_link(now, port, |link, config| {
                 link.note_received(now, received);
-                link.note_sent(now, sent, || counters.total(originated) > 0);
+                link.note_sent(now, sent, || speaks && counters.total(originated) > 0);
                 link.handle_timeout(now, config);
             });
         }
@@ -230,6 +237,7 @@ impl Mesh {
                 up_seconds: (now - neighbour.since).as_secs_f64(),
                 authenticated: self.terms[port.index()].is_authentic,
             }),
+            standby_vlans: self.standby.vlans_of(port),
             mismatches: self.terms[port.index()].mismatches.clone(),
         };
         self.links
@@ -286,6 +294,7 @@ impl Mesh {
         } else {
             *paired = paired.without(port);
         }
+        let mut has_changed = false;
         for action in std::mem::take(&mut link.actions) {
             match action {
                 Action::Enter(state) => {
@@ -295,7 +304,8 @@ impl Mesh {
                     self.context.must_wake_workers |= state.mode().is_core();
                     self.context.link_changes[port.index()] += u32::from(!state.mode().is_core());
                     let link = &mut self.links[port.index()];
-                    (self.standby).follow_link(&self.context, now, port, link);
+                    (self.standby.turn(&mut self.context, now)).follow_link(port, link);
+                    has_changed = true;
                     let (port, state): (_, &str) = (self.port_names.of(port), state.into());
                     tracing::info!(?port, state, "port state changed");
                 }
@@ -305,6 +315,9 @@ impl Mesh {
             }
         }
         self.review_terms(now, port);
+        if has_changed {
+            self.follow_verdicts(now);
+        }
     }
 
     /// Gives standby an event, and tells the links what comes of it.
@@ -314,8 +327,8 @@ impl Mesh {
     }
 
     fn follow_verdicts(&mut self, now: Time) {
-        while let Some((port, stands_by)) = self.standby.poll_verdict() {
-            self.on_link(now, port, |link, _| link.set_standby(stands_by));
+        while let Some((port, verdict)) = self.standby.poll_verdict() {
+            self.on_link(now, port, |link, _| link.take_verdict(verdict));
         }
     }
 }

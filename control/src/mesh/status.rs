@@ -12,6 +12,7 @@ use super::link::LinkState;
 use super::mismatch::Mismatch;
 use super::wire::{Kind, WireError};
 use super::{Method, Role};
+use crate::schema::vlans::VlanList;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct LinkStatus {
@@ -19,6 +20,8 @@ pub struct LinkStatus {
     pub role: Role,
     pub state: LinkState,
     pub neighbour: Option<NeighbourStatus>,
+    /// Those in which it stands by, if there are any.
+    pub standby_vlans: Option<VlanList>,
     /// A key's can be there without a neighbour.
     pub mismatches: Vec<Mismatch>,
 }

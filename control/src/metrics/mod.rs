@@ -27,6 +27,7 @@ impl Measured for Snapshot {
         lldp::metrics::add(&mut out, &status.lldp);
         rpr::metrics::add(&mut out, &status.rpr);
         erps::metrics::add(&mut out, &status.erps);
+        mesh::metrics::standby(&mut out, &status.links);
         mesh::metrics::repairs(&mut out, &status.repair);
         out.0
     }

@@ -44,6 +44,7 @@ fn snapshot() -> Snapshot {
             metrics: None,
         },
         ports: vec![PortReport {
+            standby_vlans: None,
             mismatches: Vec::new(),
             faults: Default::default(),
             id: PortId::FIRST,
@@ -111,6 +112,7 @@ fn snapshot() -> Snapshot {
             lldp: Default::default(),
             flaps: 0,
             links: vec![LinkStatus {
+                standby_vlans: None,
                 mismatches: Vec::new(),
                 port: PORT.into(),
                 role: Role::Auto,

@@ -14,6 +14,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{Bridge, PortId, PortSet, PortSettings, Report, Sweeper, Time};
 
 use crate::protocol::{Action, Event, PortNames, Protocol, Start};
@@ -169,6 +170,7 @@ impl Switch {
             while let Some(action) = self.protocols[index].poll() {
                 match action {
                     Action::Transmit(port, _) if self.is_shut(port) => {}
+                    Action::Transmit(port, frame) if self.is_withheld(port, &frame) => {}
                     Action::Transmit(port, frame) | Action::Farewell(port, frame) => {
                         self.to_transmit.push_back((port, frame));
                     }
@@ -177,6 +179,13 @@ impl Switch {
                 }
             }
         }
+    }
+
+    /// A port with `hellos = false` sends only hosts' frames, which the access node may pass on.
+    fn is_withheld(&self, port: PortId, frame: &[u8]) -> bool {
+        let settings = self.bridge.settings();
+        !settings.ports[port.index()].hellos
+            && Header::parse(frame).is_none_or(|header| header.source == settings.address)
     }
 
     fn is_vacant(&self, port: PortId) -> bool {

@@ -48,6 +48,11 @@ impl Switch {
         self.protocol_mut::<Mesh>().set_keys(now, keys);
     }
 
+    /// The switch is about to stop. What it then has to transmit lets others take over at once.
+    pub fn handle_stop(&mut self, now: Time) {
+        self.protocol_mut::<Mesh>().stop(now);
+    }
+
     /// Says whether a controller can be reached, on a switch that has any. Each call with `true`
     /// reports all hosts again. From the first call on, drain [`Switch::poll_controller_frame`] too.
     pub fn handle_controller(&mut self, now: Time, connected: bool) {

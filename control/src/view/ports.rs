@@ -36,6 +36,8 @@ pub(crate) struct PortReport {
     pub forwarding: bool,
     pub untagged_vlan: Option<Vlan>,
     pub trunk_vlans: Option<VlanList>,
+    /// Those in which it stands by, if there are any.
+    pub standby_vlans: Option<VlanList>,
     pub mtu: u16,
     pub queues: u16,
     pub addresses: u32,
@@ -104,6 +106,8 @@ impl View {
                     None => self.bridge.mode(id).forwards(),
                 },
                 untagged_vlan: port.untagged_vlan(),
+                standby_vlans: (status.links.get(id.index()))
+                    .and_then(|it| it.standby_vlans.clone()),
                 trunk_vlans: port.trunk_vlans.clone(),
                 mtu: (device.map(|it| it.mtu).or(port.mtu).or(usual_mtu)).unwrap_or_default(),
                 queues: device.map_or(0, |it| it.queues),

@@ -10,6 +10,8 @@ pub mod loops;
 pub mod mesh;
 pub mod observe;
 pub mod openflow;
+pub mod quiet;
 pub mod rpr;
+pub mod standby;
 #[doc(hidden)]
 pub mod unguarded;

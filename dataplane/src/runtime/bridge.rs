@@ -80,6 +80,12 @@ impl Bridge {
         (in_force.ports.get(port.index())).is_some_and(|port| port.vlans.contains(vlan))
     }
 
+    /// Those that it [`carries`](Self::carries).
+    pub fn carried_vlans(&self, port: PortId) -> VlanSet {
+        let in_force = self.state.settings();
+        (in_force.ports.get(port.index())).map_or(VlanSet::EMPTY, |port| port.vlans.clone())
+    }
+
     /// The port's MTU, or its far end's if that is smaller.
     pub fn link_mtu(&self, port: PortId) -> u16 {
         (self.state.settings().ports.get(port.index())).map_or(0, |port| port.mtu)

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::bridge::{BridgeSettings, BridgeState, Features, Has, SharedFeature};
-use crate::feature::{access, erps, lldp, loops, mesh, observe, openflow, rpr, unguarded};
+use crate::feature::{
+    access, erps, lldp, loops, mesh, observe, openflow, quiet, rpr, standby, unguarded,
+};
 use crate::{Buffer, TableError};
 
 /// Makes, of `folder: its worker's type`, a struct of what is shared and one for each worker.
@@ -66,9 +68,11 @@ features! {
     observe: observe::Worker,
     erps: erps::Worker,
     rpr: rpr::Worker<B>,
+    loops: loops::Worker,
+    standby: standby::Worker,
     access: access::Worker,
     openflow: openflow::Worker,
-    loops: loops::Worker,
     lldp: lldp::Worker,
     mesh: mesh::Worker<B>,
+    quiet: quiet::Worker,
 }

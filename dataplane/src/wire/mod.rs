@@ -5,6 +5,7 @@
 
 pub mod address;
 pub mod arp;
+pub(crate) mod bpdu;
 pub mod bytes;
 pub mod checksum;
 pub mod ethernet;

@@ -67,6 +67,11 @@ pub struct VlanSet([u64; 64]);
 
 impl VlanSet {
     pub const EMPTY: Self = Self([0; 64]);
+    pub const ALL: Self = {
+        let mut words = [u64::MAX; 64];
+        (words[0], words[63]) = (u64::MAX << 1, u64::MAX >> 1);
+        Self(words)
+    };
 
     pub fn insert(&mut self, vlan: Vlan) {
         self.0[usize::from(vlan.0 / 64)] |= 1 << (vlan.0 % 64);

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{MacAddress, MeshSettings};
 use swerve_lab::netns::{Lab, PATIENCE, Switch, Tap, frame, output};
 
@@ -17,7 +18,7 @@ const LINGER: Duration = Duration::from_millis(20);
 /// Longer than any repair of the tests.
 const OVERDUE: Duration = Duration::from_secs(12);
 
-/// A tap on each host. Every frame that reaches one must be expected, hellos aside.
+/// A tap on each host. Every frame that reaches one must be expected, the mesh's own aside.
 pub struct Wires(pub Vec<Tap>, Stalls);
 
 /// A switch that a busy machine holds up drops the floods that waited meanwhile, and counts them.
@@ -129,7 +130,7 @@ impl Wires {
 }
 
 fn is_mesh(frame: &[u8]) -> bool {
-    frame[12..14] == MeshSettings::default().ether_type.to_be_bytes()
+    Header::parse(frame).is_some_and(|it| it.ether_type == MeshSettings::default().ether_type)
 }
 
 fn outline(frame: &[u8]) -> String {

@@ -183,6 +183,7 @@ impl Repair {
             }
             Report::PacketIn
             | Report::TooLong { .. }
+            | Report::TopologyChange { .. }
             | Report::Moved { .. }
             | Report::Unexpected { .. }
             | Report::LoopSign { .. }

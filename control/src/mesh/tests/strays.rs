@@ -167,6 +167,7 @@ fn a_segment_between_a_port_and_itself_is_malformed() {
     let mut net = Net::pair();
     let end = net.switches[0].0.protocol::<Mesh>().links[1].end;
     let segment = Segment {
+        follows_probes: false,
         stamp: Stamp {
             time: net.clock(0),
             origin: mac(2),

@@ -1,5 +1,6 @@
 //! The mesh's control frames as bytes. `docs/mesh.md` has the layout.
 
+mod plain;
 mod reader;
 mod trailer;
 
@@ -13,6 +14,7 @@ use swerve_dataplane::{Host, MacAddress, Settings};
 
 use super::auth::SEAL_LEN;
 use super::clock::Stamp;
+pub use plain::{Beacon, Claim, HostList, Notice, Plain, Shift, Subject};
 pub use trailer::{PortVlans, Trailer};
 
 pub const VERSION: u8 = 1;
@@ -55,6 +57,11 @@ pub enum Kind {
     RepairRequest = 11,
     RepairDecline = 12,
     HostReport = 13,
+    Beacon = 15,
+    PortProbe = 16,
+    PortChange = 17,
+    HostList = 18,
+    Teaching = 19,
     Challenge = 20,
     ChallengeResponse = 21,
 }
@@ -66,6 +73,7 @@ pub enum Message {
     Segment(Segment),
     Hosts(HostReport),
     Challenge(Challenge),
+    Plain(Plain),
 }
 
 /// Shows that a port which seals its frames is on this link now.
@@ -165,6 +173,8 @@ pub struct Segment {
     pub stamp: Stamp,
     pub from: LinkEnd,
     pub to: LinkEnd,
+    /// Every switch on its way passes on probes too. An earlier release clears the flag.
+    pub follows_probes: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -182,6 +192,7 @@ impl Message {
             Self::Hello(_) => Kind::Hello,
             Self::Segment(_) => Kind::Segment,
             Self::Hosts(_) => Kind::HostReport,
+            Self::Plain(plain) => plain.fields().0,
             Self::Challenge(Challenge::Request { .. }) => Kind::Challenge,
             Self::Challenge(Challenge::Response { .. }) => Kind::ChallengeResponse,
             Self::Path(path) => path.step.fields().0,
@@ -203,10 +214,15 @@ impl Message {
         let flags = [flags & 1 != 0, flags & 2 != 0];
         let message = match kind.ok_or(WireError::UnknownKind)? {
             Kind::Hello => reader::hello(body, flags, has_trailer).map(Self::Hello),
-            Kind::Segment => reader::segment(body).map(Self::Segment),
+            Kind::Segment => reader::segment(body, flags).map(Self::Segment),
             Kind::HostReport => reader::hosts(body, flags).map(Self::Hosts),
             Kind::Challenge => reader::challenge(body).map(Self::Challenge),
             Kind::ChallengeResponse => reader::response(body).map(Self::Challenge),
+            kind @ (Kind::Beacon
+            | Kind::PortProbe
+            | Kind::PortChange
+            | Kind::HostList
+            | Kind::Teaching) => Plain::read(body, kind, flags).map(Self::Plain),
             kind => reader::path(body, kind, flags).map(Self::Path),
         };
         message.ok_or(WireError::Malformed)
@@ -216,7 +232,9 @@ impl Message {
         let flags = match self {
             Self::Hello(hello) => [hello.ready, hello.edge_only],
             Self::Path(path) => path.step.fields().1,
-            Self::Segment(_) | Self::Challenge(_) => [false; 2],
+            Self::Segment(segment) => [segment.follows_probes, false],
+            Self::Plain(plain) => plain.fields().1,
+            Self::Challenge(_) => [false; 2],
             Self::Hosts(report) => [report.afresh, report.gone],
         };
         let mut out = Vec::with_capacity(48);
@@ -258,6 +276,7 @@ impl Message {
                 out.extend([*index, *nonce].map(u64::to_be_bytes).as_flattened());
             }
             Self::Challenge(Challenge::Response { nonce }) => out.extend(nonce.to_be_bytes()),
+            Self::Plain(plain) => plain.emit(&mut out),
             Self::Segment(segment) => {
                 put_stamp(&mut out, segment.stamp);
                 put_end(&mut out, segment.from);

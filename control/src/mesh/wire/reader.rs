@@ -22,7 +22,7 @@ fn stamp(body: &mut Reader) -> Option<Stamp> {
     })
 }
 
-fn end(body: &mut Reader) -> Option<LinkEnd> {
+pub fn end(body: &mut Reader) -> Option<LinkEnd> {
     let (switch, port) = (station(body)?, body.u16()?);
     let session = body.u32()?;
     (session != 0).then_some(LinkEnd {
@@ -60,7 +60,7 @@ pub fn hello(body: &mut Reader, [ready, edge_only]: [bool; 2], has_trailer: bool
     (!interval.is_zero()).then_some(hello)
 }
 
-fn host(body: &mut Reader) -> Option<Host> {
+pub fn host(body: &mut Reader) -> Option<Host> {
     Some(Host::new(Vlan::new(body.u16()?)?, station(body)?))
 }
 
@@ -74,9 +74,14 @@ pub fn hosts(body: &mut Reader, [afresh, gone]: [bool; 2]) -> Option<HostReport>
     })
 }
 
-pub fn segment(body: &mut Reader) -> Option<Segment> {
+pub fn segment(body: &mut Reader, [follows_probes, _]: [bool; 2]) -> Option<Segment> {
     let (stamp, from, to) = (stamp(body)?, end(body)?, end(body)?);
-    (from != to).then_some(Segment { stamp, from, to })
+    (from != to).then_some(Segment {
+        stamp,
+        from,
+        to,
+        follows_probes,
+    })
 }
 
 pub fn challenge(body: &mut Reader) -> Option<Challenge> {

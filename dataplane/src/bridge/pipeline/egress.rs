@@ -136,6 +136,27 @@ impl<F: Features> Pipeline<F> {
         self.outbox.ports[port.index()].frames.take()
     }
 
+    /// Drops those of the frames gathered for `port` that are `unwanted`.
+    #[inline(never)]
+    pub fn drop_gathered(
+        &mut self,
+        port: PortId,
+        why: DropReason,
+        unwanted: impl Fn(&[u8]) -> bool,
+    ) {
+        let gathered = &self.outbox.ports[port.index()].frames;
+        if !gathered.iter().any(|frame| unwanted(frame.bytes())) {
+            return;
+        }
+        for frame in self.take_gathered(port) {
+            let len = frame.bytes().len();
+            match unwanted(frame.bytes()) {
+                true => self.discard(port, frame, why),
+                false => self.outbox.ports[port.index()].push(frame, len),
+            }
+        }
+    }
+
     /// [`Io::transmit`], by way of the features that watch it. It counts nothing.
     #[inline(always)]
     pub fn transmit_now(

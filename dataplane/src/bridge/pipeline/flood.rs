@@ -7,6 +7,7 @@ use super::hooks::{Features, Hooks};
 use crate::bridge::io::Io;
 use crate::bridge::learning::Cast;
 use crate::counters::{DropReason, Event};
+use crate::wire::bpdu;
 use crate::wire::ethernet::{self, Header};
 use crate::{Buffer, PortId, PortSet, Time};
 
@@ -34,7 +35,9 @@ impl<F: Features> Pipeline<F> {
         };
         let ports = self.flood_ports(&data).without(ingress);
         if let Some((data, fanout)) = self.plan(data, ports, io) {
-            if data.is_for_group() && !self.view.policy.sees_all_data {
+            // Features read each BPDU.
+            let is_bpdu = bpdu::is_group(data.destination().address());
+            if data.is_for_group() && !is_bpdu && !self.view.policy.sees_all_data {
                 self.flood_plans.keep(&data, fanout);
             }
             self.send_copies(data, &fanout, io);

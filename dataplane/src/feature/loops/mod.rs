@@ -29,6 +29,10 @@ impl SharedFeature for Shared {
 }
 
 impl Shared {
+    pub fn is_blocked(&self, port: PortId) -> bool {
+        self.blocked.load().has(port)
+    }
+
     /// For the control core alone. It has no effect on a port while that faces another Swerve.
     pub fn set_blocked(&self, port: PortId, is_blocked: bool) {
         let mut blocked = self.blocked.load().without(port);

@@ -7,8 +7,9 @@ use super::{Probe, Shared};
 use crate::bridge::{Accepted, Features, Has, Hooks, Io, Pipeline, Repeat};
 use crate::counters::{DropReason, Event};
 use crate::port_id::PerPort;
+use crate::wire::bpdu;
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Host, Limiter, LoopSign, MacAddress, PortId, PortMode, PortSet};
+use crate::{Buffer, Host, Limiter, LoopSign, PortId, PortMode, PortSet};
 use crate::{Report, Time, Vlan};
 
 /// Reports a second for each port: of the signs that block it, and of those that call for a probe.
@@ -16,8 +17,6 @@ const REPORT_RATE: u32 = 100;
 /// A host may repeat itself, so this many repeats in `REPEAT_TIME` only call for a probe.
 const SUSPICIOUS_REPEATS: u32 = 8;
 const REPEAT_TIME: Duration = Duration::from_millis(250);
-/// Where Cisco's spanning tree for each VLAN sends its BPDUs.
-const PER_VLAN_BRIDGES: MacAddress = MacAddress([0x01, 0x00, 0x0c, 0xcc, 0xcc, 0xcd]);
 
 trait WithLoops: Features + Has<Worker> {}
 
@@ -144,7 +143,7 @@ fn examine<F: WithLoops>(
         p.count(port, Event::Consumed);
         return None;
     }
-    let is_bpdu = [MacAddress::BRIDGE_GROUP, PER_VLAN_BRIDGES].contains(&header.destination);
+    let is_bpdu = bpdu::is_group(header.destination);
     if is_bpdu && settings.bpdu_guard {
         report(p, (port, vlan), LoopSign::Bpdu, io);
         p.discard(port, frame, DropReason::BpduGuard);

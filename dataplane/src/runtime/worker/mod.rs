@@ -139,6 +139,7 @@ impl Worker {
                 state.asleep_nanos.add(now.as_nanos() - asleep.as_nanos());
             }
         }
+        self.send_last_words();
     }
 
     #[inline]
@@ -168,10 +169,7 @@ impl Worker {
     /// Returns the queues that the worker has given up, for another thread to close.
     #[cold]
     fn rewire(&mut self, rewiring: Rewiring) -> Vec<Wiring> {
-        // The control core's last words on those ports.
-        for _ in 0..self.outbound.slots().div_ceil(BURST) {
-            self.send_outbound();
-        }
+        self.send_last_words();
         let give_up = |port| {
             let consumers = self.consumers.extract_if(.., |(own, _)| *own == port);
             Wiring {
@@ -193,6 +191,14 @@ impl Worker {
             self.outlets.ports[port] = wiring.outlet;
         }
         removed
+    }
+
+    /// Sends all that the control core has queued, before ports close.
+    #[cold]
+    fn send_last_words(&mut self) {
+        for _ in 0..self.outbound.slots().div_ceil(BURST) {
+            self.send_outbound();
+        }
     }
 
     /// Sends up to a burst of the control core's frames.

@@ -14,7 +14,9 @@ use super::{Family, Scenario};
 
 /// The variants that show a fault of today's switch. They run only with `--variant`. Whoever mends
 /// the fault takes its variant off this list.
-pub const KNOWN_FAULTS: [Variant; 6] = [
+pub const KNOWN_FAULTS: [Variant; 8] = [
+    Variant::DualHomedTrunks,
+    Variant::PlainLoop,
     Variant::DualHomedFailover,
     Variant::SpanningTreeFailover,
     Variant::NativeVlanMismatch,
@@ -57,6 +59,10 @@ pub enum Variant {
     CutBeforeCrowd,
     /// A G.8032 ring whose ports have several receive queues
     RingQueues,
+    /// Two trunks to a plain switch share only some VLANs
+    DualHomedTrunks,
+    /// Swerves with no cable between them join the same plain switches
+    PlainLoop,
 }
 
 impl Family {
@@ -102,8 +108,10 @@ impl Variant {
         let topology = match self {
             Self::PlainSwitches => maker.plain_switches(),
             Self::SpanningTree => maker.spanning_tree(),
-            Self::DualHomed => maker.dual_homed(false),
-            Self::DualHomedFailover => maker.dual_homed(true),
+            Self::DualHomed => maker.dual_homed(),
+            Self::DualHomedFailover => maker.dual_homed_failover(),
+            Self::DualHomedTrunks => maker.dual_homed_trunks(),
+            Self::PlainLoop => maker.plain_loop(),
             Self::SpanningTreeFailover => maker.spanning_tree_failover(),
             Self::LoopBehindEdge => maker.loop_behind_edge(),
             Self::Crowd => maker.crowd(),

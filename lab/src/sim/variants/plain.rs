@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use swerve_dataplane::Vlan;
 use toml::{Value, toml};
 
 use crate::sim::Plain;
@@ -35,42 +36,145 @@ impl Maker {
         topology
     }
 
-    /// Without a failover, only the mesh loses a link.
-    pub(super) fn dual_homed(&mut self, fails_over: bool) -> Topology {
-        let (mut topology, size) = self.small_ring(millis(if fails_over { 9000 } else { 1500 }));
+    /// Only the mesh loses a link.
+    pub(super) fn dual_homed(&mut self) -> Topology {
+        let (mut topology, size) = self.small_ring(millis(1500));
         let uplinks = [0, self.random.usize(..size)];
         let plain = self.add_plain(&mut topology, Plain::Learning, &uplinks);
         let [near, far] = [plain, size - 1].map(|switch| topology.add_host(switch));
+        let (link, at) = (self.random.usize(..size), self.up_to(millis(1000)));
         topology.flows.push(flow(near, Destination::Host(far), 20));
-        let (link, at) = match fails_over {
-            true => (size, millis(100)),
-            false => (self.random.usize(..size), self.up_to(millis(1000))),
-        };
         topology.flows.push(flow(far, Destination::Host(near), 20));
         topology.flows.push(flow(far, Destination::Broadcast, 3));
-        let faults = [
-            (at, Action::Cut { link }),
-            (at * 5, Action::Restore { link }),
-        ];
-        let faults = faults.map(|(at, action)| Fault { at, action });
-        (topology.faults).extend(faults.into_iter().filter(|it| it.at < topology.duration));
+        fail_for_a_while(&mut topology, Action::Cut { link }, link, [at, at * 5]);
+        topology
+    }
+
+    /// A chain of plain switches has up to three uplinks, of which the first fails and returns. One
+    /// of the hosts only listens.
+    pub(super) fn dual_homed_failover(&mut self) -> Topology {
+        let (mut topology, size) = self.small_ring(millis(9000));
+        let mut chain = vec![self.add_plain(&mut topology, Plain::Learning, &[0])];
+        while chain.len() < 3 && self.random.bool() {
+            let last = chain[chain.len() - 1];
+            chain.push(self.add_plain(&mut topology, Plain::Learning, &[last]));
+        }
+        for _ in 0..self.random.usize(1..3) {
+            let plain = chain[self.random.usize(..chain.len())];
+            topology.add_link(self.random.usize(..size), plain);
+        }
+        let homes = [chain[chain.len() - 1], self.random.usize(1..size)];
+        let mut hosts = homes.map(|switch| topology.add_host(switch));
+        self.random.shuffle(&mut hosts);
+        topology
+            .flows
+            .push(flow(hosts[0], Destination::Host(hosts[1]), 20));
+        if self.random.bool() {
+            topology
+                .flows
+                .push(flow(hosts[0], Destination::Broadcast, 3));
+        }
+        let (link, switch) = (size, 0);
+        let failure = self.pick([
+            Action::Cut { link },
+            Action::Cut { link },
+            Action::Silence { link },
+            Action::Restart { switch },
+        ]);
+        self.conditions.downtime = millis(self.pick([30, 400, 5000]));
+        let at = self.up_to(millis(1000));
+        let times = [at, at + self.up_to(millis(6000))];
+        fail_for_a_while(&mut topology, failure, link, times);
+        self.vary_delays(&mut topology);
+        topology
+    }
+
+    /// Two trunks without a native VLAN share some VLANs. A Swerve beyond the plain switch has a
+    /// host in each.
+    pub(super) fn dual_homed_trunks(&mut self) -> Topology {
+        let (mut topology, size) = self.small_ring(millis(2500));
+        let uplinks = [0, self.random.usize(..size)];
+        let plain = self.add_plain(&mut topology, Plain::Learning, &uplinks);
+        let beyond = topology.add_switch();
+        topology.add_link(beyond, plain);
+        let second = self.pick([&[20, 30][..], &[10, 20, 30], &[30]]);
+        for (link, vlans) in [(size, &[10, 20][..]), (size + 1, second)] {
+            let switch = topology.links[link].ends[0];
+            let name = topology.port_on(switch, link).unwrap_or_default();
+            let keys = [("trunk_vlans".to_owned(), vlans.to_vec().into())];
+            (topology.switches[switch].ports).insert(name, keys.into_iter().collect());
+        }
+        for vlan in [10, 20, 30] {
+            let mut hosts = [beyond, self.random.usize(..size)].map(|it| topology.add_host(it));
+            hosts
+                .iter()
+                .for_each(|host| topology.hosts[*host].vlan = Vlan::new(vlan));
+            self.random.shuffle(&mut hosts);
+            topology
+                .flows
+                .push(flow(hosts[0], Destination::Host(hosts[1]), 20));
+            topology
+                .flows
+                .push(flow(hosts[0], Destination::Broadcast, 3));
+        }
+        let (link, at) = (size + self.random.usize(..2), self.up_to(millis(800)));
+        let times = [at, at + self.up_to(millis(1200))];
+        fail_for_a_while(&mut topology, Action::Cut { link }, link, times);
+        self.vary_delays(&mut topology);
+        topology
+    }
+
+    /// Swerves with no cable between them each join the same plain switches.
+    pub(super) fn plain_loop(&mut self) -> Topology {
+        let size = self.random.usize(2..4);
+        let mut topology = generate::from_links(size, []);
+        topology.duration = millis(2000);
+        let swerves = Vec::from_iter(0..size);
+        for _ in 0..self.random.usize(2..4) {
+            let plain = self.add_plain(&mut topology, Plain::Learning, &swerves);
+            topology.add_host(plain);
+        }
+        topology.add_host(self.random.usize(..size));
+        let hosts = topology.hosts.len();
+        for from in 0..hosts {
+            let to = (from + self.random.usize(1..hosts)) % hosts;
+            topology.flows.push(flow(from, Destination::Host(to), 20));
+        }
+        topology.flows.push(flow(0, Destination::Broadcast, 5));
+        let (link, at) = (
+            self.random.usize(..topology.links.len()),
+            self.up_to(millis(800)),
+        );
+        let times = [at, at + self.up_to(millis(1200))];
+        fail_for_a_while(&mut topology, Action::Cut { link }, link, times);
+        self.vary_delays(&mut topology);
         topology
     }
 
     /// The second switch's own uplink is blocked until it loses its link to the root.
     pub(super) fn spanning_tree_failover(&mut self) -> Topology {
-        let (mut topology, size) = self.small_ring(millis(2000));
+        let (mut topology, size) = self.small_ring(millis(3000));
         let root = self.add_plain(&mut topology, Plain::SpanningTree, &[]);
-        let second = self.add_plain(&mut topology, Plain::SpanningTree, &[root, 1]);
+        let uplink = self.random.usize(..size);
+        let second = self.add_plain(&mut topology, Plain::SpanningTree, &[root, uplink]);
         topology.add_link(root, 0);
-        let [quiet, far] = [second, size - 1].map(|switch| topology.add_host(switch));
+        let [quiet, far] = [second, self.random.usize(..size)].map(|it| topology.add_host(it));
         topology.flows.push(flow(far, Destination::Host(quiet), 20));
-        topology.faults.push(Fault {
-            at: self.up_to(millis(200)),
-            action: Action::Cut { link: size },
-        });
+        let (link, at) = (size + 2 * self.random.usize(..2), self.up_to(millis(500)));
+        let times = [at, at + millis(1000) + self.up_to(millis(3000))];
+        fail_for_a_while(&mut topology, Action::Cut { link }, link, times);
         self.conditions.warm_up = CONVERGENCE;
         topology
+    }
+
+    fn vary_delays(&mut self, topology: &mut Topology) {
+        let slowest = Duration::from_micros(self.pick([50, 500, 2000]));
+        for link in &mut topology.links {
+            link.delay = Some(Duration::from_micros(2) + self.up_to(slowest));
+        }
+        self.conditions.control_delay = Duration::from_micros(self.pick([20, 200, 2000]));
+        self.conditions.carrier_delay = Duration::from_micros(self.pick([100, 2000, 20_000]));
+        self.conditions.workers = self.pick([1, 2]);
     }
 
     pub(super) fn crowd(&mut self) -> Topology {
@@ -151,4 +255,11 @@ impl Maker {
         topology.duration = duration;
         (topology, size)
     }
+}
+
+/// The link is restored at the second time, if the run lasts that long.
+fn fail_for_a_while(topology: &mut Topology, failure: Action, link: usize, times: [Duration; 2]) {
+    let faults = times.into_iter().zip([failure, Action::Restore { link }]);
+    let faults = faults.map(|(at, action)| Fault { at, action });
+    (topology.faults).extend(faults.filter(|it| it.at < topology.duration));
 }
