@@ -60,6 +60,6 @@ set_up() {
 
 # As set_up, with the programs that the end-to-end tests run.
 set_up_tests() {
-    set_up curl dnsmasq-base dpdk-dev ethtool lldpd openssl openvswitch-switch-dpdk prometheus \
-        python3-os-ken strace tcpdump tmux tshark isc-dhcp-client udhcpc util-linux "$@"
+    set_up curl dnsmasq-base dpdk-dev ethtool keepalived lldpd openssl openvswitch-switch-dpdk \
+        prometheus python3-os-ken strace tcpdump tmux tshark isc-dhcp-client udhcpc util-linux "$@"
 }

@@ -75,6 +75,18 @@ tests:
               description: 'This is a fault in Swerve. Report it with the log.'
   - interval: 1m
     input_series:
+      - { series: 'swerve_port_fault{instance="bad", port="a", fault="loop"}', values: 0x17 1 0x12 }
+      - { series: 'swerve_port_fault{instance="good", port="a", fault="loop"}', values: 1x5 0x25 }
+    alert_rule_test:
+      - alertname: SwervePortFault
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad, port: a, fault: loop }
+            exp_annotations:
+              summary: 'Port a of bad has the fault loop behind it'
+              description: 'For loop and bpdu the port is blocked until the cause is removed. See `swerve show ports`.'
+  - interval: 1m
+    input_series:
       - { series: 'swerve_mac_flaps_total{instance="bad"}', values: 0+6x30 }
       - { series: 'swerve_mac_flaps_total{instance="good"}', values: 3x30 }
     alert_rule_test:

@@ -41,6 +41,12 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} has found and broken a loop'
           description: 'This is a fault in Swerve. Report it with the log.'
+      - alert: SwervePortFault
+        expr: max_over_time(swerve_port_fault[5m]) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: 'Port {{ $labels.port }} of {{ $labels.instance }} has the fault {{ $labels.fault }} behind it'
+          description: 'For loop and bpdu the port is blocked until the cause is removed. See `swerve show ports`.'
       - alert: SwerveAddressFlapping
         expr: increase(swerve_mac_flaps_total[5m]) > 0
         for: 5m

@@ -34,25 +34,6 @@ fn wait_until_all_lead_to(lab: &Lab, address: MacAddress, host: usize) {
 }
 
 #[test]
-fn a_virtual_router_fails_over_ten_times() {
-    let router = MacAddress([0, 0, 0x5e, 0, 1, 0x32]);
-    #[rustfmt::skip]
-    let advertisement = frame(MacAddress([1, 0, 0x5e, 0, 0, 0x12]), router, 0x0800, &[
-        0x45, 0xc0, 0, 40, 0, 0, 0, 0, 255, 112, 0xd0, 0x92, 10, 0, 0, 1, 224, 0, 0, 18,
-        0x21, 0x32, 100, 1, 0, 1, 0x6f, 0xcd, 10, 0, 0, 254, 0, 0, 0, 0, 0, 0, 0, 0,
-    ]);
-    side_by_side(alone_and_meshed(), |topology| {
-        let lab = topology.with(PATIENT_REPAIR).start();
-        let mut wires = Wires::of(&lab);
-        for master in (0..2).cycle().take(11) {
-            wires.carry(master, &advertisement, &[1 - master, 2]);
-            wires.carry(2, &data(router, host_mac(2)), &[master]);
-            outlast_guard();
-        }
-    });
-}
-
-#[test]
 fn one_rarp_moves_a_machine_while_its_old_port_stays_up() {
     let machine = station(1);
     let request = [
@@ -71,6 +52,7 @@ fn one_rarp_moves_a_machine_while_its_old_port_stays_up() {
         let mut wires = Wires::of(&lab);
         wires.carry(0, &broadcast(machine), &[1, 2]);
         for (host, rarp) in [(1, &padded), (0, &unpadded)] {
+            // A switch sees no difference between the two.
             outlast_guard();
             wires.carry(host, rarp, &[1 - host, 2]);
             wait_until_all_lead_to(&lab, machine, host);
@@ -109,7 +91,6 @@ fn a_host_roams_away_and_back_under_a_ping() {
     for to in [1, 0] {
         lab.apply(Action::Move { host: 0, to }).unwrap();
         lab.topology.hosts[0].switch = to;
-        outlast_guard();
         let first = data(host_mac(1), host_mac(0));
         let mut wires = Wires::of(&lab);
         wires.send(0, &first);

@@ -67,7 +67,7 @@ impl Network<'_> {
                 Event::Carrier { switch } => self.notice_carrier(switch),
                 Event::Emit { flow, number } => self.emit(FrameId { flow, number }),
                 Event::Announce { host } => {
-                    self.send_from_host(host, hosts::announcement(self.identity(host)))
+                    self.send_from_host(host, hosts::announcement(self.identity(host), self.now))
                 }
                 Event::Fault { index } => self.apply(self.topology.faults[index].action),
             }

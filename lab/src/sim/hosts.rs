@@ -1,6 +1,7 @@
 //! The frames that simulated hosts send, and how they are recognised on the way.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use swerve_dataplane::wire::arp::Arp;
 use swerve_dataplane::wire::bytes::Reader;
@@ -45,14 +46,15 @@ pub fn identify(header: &Header, frame: &[u8]) -> Option<FrameId> {
     (header.ether_type == ETHER_TYPE_IPV4 && ip.protocol() == 0).then_some(FrameId { flow, number })
 }
 
-/// A gratuitous ARP request.
-pub fn announcement(host: usize) -> Frame {
+/// A gratuitous ARP request. Its padding has the time, since the same bytes again would be a copy.
+pub fn announcement(host: usize, now: Duration) -> Frame {
     let request = Arp::request((host_mac(host), host_ip(host)), host_ip(host));
+    let payload = [&request.to_bytes()[..], &now.as_nanos().to_be_bytes()].concat();
     Frame::new(&frame(
         host,
         MacAddress::BROADCAST,
         ETHER_TYPE_ARP,
-        &request.to_bytes(),
+        &payload,
     ))
 }
 

@@ -121,7 +121,7 @@ impl Network<'_> {
         let unheard = Vec::from_iter((0..self.places.len()).filter(|host| self.is_unheard(*host)));
         if !unheard.is_empty() && !std::mem::replace(&mut self.spell.has_called_movers, true) {
             for host in unheard {
-                self.send_from_host(host, hosts::announcement(self.identity(host)));
+                self.send_from_host(host, hosts::announcement(self.identity(host), self.now));
             }
             return Some(now + self.history.journey);
         }

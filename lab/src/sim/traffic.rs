@@ -97,7 +97,8 @@ impl Network<'_> {
             // A frame on its way while its sender moves can meet it at the new place.
             (from == host && self.fates.of(id).origin == self.places[host]).then_some("back")
         };
-        let Some(fault) = fault.filter(|_| !self.is_behind_fault([from, host], id.flow)) else {
+        let is_contained = self.is_behind_fault([host; 2], id.flow) || self.may_be_looping(id);
+        let Some(fault) = fault.filter(|_| !is_contained) else {
             return;
         };
         let is_copy = matches!(fault, "twice" | "back") && !self.is_in_quiet_spell(id.flow);
@@ -139,13 +140,14 @@ impl Network<'_> {
             Part::Rpr => self.note_span(link, id, frame.bytes()),
             _ => is_flood,
         };
+        let is_counted = part != Part::Plain && !self.may_be_looping(id);
         let fate = self.fates.of(id);
         fate.was_flooded |= is_flood && part != Part::Rpr;
         if is_flood || part.is_ring() {
             fate.branched.get_or_insert((switch, self.now));
         }
         // What goes round among plain switches is no fault of a Swerve's.
-        if part != Part::Plain && fate.cross(link, is_flood).is_multiple_of(most + 1) {
+        if is_counted && fate.cross(link, is_flood).is_multiple_of(most + 1) {
             let detail = format!("{} has crossed more than {most} links", self.name_frame(id));
             let promise = if part == Part::Rpr {
                 Promise::Loop

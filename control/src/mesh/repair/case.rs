@@ -8,6 +8,7 @@ use ahash::RandomState;
 use hashbrown::HashMap;
 use swerve_dataplane::{Host, MacAddress, PortId, PortSet, Time};
 
+use super::moves::Moves;
 use crate::mesh::clock::{MEMORY, Stamp};
 use crate::mesh::wire::Path;
 
@@ -40,7 +41,7 @@ pub struct Case {
     pub next_request: (Time, bool),
     /// Whether that is to be a Path Recovery.
     pub owes_recovery: bool,
-    pub repeat_notice_at: Option<Time>,
+    pub moves: Moves,
     expires: Time,
     scheduled: Time,
 }
@@ -74,7 +75,7 @@ impl Case {
             self.alternative.map(|alternative| alternative.check_at),
             self.search.map(|search| search.next_attempt),
             self.next_request.1.then_some(self.next_request.0),
-            self.repeat_notice_at,
+            self.moves.next_timer(),
         ];
         timers.into_iter().flatten().min()
     }

@@ -171,7 +171,7 @@ impl Repair {
                 self.turn(mesh, host, now, |turn| turn.policy.on_frame_by(turn, port))
             }
             Report::Arrived { host } => self.turn(mesh, host, now, |turn| turn.on_arrival()),
-            Report::Departed { host } => self.turn(mesh, host, now, |turn| turn.follow_move()),
+            Report::Departed { host } => self.turn(mesh, host, now, |turn| turn.on_departure()),
             Report::Sought { host } => self.turn(mesh, host, now, |turn| turn.offer_to_all()),
             Report::Repeating { host, flood } => {
                 let probe = Path {
@@ -202,7 +202,7 @@ impl Repair {
                 turn.search_timeout();
                 turn.alternative_timeout();
                 turn.offer_timeout();
-                turn.notice_timeout();
+                turn.moves_timeout();
             });
         }
     }

@@ -59,13 +59,14 @@ pub(super) fn hint<F: WithMesh>(
     report: Report,
     io: &mut impl Io<Buffer = F::Buffer>,
 ) {
+    // Each kind has a place of its own, as a host that keeps moving causes them in turn.
     let subject = match report {
-        Report::Alternative { host, .. }
-        | Report::Found { host }
-        | Report::Arrived { host }
-        | Report::Departed { host }
-        | Report::Sought { host }
-        | Report::Repeating { host, .. } => host.0,
+        Report::Alternative { host, .. } => host.0,
+        Report::Found { host } => host.0 ^ (1 << 60),
+        Report::Arrived { host } => host.0 ^ (2 << 60),
+        Report::Departed { host } => host.0 ^ (3 << 60),
+        Report::Sought { host } => host.0 ^ (4 << 60),
+        Report::Repeating { host, .. } => host.0 ^ (5 << 60),
         _ => port.index() as u64,
     };
     let (now, mesh) = (p.at.now, p.features.get_mut());

@@ -4,6 +4,7 @@ use swerve_control::loops::PortFault;
 use swerve_dataplane::PortId;
 
 use super::Promise;
+use crate::sim::frame::FrameId;
 use crate::sim::network::Network;
 
 impl Network<'_> {
@@ -14,6 +15,16 @@ impl Network<'_> {
         self.conditions.edge_fault.is_some()
             && !self.is_in_quiet_spell(flow)
             && hosts.iter().any(is_behind)
+    }
+
+    /// Whether a loop may still be sending copies of this frame from behind it. They are a host's
+    /// repeats to the switch, until it has found the loop.
+    pub fn may_be_looping(&self, id: FrameId) -> bool {
+        let (from, sent) = (
+            self.topology.flows[id.flow].from,
+            self.fates.flows[id.flow][id.number].sent,
+        );
+        self.is_behind_fault([from; 2], id.flow) && self.now < sent + 2 * self.history.guard
     }
 
     /// Whether a plain switch sends what comes to a group by this port back out of it.

@@ -67,6 +67,8 @@ impl Maker {
             flow(b, Destination::Host(a), 20),
             flow(a, Destination::Host(behind), 20),
             flow(a, Destination::Broadcast, self.pick([2, 20])),
+            // A loop leaves the plain switches with wrong entries, which only this corrects.
+            flow(b, Destination::Broadcast, 2),
             flow(behind, Destination::Broadcast, 2),
         ];
         topology
