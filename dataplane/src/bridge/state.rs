@@ -57,6 +57,8 @@ pub(crate) struct BridgeState {
     pub(super) flushes: AtomicU64,
     /// Whether a neighbour may ever have learnt from us.
     pub(super) had_core_port: AtomicBool,
+    /// Whether a feature wants to know where hosts were, even on a switch without neighbours.
+    pub keeps_lost: AtomicBool,
     ports: PerPort<PortState>,
     settings: ArcSwap<BridgeSettings>,
     /// Ports that workers have marked failed, and the control core has yet to hear of.
@@ -78,6 +80,7 @@ impl BridgeState {
             vlan_flushes: VlanFlushes::default(),
             flushes: AtomicU64::new(0),
             had_core_port: AtomicBool::new(false),
+            keeps_lost: AtomicBool::new(false),
             ports: PerPort::default(),
             settings: ArcSwap::from_pointee(settings),
             link_faults: SharedPortSet::default(),

@@ -100,7 +100,7 @@ impl Sweeper {
         let retention =
             Moment::new(now, bridge.longest_ageing(&settings), settings.guard).retention;
         let crowded = table.len() > table.capacity() - table.capacity().div_ceil(8);
-        let remember_lost = bridge.had_core_port.load(Acquire);
+        let remember_lost = bridge.had_core_port.load(Acquire) || bridge.keeps_lost.load(Acquire);
         let revise = |host: Host, entry: FdbEntry| {
             let is_locked = entry.lock(&at).is_some();
             let entry = if is_locked { entry } else { entry.unlocked() };

@@ -23,7 +23,10 @@ impl Network<'_> {
         if cuts == cable.cuts
             && let Some(frame) = cable.flying[end].pop_front()
         {
-            if !part.is_ring() && self.sites[switch].is_up(port) {
+            if !part.is_ring()
+                && self.sites[switch].is_up(port)
+                && !self.stands_by(link, end, &frame)
+            {
                 self.fates.reached(&frame, switch);
             }
             let mut removals = self.history.links[link].vlan_removals.iter();

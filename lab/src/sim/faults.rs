@@ -20,6 +20,7 @@ const ANNOUNCE_AFTER: Duration = Duration::from_millis(260);
 impl Network<'_> {
     pub fn apply(&mut self, action: Action) {
         let now = self.now;
+        self.expect_takeover(action);
         self.disturb_rings(stall_of(action).unwrap_or_default());
         self.trace(format_args!("{}", self.topology.describe(action)));
         match action {

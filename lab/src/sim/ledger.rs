@@ -29,6 +29,7 @@ pub enum Excuse {
     RingSplit,
     RingWaitToRestore,
     NoLease,
+    Takeover,
 }
 
 /// How one frame ended for one host that it was meant for.

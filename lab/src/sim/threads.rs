@@ -12,7 +12,7 @@ use super::frame::Frame;
 use super::hosts;
 use super::network::Network;
 use super::plain;
-use super::site::Part;
+use super::site::{Part, Site};
 use crate::topology::Attachment;
 
 impl Network<'_> {
@@ -91,9 +91,19 @@ impl Network<'_> {
 
     pub fn run_spanning_tree(&mut self, switch: usize) {
         self.schedule(self.now + plain::HELLO, Event::SpanningTree { switch });
+        let blocked = |site: &Site| {
+            site.plain
+                .as_ref()
+                .map(|it| it.blocked())
+                .unwrap_or_default()
+        };
+        let before = blocked(&self.sites[switch]);
         let plain = self.sites[switch].plain.as_mut();
         for (port, bpdu) in plain.map(|it| it.tick(self.now)).unwrap_or_default() {
             self.transmit(switch, port, bpdu);
+        }
+        if self.now >= self.zero && !(before - blocked(&self.sites[switch])).is_empty() {
+            self.expect_flush();
         }
         self.observe(switch);
     }

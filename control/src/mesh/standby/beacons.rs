@@ -55,6 +55,7 @@ impl Turn<'_> {
             News::Round => self.probe_for_deaf_peer(id, beacon),
             News::Vlan => port.hasten(self.now, LISTEN_HELLO),
             News::Peer => {
+                self.mesh.bridge.features.standby.keep_lost_hosts();
                 if is_first && port.is_listening {
                     port.block_until_probed(&port.vlans.clone());
                 }

@@ -16,6 +16,7 @@ mod peers;
 mod port;
 mod roll_call;
 mod segments;
+mod stop;
 mod takeover;
 #[cfg(test)]
 mod tests;
@@ -114,7 +115,9 @@ impl Turn<'_> {
         if !link.serves_hosts() {
             link.take_verdict(Verdict::Forward);
             self.resign(id, false);
-            self.standby.ports.remove(&id);
+            if (self.standby.ports.remove(&id)).is_some_and(|port| !port.peers.is_empty()) {
+                self.standby.roll_calls.note_lost(id, self.now);
+            }
             self.standby.verdicts.remove(&id);
             return self.standby.deadlines.set(id, None);
         }
@@ -145,6 +148,7 @@ impl Turn<'_> {
         match message {
             Plain::Beacon(beacon) => self.hear_beacon(id, vlan, beacon),
             Plain::Notice(notice) => self.hear_notice(id, *notice),
+            Plain::Hosts(list) if list.are_cut_off => self.hear_cut_off(id, list),
             Plain::Hosts(list) => self.inherit(id, list),
             Plain::Teaching => {}
         }

@@ -77,16 +77,10 @@ pub fn begin(subject: Subject, origin: LinkEnd, nonce: u32, vlans: VlanSet) -> N
 }
 
 impl Turn<'_> {
-    /// Sends a notice of the port's own to its peers.
     pub(super) fn tell_peers(&mut self, id: PortId, notice: Notice) {
-        let Some(port) = self.standby.ports.get(&id).filter(|port| !port.is_quiet) else {
-            return;
-        };
-        let vlans = &port.peers.reached_in(&notice.vlans) & &port.vlans;
-        let sender = port.end;
-        let message = Plain::Notice(Box::new(Notice { sender, ..notice }));
-        for vlan in vlans.iter() {
-            self.send_in(id, vlan, message.clone());
+        if let Some(sender) = self.standby.ports.get(&id).map(|port| port.end) {
+            let (vlans, notice) = (notice.vlans.clone(), Notice { sender, ..notice });
+            self.send_to_peers(id, &vlans, Plain::Notice(Box::new(notice)));
         }
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use swerve_dataplane::feature::mesh::Route;
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{MacAddress, PortId, Time, Vlan};
+use swerve_dataplane::{MacAddress, PortId, Time, Vlan, VlanSet};
 
 use super::Turn;
 use crate::mesh::wire::{Beacon, Message, Plain};
@@ -92,7 +92,16 @@ impl Turn<'_> {
         Some(TEACHING_COST)
     }
 
-    pub(super) fn send_in(&mut self, id: PortId, vlan: Vlan, message: Plain) {
+    /// To those that share any of `vlans` with the port.
+    pub(super) fn send_to_peers(&mut self, id: PortId, vlans: &VlanSet, message: Plain) {
+        if let Some(port) = self.standby.ports.get(&id).filter(|port| !port.is_quiet) {
+            for vlan in (&port.peers.reached_in(vlans) & &port.vlans).iter() {
+                self.send_in(id, vlan, message.clone());
+            }
+        }
+    }
+
+    fn send_in(&mut self, id: PortId, vlan: Vlan, message: Plain) {
         let frame = self.frame(id, vlan, self.mesh.bridge.settings().address, message);
         self.mesh.sender.transmit(id, frame);
     }

@@ -2,11 +2,14 @@
 //!
 //! That port's own table would not do: it lacks the hosts that have sent only unicast, and cannot
 //! tell which of the others are behind the plain switch itself.
+//!
+//! A switch beyond other plain switches names the hosts of the port that it has lost. Those plain
+//! switches still send it their frames, and each is taught as the list crosses it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use swerve_dataplane::{PortSet, Time, VlanSet};
+use swerve_dataplane::{PortId, PortSet, Time, VlanSet};
 
 use super::Turn;
 use super::notices::MAX_HOPS;
@@ -20,10 +23,15 @@ const STEP_HOSTS: usize = 2 * HostReport::MAX_HOSTS;
 /// The most hosts that are named in one answer.
 const MAX_NAMED: usize = 1 << 16;
 
+/// A takeover that comes so soon after the loss of a port is taken to make up for it.
+const LOSS_TIME: Duration = Duration::from_secs(1);
+
 struct RollCall {
     origin: LinkEnd,
     nonce: u32,
     vlans: VlanSet,
+    /// If there are any, their former hosts are named, and no others.
+    lost: PortSet,
     /// Where its scan of the table goes on.
     next: usize,
     named: usize,
@@ -33,9 +41,15 @@ struct RollCall {
 pub struct RollCalls {
     open: VecDeque<RollCall>,
     next_step: Time,
+    /// The ports with peers that have gone down, and when.
+    lost: BTreeMap<PortId, Time>,
 }
 
 impl RollCalls {
+    pub fn note_lost(&mut self, id: PortId, now: Time) {
+        self.lost.insert(id, now);
+    }
+
     pub fn next_deadline(&self) -> Option<Time> {
         (!self.open.is_empty()).then_some(self.next_step)
     }
@@ -43,7 +57,13 @@ impl RollCalls {
 
 impl Turn<'_> {
     pub(super) fn begin_roll_call(&mut self, takeover: &Notice) {
-        let open = &mut self.standby.roll_calls.open;
+        let RollCalls { open, lost, .. } = &mut self.standby.roll_calls;
+        let is_beyond = takeover.crossings > 0;
+        let recent = (lost.iter()).filter(|(_, at)| is_beyond && self.now - **at < LOSS_TIME);
+        let lost = PortSet::from_iter(recent.map(|(id, _)| *id));
+        if is_beyond && lost.is_empty() {
+            return;
+        }
         if open.len() == MAX_ROLL_CALLS {
             return self.mesh.status.ignored.no_room += 1;
         }
@@ -51,6 +71,7 @@ impl Turn<'_> {
             origin: takeover.origin,
             nonce: takeover.nonce,
             vlans: takeover.vlans.clone(),
+            lost,
             next: 0,
             named: 0,
         });
@@ -63,7 +84,7 @@ impl Turn<'_> {
         };
         calls.next_step = self.now + STEP;
         let shared = &self.mesh.bridge.features.standby;
-        let (mut hosts, next) = shared.scan_hosts(call.next, STEP_HOSTS, self.now);
+        let (mut hosts, next) = shared.scan_hosts(call.lost, call.next, STEP_HOSTS, self.now);
         hosts.retain(|host| call.vlans.contains(host.vlan()));
         call.named += hosts.len();
         for hosts in hosts.chunks(HostReport::MAX_HOSTS) {
@@ -71,6 +92,7 @@ impl Turn<'_> {
                 origin: call.origin,
                 nonce: call.nonce,
                 hops: 0,
+                are_cut_off: !call.lost.is_empty(),
                 hosts: hosts.to_vec(),
             });
         }
@@ -82,20 +104,40 @@ impl Turn<'_> {
         }
     }
 
+    /// Of all peers, the one that the takeover has left by is the new way to the hosts.
+    pub(super) fn hear_cut_off(&mut self, id: PortId, mut list: HostList) {
+        let way_back = self.standby.passed.way_back(list.origin, list.nonce);
+        if let Some(port) = self.standby.ports.get(&id)
+            && way_back.is_some_and(|came_by| came_by != Some(id))
+        {
+            list.hosts
+                .retain(|host| port.forwarded.contains(host.vlan()));
+            self.teach(id, list.hosts.clone());
+            self.route_hosts(list);
+        }
+    }
+
     /// Takes an answer one step back along the way that the takeover came.
     pub(super) fn route_hosts(&mut self, mut list: HostList) {
-        match self.standby.passed.way_back(list.origin, list.nonce) {
-            Some(None) => {
-                if let Some((id, _)) = self.port_with(list.origin) {
-                    self.teach(id, list.hosts);
-                }
+        let Some(way_back) = self.standby.passed.way_back(list.origin, list.nonce) else {
+            return self.mesh.status.ignored.too_old += 1;
+        };
+        let Some(id) = way_back else {
+            if let Some((id, _)) = self.port_with(list.origin).filter(|_| !list.are_cut_off) {
+                self.teach(id, list.hosts);
             }
-            Some(Some(id)) if list.hops < MAX_HOPS && self.mesh.bridge.mode(id).is_core() => {
-                list.hops += 1;
-                let message = Message::Plain(Plain::Hosts(list));
-                self.mesh.sender.send(PortSet::from_iter([id]), &message);
-            }
-            _ => self.mesh.status.ignored.too_old += 1,
+            return;
+        };
+        if list.hops >= MAX_HOPS || list.hosts.is_empty() {
+            return;
+        }
+        list.hops += 1;
+        if self.mesh.bridge.mode(id).is_core() {
+            let message = Message::Plain(Plain::Hosts(list));
+            self.mesh.sender.send(PortSet::from_iter([id]), &message);
+        } else if list.are_cut_off {
+            let vlans = list.hosts.iter().map(|host| host.vlan()).collect();
+            self.send_to_peers(id, &vlans, Plain::Hosts(list));
         }
     }
 }

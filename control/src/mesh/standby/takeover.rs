@@ -7,17 +7,14 @@ use swerve_dataplane::{Host, PortId, VlanSet};
 
 use super::{Turn, notices};
 use crate::mesh::link::LISTEN_HELLO;
-use crate::mesh::wire::{HostList, HostReport, Notice, Plain, Shift, Subject};
+use crate::mesh::wire::{Notice, Subject};
 
 /// Between the rounds of a port whose loop has been reported open, and of one that only doubts it.
 const RESIGNED_PACE: Duration = Duration::from_millis(25);
 pub const DOUBT_PACE: Duration = Duration::from_millis(150);
 /// The most hosts that wait to be taught, on one port and on all.
-const MAX_UNTAUGHT: usize = 1 << 16;
+pub const MAX_UNTAUGHT: usize = 1 << 16;
 const MAX_ALL_UNTAUGHT: usize = 1 << 20;
-/// The most lists that a switch leaves to its peers when it stops, and for how long they keep them.
-const MAX_BEQUEATHED: usize = 512;
-const INHERITANCE_TIME: Duration = Duration::from_secs(2);
 
 impl Turn<'_> {
     /// Tells others of the VLANs that the port has begun or ceased to forward in.
@@ -140,11 +137,10 @@ impl Turn<'_> {
         for id in Vec::from_iter(outdated.map(|(id, _)| *id)) {
             self.flush(id, &notice.vlans);
         }
-        if notice.crossings == 0 {
-            self.begin_roll_call(notice);
-        }
+        self.begin_roll_call(notice);
     }
 
+    /// The plain switch on the port must send their frames this way.
     pub(super) fn teach(&mut self, id: PortId, hosts: Vec<Host>) {
         let all = self
             .standby
@@ -159,64 +155,5 @@ impl Turn<'_> {
             untaught.extend(hosts.into_iter().take(room));
             self.standby.outbox.note_waiting(id);
         }
-    }
-
-    /// Only this switch knows some of the hosts that plain switches reach through it, such as those
-    /// behind its other shared ports. So it names them to its peers before it resigns.
-    pub fn stop(&mut self) {
-        let shared =
-            (self.standby.ports.iter()).filter(|(_, it)| !it.peers.is_empty() && !it.is_quiet);
-        let shared =
-            Vec::from_iter(shared.map(|(id, port)| (*id, port.end, port.forwarded.clone())));
-        let most = MAX_BEQUEATHED / shared.len().max(1) * HostReport::MAX_HOSTS;
-        let limit = if shared.is_empty() { 0 } else { MAX_UNTAUGHT };
-        let entries = Vec::from_iter(self.mesh.bridge.entries(self.now).take(limit));
-        for (id, origin, vlans) in &shared {
-            let beyond =
-                (entries.iter()).filter(|it| it.port != *id && vlans.contains(it.host.vlan()));
-            let carriers = self.standby.ports[id].peers.reached_in(vlans);
-            let hosts = Vec::from_iter(beyond.map(|it| it.host).take(most / carriers.len().max(1)));
-            for (vlan, hosts) in carriers.iter().flat_map(|vlan| {
-                (hosts.chunks(HostReport::MAX_HOSTS)).map(move |hosts| (vlan, hosts.to_vec()))
-            }) {
-                let (origin, nonce, hops) = (*origin, 0, 0);
-                self.send_in(
-                    *id,
-                    vlan,
-                    Plain::Hosts(HostList {
-                        origin,
-                        nonce,
-                        hops,
-                        hosts,
-                    }),
-                );
-            }
-        }
-        for (id, ..) in &shared {
-            self.resign(*id, true);
-        }
-        self.standby.ports.clear();
-    }
-
-    pub(super) fn inherit(&mut self, id: PortId, list: HostList) {
-        let Some(port) = self.standby.ports.get_mut(&id) else {
-            return;
-        };
-        let peer = port
-            .peers
-            .with_end(list.origin)
-            .find(|it| it.shift == Shift::NONE);
-        let Some(vlans) = peer.map(|peer| peer.vlans()) else {
-            return;
-        };
-        let (hosts, until) = &mut port.takeover.inherited;
-        if std::mem::replace(until, self.now + INHERITANCE_TIME) <= self.now {
-            hosts.clear();
-        }
-        let shared = list
-            .hosts
-            .into_iter()
-            .filter(|host| vlans.contains(host.vlan()));
-        hosts.extend(shared.take(MAX_UNTAUGHT - hosts.len()));
     }
 }

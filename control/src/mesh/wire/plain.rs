@@ -77,6 +77,8 @@ pub struct HostList {
     pub origin: LinkEnd,
     pub nonce: u32,
     pub hops: u8,
+    /// They were behind the port that has failed, and so are beyond the new one.
+    pub are_cut_off: bool,
     pub hosts: Vec<Host>,
 }
 
@@ -109,7 +111,7 @@ impl Plain {
     pub(super) fn fields(&self) -> (Kind, [bool; 2]) {
         match self {
             Self::Beacon(_) => (Kind::Beacon, [false; 2]),
-            Self::Hosts(_) => (Kind::HostList, [false; 2]),
+            Self::Hosts(list) => (Kind::HostList, [list.are_cut_off, false]),
             Self::Teaching => (Kind::Teaching, [false; 2]),
             Self::Notice(notice) => match notice.subject {
                 Subject::Probe(claim) => (
@@ -126,7 +128,7 @@ impl Plain {
     pub(super) fn read(body: &mut Reader, kind: Kind, flags: [bool; 2]) -> Option<Self> {
         let subject = match (kind, flags) {
             (Kind::Beacon, _) => return Beacon::read(body).map(Self::Beacon),
-            (Kind::HostList, _) => return HostList::read(body).map(Self::Hosts),
+            (Kind::HostList, [flag, _]) => return HostList::read(body, flag).map(Self::Hosts),
             (Kind::Teaching, _) => return Some(Self::Teaching),
             (Kind::PortProbe, [false, false]) => Subject::Probe(Claim::Forwarding),
             (Kind::PortProbe, [true, false]) => Subject::Probe(Claim::Waiting),
@@ -189,13 +191,14 @@ impl Beacon {
 }
 
 impl HostList {
-    fn read(body: &mut Reader) -> Option<Self> {
+    fn read(body: &mut Reader, are_cut_off: bool) -> Option<Self> {
         let (origin, nonce, hops) = (reader::end(body)?, body.u32()?, body.u8()?);
         let count = (body.u8()).filter(|count| usize::from(*count) <= HostReport::MAX_HOSTS)?;
         Some(Self {
             origin,
             nonce,
             hops,
+            are_cut_off,
             hosts: (0..count)
                 .map(|_| reader::host(body))
                 .collect::<Option<_>>()?,

@@ -5,14 +5,14 @@ mod worker;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU16, Ordering::*};
 
 use arc_swap::ArcSwap;
 
 use crate::bridge::{BridgeState, SharedFeature};
 use crate::fdb::TableError;
 use crate::port_id::PerPort;
-use crate::{Host, Limiter, PortId, Time, Vlan, VlanSet};
+use crate::{Host, Limiter, PortId, PortSet, Time, Vlan, VlanSet};
 pub(crate) use worker::Worker;
 
 /// The most buckets that one step of a scan looks at, and how many between two checks for enough.
@@ -64,15 +64,30 @@ impl Shared {
         Vlan::new(self.ports[port].active_vlan.swap(0, Relaxed))
     }
 
-    /// One step of a scan for the hosts on edge and ring ports, which begins at 0. Gives about
-    /// `enough` at most, and where to go on unless the scan has ended.
-    pub fn scan_hosts(&self, start: usize, enough: usize, now: Time) -> (Vec<Host>, Option<usize>) {
+    /// From now on, hosts are remembered on a port that has gone down.
+    pub fn keep_lost_hosts(&self) {
+        self.bridge.keeps_lost.store(true, Release);
+    }
+
+    /// One step of a scan, which begins at 0, for the hosts on edge and ring ports, or else for those
+    /// that were on the `lost` ports. Gives about `enough` at most, and where to go on, if anywhere.
+    pub fn scan_hosts(
+        &self,
+        lost: PortSet,
+        start: usize,
+        enough: usize,
+        now: Time,
+    ) -> (Vec<Host>, Option<usize>) {
         let (bridge, at) = (&self.bridge, self.bridge.moment(now));
         let (mut hosts, mut next, end) = (Vec::new(), start, bridge.table.bucket_count());
         while next < end.min(start + SCAN_STEP) && hosts.len() < enough {
             let entries = bridge.table.iter_in(next..end.min(next + SCAN_RUN));
-            let local = entries.filter(|(host, entry)| {
-                !bridge.mode(entry.port()).is_core() && bridge.is_route(host.vlan(), *entry, &at)
+            let local = entries.filter(|(host, entry)| match lost.is_empty() {
+                true => {
+                    !bridge.mode(entry.port()).is_core()
+                        && bridge.is_route(host.vlan(), *entry, &at)
+                }
+                false => lost.has(entry.port()) && !entry.is_core() && entry.age(&at) <= at.ageing,
             });
             hosts.extend(local.map(|(host, _)| host));
             next += SCAN_RUN;

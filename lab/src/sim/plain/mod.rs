@@ -1,6 +1,7 @@
 //! Another vendor's learning switch, which knows neither VLANs nor the mesh.
 
 mod spanning_tree;
+mod takeovers;
 
 use std::collections::HashMap;
 use std::time::Duration;

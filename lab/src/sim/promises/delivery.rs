@@ -207,7 +207,7 @@ impl Network<'_> {
             history.splits.during(window).filter(|_| is_blocked)
         };
         match cable.part {
-            Part::Mesh | Part::Plain => line.closed_for(window).or_else(stalled),
+            Part::Mesh | Part::Plain => line.closed_for(window).or_else(stalled).or_else(unsettled),
             Part::Erps | Part::Rpr => unsettled().or_else(blocked),
         }
     }
