@@ -4,7 +4,8 @@ use std::io::Write;
 use std::path::Path;
 use std::str::FromStr;
 
-use clap::{Args, Subcommand};
+use clap::builder::BoolishValueParser;
+use clap::{ArgAction, Args, Subcommand};
 use swerve_control::config::{Edit, VlanList};
 use swerve_control::management::Request;
 use swerve_dataplane::{MacAddress, Vlan};
@@ -82,6 +83,31 @@ pub enum Port {
     AddVlans(TrunkVlans),
     /// Remove VLANs from a trunk
     RemoveVlans(TrunkVlans),
+    /// Let frames leave by the port that they came in by
+    Hairpin(Toggle),
+    /// Keep a port's frames from other isolated ports
+    Isolated(Toggle),
+    /// Let a port send hellos and the switch's other frames
+    Hellos(Toggle),
+    /// Close a port when a spanning tree's BPDU comes by it
+    BpduGuard(Toggle),
+    /// Set the link-local groups that enter and leave by a port
+    ForwardLinkLocal {
+        /// The port's name
+        port: String,
+        /// Such as 01:80:c2:00:00:03; without any, none
+        #[arg(value_name = "GROUP", value_delimiter = ',')]
+        groups: Vec<MacAddress>,
+    },
+}
+
+#[derive(Args)]
+pub struct Toggle {
+    /// The port's name
+    port: String,
+    /// on or off
+    #[arg(value_name = "on|off", action = ArgAction::Set, value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    on: bool,
 }
 
 /// A number, or none for the default.
@@ -149,6 +175,11 @@ impl From<Port> for Edit {
                 port,
                 queues: count.0,
             },
+            Port::Hairpin(Toggle { port, on }) => Self::Hairpin { port, on },
+            Port::Isolated(Toggle { port, on }) => Self::Isolated { port, on },
+            Port::Hellos(Toggle { port, on }) => Self::Hellos { port, on },
+            Port::BpduGuard(Toggle { port, on }) => Self::BpduGuard { port, on },
+            Port::ForwardLinkLocal { port, groups } => Self::ForwardLinkLocal { port, groups },
             Port::Shutdown(Names { ports }) => Self::Shutdown { ports },
             Port::Open(Names { ports }) => Self::Open { ports },
             Port::Access { port, vlan } => Self::Access { port, vlan },

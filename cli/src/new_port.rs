@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use strum::VariantNames;
 use swerve_control::config::{Device, Port, VlanList};
 use swerve_control::{dhcp, mesh};
-use swerve_dataplane::Vlan;
+use swerve_dataplane::{MacAddress, Vlan};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("device").required(true))]
@@ -46,6 +46,21 @@ pub struct NewPort {
     /// Whether the port faces DHCP clients or servers [default: network]
     #[arg(long, value_name = "ROLE", value_parser = keyword::<dhcp::Role>())]
     dhcp_role: Option<dhcp::Role>,
+    /// Let frames leave by the port that they came in by
+    #[arg(long)]
+    hairpin: bool,
+    /// Keep the port's frames from other isolated ports
+    #[arg(long)]
+    isolated: bool,
+    /// Send nothing of the switch's own
+    #[arg(long)]
+    no_hellos: bool,
+    /// Close the port when a spanning tree's BPDU comes by it
+    #[arg(long)]
+    bpdu_guard: bool,
+    /// Link-local groups that enter and leave by the port, such as 01:80:c2:00:00:03
+    #[arg(long, value_name = "GROUPS", value_delimiter = ',')]
+    forward_link_local: Vec<MacAddress>,
     /// Add the port shut, until `port open`
     #[arg(long)]
     shutdown: bool,
@@ -67,6 +82,11 @@ impl NewPort {
         port.mtu = self.mtu;
         port.queues = self.queues;
         port.dhcp_role = self.dhcp_role;
+        port.hairpin = self.hairpin;
+        port.isolated = self.isolated;
+        port.hellos = !self.no_hellos;
+        port.bpdu_guard = self.bpdu_guard;
+        port.forward_link_local = self.forward_link_local;
         port.shutdown = self.shutdown;
         port
     }

@@ -41,6 +41,9 @@ fn abbreviations_reach_the_switch_and_faults_do_not() {
         ("po r a 10,20", "no switch is running"),
         ("port remove a b", "unexpected argument 'b'"),
         ("po mtu a big", "or default"),
+        ("po hair a ON", "no switch is running"),
+        ("po bpdu a maybe", "invalid value 'maybe'"),
+        ("po forw a", "no switch is running"),
         ("po acc a", "not provided: <VLAN>; type ?"),
         ("po acc a 0", "use 1 to 4094"),
         ("cl dh", "<ADDRESS|--port <PORT>|--vlan <VLAN>|--all>"),
@@ -105,10 +108,10 @@ fn filters_work_in_order() {
         ("| i open|shutdown", "shutdown open"),
         ("| i -vlans", "add-vlans remove-vlans"),
         ("| i open put", "open"),
-        ("| b shut | e 'a trunk' | e ^..[s-]", "open access"),
+        ("| b shut | e 'a trunk' | e ^..[s-] | h 2", "open access"),
         ("| b access | h 2", "access trunk"),
         ("| h 4 | c", "4"),
-        ("| c | h 1", "12"),
+        ("| c | h 1", "17"),
         ("| h 0", ""),
         ("| i nothing | c", "0"),
     ] {
@@ -132,10 +135,10 @@ fn a_script_may_have_comments_and_stops_at_exit_or_a_failure() {
         count.as_bytes(),
         b"q\r\nfly",
     ];
-    assert_eq!(run(saved.concat()), "12\n");
+    assert_eq!(run(saved.concat()), "17\n");
     let printed = run(format!("{count}fly\n{count}"));
     assert!(
-        printed.starts_with("12\nline 2: \"fly\" is not known") && printed.lines().count() == 2
+        printed.starts_with("17\nline 2: \"fly\" is not known") && printed.lines().count() == 2
     );
     assert!(run("#".repeat(MAX_LINE_BYTES + 1)).contains("too long"));
 }

@@ -29,6 +29,26 @@ pub enum Edit {
         port: String,
         queues: Option<u16>,
     },
+    Hairpin {
+        port: String,
+        on: bool,
+    },
+    Hellos {
+        port: String,
+        on: bool,
+    },
+    Isolated {
+        port: String,
+        on: bool,
+    },
+    BpduGuard {
+        port: String,
+        on: bool,
+    },
+    ForwardLinkLocal {
+        port: String,
+        groups: Vec<MacAddress>,
+    },
     Shutdown {
         ports: Vec<String>,
     },
@@ -79,6 +99,13 @@ impl Config {
             }
             Edit::Mtu { port, mtu } => new.port_mut(&port)?.mtu = mtu,
             Edit::Queues { port, queues } => new.port_mut(&port)?.queues = queues,
+            Edit::Hairpin { port, on } => new.port_mut(&port)?.hairpin = on,
+            Edit::Hellos { port, on } => new.port_mut(&port)?.hellos = on,
+            Edit::Isolated { port, on } => new.port_mut(&port)?.isolated = on,
+            Edit::BpduGuard { port, on } => new.port_mut(&port)?.bpdu_guard = on,
+            Edit::ForwardLinkLocal { port, groups } => {
+                new.port_mut(&port)?.forward_link_local = groups
+            }
             Edit::Shutdown { ports } => new.set_shutdown(&ports, true)?,
             Edit::Open { ports } => new.set_shutdown(&ports, false)?,
             Edit::Access { port, vlan } => {
