@@ -24,7 +24,8 @@ mod port_directory;
 mod protocol;
 mod released;
 pub mod rpr;
-mod schema;
+#[doc(hidden)]
+pub mod schema;
 mod selector;
 mod server;
 mod setup;

@@ -8,7 +8,6 @@ mod convert;
 mod device;
 mod dpdk;
 mod edit;
-mod encoding;
 mod keys;
 mod link_local;
 mod live;
@@ -23,14 +22,11 @@ mod ring_mtu;
 #[cfg(test)]
 mod tests;
 
-use std::fs::File;
-use std::io::Read;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use swerve_dataplane::MacAddress;
-use toml::de::DeTable;
 
 pub use crate::erps::ccm_section::Ccm;
 pub use crate::erps::section::Erps;
@@ -49,8 +45,8 @@ pub(crate) use numbers::{FormerPorts, number_of};
 pub use port::Port;
 
 use crate::schema::error::{Checked, Fault, require};
-use crate::schema::reader::{self, Node, Places};
 use crate::schema::values::check_path;
+use crate::schema::{self, Document, Node, encoding};
 
 /// Where a switch listens, and where commands look for it, unless told otherwise.
 pub const DEFAULT_SOCKET: &str = "/run/swerve/swerve.sock";
@@ -124,27 +120,11 @@ impl Config {
 
     /// Stops one byte past the limit.
     pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>, ConfigError> {
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .map_err(|error| {
-                let message = format!(
-                    "cannot read it: {error}; give the path of a TOML file that this user may read"
-                );
-                ConfigError::of_file(&path.display().to_string(), message)
-            })?;
-        Ok(bytes)
+        schema::read_file(path, MAX_FILE_BYTES)
     }
 
     pub(crate) fn from_bytes(bytes: &[u8], origin: &str) -> Result<Self, ConfigError> {
-        if bytes.len() > MAX_FILE_BYTES {
-            let message = format!(
-                "it is larger than the limit of {} MiB; check that it is the right file",
-                MAX_FILE_BYTES >> 20
-            );
-            return Err(ConfigError::of_file(origin, message));
-        }
-        Self::parse(&encoding::decode(bytes), origin)
+        Self::parse(&schema::text_of(bytes, MAX_FILE_BYTES, origin)?, origin)
     }
 
     /// Reads and checks TOML text. Errors name `origin` as the file.
@@ -157,12 +137,18 @@ impl Config {
         origin: &str,
         check: impl FnOnce(&Self) -> Checked,
     ) -> Result<Self, ConfigError> {
-        let document =
-            DeTable::parse(text).map_err(|error| ConfigError::of_syntax(origin, text, &error))?;
-        let places = Places::default();
-        let checked = reader::read_document(document, keys::SECTIONS, &places, Self::read)
-            .and_then(|config| check(&config).map(|()| config));
-        checked.map_err(|fault| ConfigError::of_text(origin, text, places.find(&fault.key), &fault))
+        Document::new(text, origin).read(keys::SECTIONS, |node| {
+            Self::read(node).and_then(|config| check(&config).map(|()| config))
+        })
+    }
+
+    /// What is wrong with a file of these contents, for whoever has put them together.
+    #[doc(hidden)]
+    pub fn fault_of(contents: &toml::Table) -> Option<Fault> {
+        let text = contents.to_string();
+        let read = |node: &Node| Ok(Self::read(node).and_then(|config| config.check()).err());
+        (Document::new(&text, "the settings").read(keys::SECTIONS, read))
+            .unwrap_or_else(|error| Some(Fault::new("", error.to_string())))
     }
 
     /// Checks a configuration that was made or changed in code.

@@ -3,10 +3,10 @@
 use toml::{Table, Value};
 use toml_edit::{Array, ArrayOfTables, Decor, DocumentMut, Item, RawString, TableLike};
 
+use super::Config;
 use super::live::changed_keys;
 use super::numbers::predecessors;
-use super::{Config, encoding};
-use crate::schema::keys;
+use crate::schema::{encoding, keys};
 
 /// Marks the heading of a removed section, which stands until the end to hold the comments above it.
 const REMOVED: &str = "#\u{10fdff}";

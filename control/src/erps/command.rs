@@ -7,7 +7,9 @@ use super::instance::Instance;
 use super::machine::Input;
 use super::{Erps, Role, State};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::VariantNames,
+)]
 #[strum(serialize_all = "kebab-case")]
 #[serde(rename_all = "kebab-case")]
 pub enum Command {
@@ -15,6 +17,8 @@ pub enum Command {
     ManualSwitch,
     Clear,
 }
+
+crate::schema::values::keywords!(Command);
 
 impl Erps {
     /// Gives the command to every instance on `port` with `control_vlan`, either being any if not

@@ -10,12 +10,12 @@ const MAX_QUOTED: usize = 120;
 
 /// A fault of one key, such as `port[0].mtu`. The message gives the cause, then the remedy.
 #[derive(Debug)]
-pub(crate) struct Fault {
+pub struct Fault {
     pub key: String,
     pub message: String,
 }
 
-pub(crate) type Checked<T = ()> = Result<T, Fault>;
+pub type Checked<T = ()> = Result<T, Fault>;
 
 impl Fault {
     pub fn new(key: &str, message: impl Into<String>) -> Self {
@@ -25,7 +25,7 @@ impl Fault {
         }
     }
 
-    pub fn unwritable(error: toml::ser::Error) -> Self {
+    pub(crate) fn unwritable(error: toml::ser::Error) -> Self {
         let message = format!("cannot write TOML: {error}; use paths that are valid UTF-8");
         Self::new("", message)
     }
@@ -52,7 +52,7 @@ pub(crate) fn shortened(text: &str) -> String {
     }
 }
 
-pub(crate) fn require(holds: bool, key: &str, message: impl FnOnce() -> String) -> Checked {
+pub fn require(holds: bool, key: &str, message: impl FnOnce() -> String) -> Checked {
     if holds {
         Ok(())
     } else {

@@ -1,8 +1,23 @@
 //! The spelling of keys, and advice for one that a section does not have.
 
-pub(crate) type Keys = &'static [&'static str];
+pub type Keys = &'static [&'static str];
 /// Each section's path, and its keys.
-pub(crate) type Sections = &'static [(&'static str, Keys)];
+pub type Sections = &'static [(&'static str, Keys)];
+
+/// The sections that can come many times, in either kind of file.
+const LISTS: Keys = &[
+    "port",
+    "erps",
+    "rpr",
+    "mirror",
+    "mac.static",
+    "dhcp.relay",
+    "switch",
+    "link",
+    "host",
+    "flow",
+    "fault",
+];
 
 pub(super) fn of_section(sections: Sections, section: &str) -> Keys {
     let found = sections.iter().find(|(path, _)| *path == section);
@@ -18,7 +33,7 @@ pub(crate) fn normal(key: &str) -> String {
 pub(super) fn advice(sections: Sections, section: &str, key: &str) -> String {
     match sections.iter().find(|(_, keys)| keys.contains(&key)) {
         Some(("", _)) => return "move it to the top of the file, above every [section]".to_owned(),
-        Some((home @ ("port" | "erps" | "rpr" | "mirror" | "mac.static" | "dhcp.relay"), _)) => {
+        Some((home, _)) if LISTS.contains(home) => {
             return format!("move it under [[{home}]]");
         }
         Some((home, _)) => return format!("move it under [{home}]"),

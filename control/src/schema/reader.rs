@@ -9,13 +9,13 @@ use toml::de::{DeTable, DeValue};
 use super::error::{Checked, Fault, require, shortened, without_indices};
 use super::keys::{self, Sections};
 
-pub(crate) trait FromToml: Sized {
+pub trait FromToml: Sized {
     fn read(node: &Node) -> Checked<Self>;
 }
 
 /// The offset in the text of every key and list item read so far.
 #[derive(Default)]
-pub(crate) struct Places(RefCell<HashMap<String, usize>>);
+pub(super) struct Places(RefCell<HashMap<String, usize>>);
 
 impl Places {
     /// Where `key` is or, if it was left out, its nearest section.
@@ -28,16 +28,20 @@ impl Places {
         }
     }
 
+    pub fn has(&self, key: &str) -> bool {
+        self.0.borrow().contains_key(key)
+    }
+
     fn note(&self, key: &str, offset: usize) {
         self.0.borrow_mut().insert(key.to_owned(), offset);
     }
 }
 
-pub(crate) fn read_document<T>(
+pub(super) fn read_document<T>(
     document: Spanned<DeTable>,
     sections: Sections,
     places: &Places,
-    read: fn(&Node) -> Checked<T>,
+    read: impl FnOnce(&Node) -> Checked<T>,
 ) -> Checked<T> {
     read(&Node {
         key: String::new(),
@@ -49,7 +53,7 @@ pub(crate) fn read_document<T>(
 
 /// One value, and the full key by which it was reached.
 #[derive(Clone)]
-pub(crate) struct Node<'a> {
+pub struct Node<'a> {
     key: String,
     pub value: &'a DeValue<'a>,
     sections: Sections,
@@ -73,6 +77,10 @@ impl<'a> Node<'a> {
             DeValue::Table(_) => "a section".to_owned(),
         };
         self.fault(format!("{found} is not {kind}; write {example}"))
+    }
+
+    pub(super) fn is_repeated(&self) -> Fault {
+        self.fault("the key is also there in another spelling; keep to one")
     }
 
     /// A single value as text, whether or not it was quoted, without spaces around it.
@@ -119,6 +127,11 @@ impl<'a> Node<'a> {
 
     /// A section, whatever keys it has.
     pub fn entries(&self) -> Checked<Table<'a>> {
+        self.entries_as(keys::normal).map(Table)
+    }
+
+    /// A section's keys, each as `spelt` makes it, in the order of the file.
+    pub(super) fn entries_as(&self, spelt: fn(&str) -> String) -> Checked<Vec<(String, Self)>> {
         let DeValue::Table(table) = self.value else {
             let section = without_indices(&self.key);
             let heading = if self.key.ends_with(']') {
@@ -131,7 +144,7 @@ impl<'a> Node<'a> {
         let mut written: Vec<_> = table.iter().collect();
         written.sort_by_key(|(key, _)| key.span().start);
         let entries = written.into_iter().map(|(key, value)| {
-            let name = keys::normal(&shortened(key.get_ref()));
+            let name = spelt(&shortened(key.get_ref()));
             let path = match self.key.as_str() {
                 "" => name.clone(),
                 section => format!("{section}.{name}"),
@@ -139,7 +152,7 @@ impl<'a> Node<'a> {
             let node = self.child(path, value.get_ref(), Some(key.span().start));
             (name, node)
         });
-        Ok(Table(entries.collect()))
+        Ok(entries.collect())
     }
 
     /// A section that has only its own keys.
@@ -155,9 +168,9 @@ impl<'a> Node<'a> {
                     keys::advice(self.sections, &section, name)
                 )
             })?;
-            require(unused.contains(&name.as_str()), &node.key, || {
-                "the key is also there in another spelling; keep to one".to_owned()
-            })?;
+            if !unused.contains(&name.as_str()) {
+                return Err(node.is_repeated());
+            }
             unused.retain(|key| key != name);
         }
         Ok(table)
@@ -185,9 +198,13 @@ fn plain_character(character: char) -> char {
 }
 
 /// A section's keys in their normal spelling, in the order of the file.
-pub(crate) struct Table<'a>(Vec<(String, Node<'a>)>);
+pub struct Table<'a>(Vec<(String, Node<'a>)>);
 
 impl Table<'_> {
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, _)| name.as_str())
+    }
+
     pub fn node(&self, key: &str) -> Option<&Node<'_>> {
         let found = self.0.iter().find(|(name, _)| name == key);
         found.map(|(_, node)| node)

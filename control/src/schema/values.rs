@@ -1,5 +1,6 @@
 //! Single values, in the spellings that people use.
 
+use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,6 +11,7 @@ use swerve_dataplane::{MacAddress, Vlan};
 use toml::de::DeValue;
 
 use super::error::{Checked, require};
+use super::keys;
 use super::reader::{FromToml, Node};
 
 impl<T: FromToml> FromToml for Option<T> {
@@ -22,6 +24,43 @@ impl<T: FromToml> FromToml for Vec<T> {
     fn read(node: &Node) -> Checked<Self> {
         node.items().iter().map(T::read).collect()
     }
+}
+
+/// A section whose keys are names, in which letter case counts.
+impl<T: FromToml> FromToml for BTreeMap<String, T> {
+    fn read(node: &Node) -> Checked<Self> {
+        read_map(node, |name| name.trim().to_owned())
+    }
+}
+
+/// Settings that are to be read later, with their keys in the normal spelling.
+impl FromToml for toml::Table {
+    fn read(node: &Node) -> Checked<Self> {
+        Ok(read_map(node, keys::normal)?.into_iter().collect())
+    }
+}
+
+impl FromToml for toml::Value {
+    fn read(node: &Node) -> Checked<Self> {
+        match node.value {
+            DeValue::Table(_) => FromToml::read(node).map(Self::Table),
+            DeValue::Array(_) => FromToml::read(node).map(Self::Array),
+            DeValue::Integer(_) => FromToml::read(node).map(Self::Integer),
+            DeValue::Boolean(truth) => Ok(Self::Boolean(*truth)),
+            // Whatever takes a fraction takes it in quotes too.
+            _ => FromToml::read(node).map(Self::String),
+        }
+    }
+}
+
+fn read_map<T: FromToml>(node: &Node, spelt: fn(&str) -> String) -> Checked<BTreeMap<String, T>> {
+    let mut map = BTreeMap::new();
+    for (key, node) in node.entries_as(spelt)? {
+        if map.insert(key, T::read(&node)?).is_some() {
+            return Err(node.is_repeated());
+        }
+    }
+    Ok(map)
 }
 
 impl FromToml for String {

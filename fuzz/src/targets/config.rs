@@ -83,7 +83,7 @@ fn start(mut config: Config) {
 }
 
 fn check_topology(text: &str) -> bool {
-    let check = |error: String| assert!(!error.contains(acts), "{error:?}");
+    let check = |error: String| assert!(!error.replacen('\n', "", 1).contains(acts), "{error:?}");
     let Ok(topology) = text.parse::<Topology>().map_err(|it| check(it.to_string())) else {
         return false;
     };

@@ -49,10 +49,13 @@ impl Topology {
                 let attachment = super::Attachment::Link { link, end };
                 let port = plans[*switch].iter().find(|it| it.attachment == attachment);
                 let rings = self.switches[*switch].settings.get("rpr");
-                let rings = rings.or(self.settings.get("rpr")).and_then(Value::as_array);
+                let rings = rings.or(self.settings.get("rpr"));
                 let sides = rings
                     .into_iter()
-                    .flatten()
+                    .flat_map(|it| {
+                        it.as_array()
+                            .map_or(std::slice::from_ref(it), Vec::as_slice)
+                    })
                     .flat_map(|ring| [ring.get("west"), ring.get("east")]);
                 sides
                     .flatten()

@@ -31,12 +31,12 @@ fn characters(bytes: &[u8]) -> String {
     }
 }
 
-pub(super) fn decode(bytes: &[u8]) -> String {
+pub(crate) fn decode(bytes: &[u8]) -> String {
     with_unix_lines(&characters(bytes))
 }
 
 /// As [`decode`], but so that [`encode_like`] restores a legacy code page.
-pub(super) fn decode_losslessly(bytes: &[u8]) -> String {
+pub(crate) fn decode_losslessly(bytes: &[u8]) -> String {
     if units(bytes).0 > 1 {
         return decode(bytes);
     }
@@ -48,7 +48,7 @@ pub(super) fn decode_losslessly(bytes: &[u8]) -> String {
 }
 
 /// `text` with the encoding, the byte-order mark and the line ends of `model`.
-pub(super) fn encode_like(text: &str, model: &[u8]) -> Vec<u8> {
+pub(crate) fn encode_like(text: &str, model: &[u8]) -> Vec<u8> {
     let ((size, big_endian), model) = (units(model), characters(model));
     let line_end = ["\r\n", "\n", "\r"]
         .into_iter()
