@@ -25,7 +25,7 @@ pub enum DropReason {
     BadSource,
     /// In a VLAN that the port is not a member of
     VlanFilter,
-    /// For 01:80:c2:00:00:01 to 0f, or data for the mesh's group address
+    /// For 01:80:c2:00:00:01 to 0f, by a port that does not forward that group or with no other that does; or data for the mesh's group address
     LinkLocal,
     /// The port is not forwarding, or a ring blocks the VLAN there
     PortBlocked,
@@ -59,7 +59,7 @@ pub enum DropReason {
     SourceGuard,
     /// ARP from a subscriber, for an address that it may not claim
     ArpInspection,
-    /// From one subscriber port to another, under isolation
+    /// From one isolated port to another
     Isolated,
     /// Unicast for an unknown address, with only subscriber ports to flood it to
     UnknownDownstream,

@@ -22,6 +22,7 @@ mod monitoring;
 mod openflow;
 mod plain_switches;
 mod ports;
+mod reach;
 mod reload;
 mod repair;
 mod rpr;

@@ -43,7 +43,7 @@ impl Watcher {
     }
 
     /// Waits for a good end, and gives the file of its output.
-    fn finish(&mut self) -> PathBuf {
+    pub fn finish(&mut self) -> PathBuf {
         assert!(self.process.wait().unwrap().success(), "{}", self.said());
         self.directory.path().join("out")
     }

@@ -112,7 +112,7 @@ impl Config {
     pub fn switch_setup(&self, seed: u64, wall_clock_micros: u64) -> SwitchSetup {
         let port_setup = |_, port: &Port| PortSetup {
             name: port.name.clone(),
-            role: if port.is_subscriber() || !port.hellos {
+            role: if port.is_subscriber() || port.isolated || !port.hellos {
                 mesh::Role::Edge
             } else {
                 port.role

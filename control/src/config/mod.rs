@@ -222,6 +222,7 @@ impl Config {
         self.check_dhcp()?;
         self.check_packet_rings()?;
         crate::erps::section::check_all(&self.erps, &self.port_outlines())?;
+        self.check_edge_keys()?;
         self.lldp.check()?;
         self.check_quiet_ports()?;
         self.check_mirrors()?;

@@ -57,6 +57,23 @@ impl Config {
         })
     }
 
+    pub(super) fn check_edge_keys(&self) -> Checked {
+        for (index, port) in self.ports.iter().enumerate() {
+            let may_be_edge = port.role != Role::Core && !self.is_ring_port(&port.name);
+            for (key, is_set) in [("hairpin", port.hairpin), ("isolated", port.isolated)] {
+                require(
+                    may_be_edge || !is_set,
+                    &format!("port[{index}].{key}"),
+                    || {
+                        "only an edge port can have this, not a core port or a ring's; remove it"
+                            .to_owned()
+                    },
+                )?;
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn check_dhcp(&self) -> Checked {
         let ports = self.ports_by_id().map(dhcp_keys);
         (ports.enumerate()).try_for_each(|(index, port)| port.check(index))?;

@@ -288,6 +288,22 @@ fn a_ports_forwarding_keys_reach_the_workers_and_are_written_back() {
 }
 
 #[test]
+fn hairpin_and_isolation_are_for_edge_ports() {
+    let setup = parse(&format!("{ONE_PORT}isolated = true")).switch_setup(0, 0);
+    assert_eq!(setup.ports[0].role, crate::mesh::Role::Edge);
+    for key in ["hairpin", "isolated"] {
+        let ring = "[[port]]\ninterface = 'e'\n[[rpr]]\nwest = 'eth1'\neast = 'e'";
+        for rest in ["role = 'core'", ring] {
+            let error = Config::parse(&format!("{ONE_PORT}{key} = true\n{rest}"), "").unwrap_err();
+            assert!(
+                error.line() == Some(3) && error.to_string().contains("only an edge port"),
+                "{error}"
+            );
+        }
+    }
+}
+
+#[test]
 fn faults_of_a_whole_file_are_named() {
     let too_many: String = (0..255)
         .map(|n| format!("[[port]]\ninterface = 'e{n}'\n"))

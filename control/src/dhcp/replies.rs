@@ -7,6 +7,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use swerve_dataplane::feature::access::{BindError, SERVER_PORT};
+use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::wire::udp::Datagram;
 use swerve_dataplane::{Host, MacAddress, PortId};
 
@@ -210,12 +211,29 @@ impl AccessNode {
             Some(rewritten) => (received.header, datagram.with_payload(&rewritten)),
             None => (received.header, received.body.to_vec()),
         };
-        self.outbox.framed(port, received.vlan, header, &packet)
+        self.passing(received, port, header, &packet)
+    }
+
+    /// These frames do not go through the bridge, which keeps isolated ports apart.
+    fn passing(
+        &self,
+        received: Received,
+        port: PortId,
+        header: Header,
+        packet: &[u8],
+    ) -> Result<Addressed, Refusal> {
+        let ports = &self.bridge.settings().ports;
+        if ports[received.port.index()].isolated
+            && (self.config.isolation || ports[port.index()].isolated)
+        {
+            return Err(Refusal::Unreachable);
+        }
+        self.outbox.framed(port, received.vlan, header, packet)
     }
 
     /// Sends a frame on by its destination address. It may be on its way to another node.
     pub(super) fn pass_unread(&mut self, received: Received) -> Outcome {
-        let (header, vlan) = (received.header, received.vlan);
+        let header = received.header;
         if header.destination == self.bridge.settings().address {
             return Err(Refusal::Unsolicited);
         }
@@ -223,7 +241,7 @@ impl AccessNode {
             return self.pass_on(received, received.body);
         }
         if let Some(port) = self.subscriber_port_of(received, header.destination) {
-            let frame = self.outbox.framed(port, vlan, header, received.body)?;
+            let frame = self.passing(received, port, header, received.body)?;
             self.outbox.transmit.push_back(frame);
         }
         Ok(())

@@ -10,6 +10,7 @@ mod io;
 mod learning;
 mod pipeline;
 mod ports;
+mod reach;
 mod settings;
 mod state;
 mod sweep;

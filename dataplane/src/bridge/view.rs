@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::ports::PortMode;
+use super::reach::Reach;
 use super::settings::BridgeSettings;
 use super::state::BridgeState;
 use crate::fdb::PortEpoch;
@@ -70,6 +71,7 @@ pub(crate) struct View {
     /// By slot.
     pub ports: Vec<PortView>,
     pub policy: Policy,
+    pub reach: Reach,
     /// Forwarding ports that are not core ports, ring ports among them.
     pub edge: PortSet,
     pub core: PortSet,
@@ -102,6 +104,7 @@ impl View {
             settings: bridge.settings(),
             ports: Vec::new(),
             policy: Policy::default(),
+            reach: Reach::default(),
             edge: PortSet::EMPTY,
             core: PortSet::EMPTY,
             flooding: PortSet::EMPTY,
@@ -124,6 +127,8 @@ impl View {
             vlans.fold(VlanSet::EMPTY, |all, vlans| &all | vlans)
         });
         self.ports.clear();
+        self.reach.clear();
+        let mut isolated = PortSet::EMPTY;
         (self.trunks, self.shut) = Default::default();
         for (id, settings) in PortId::all(self.settings.ports.len()).zip(&self.settings.ports) {
             let (mode, epoch) = bridge.port(id).mode_and_epoch(id);
@@ -136,6 +141,10 @@ impl View {
             if settings.vlans.len() > usize::from(settings.untagged.is_some()) {
                 self.trunks.insert(id);
             }
+            self.reach.add(id, mode, settings);
+            if settings.isolated {
+                isolated.insert(id);
+            }
             if settings.shutdown {
                 self.shut.insert(id);
             }
@@ -145,6 +154,7 @@ impl View {
         self.flooding = self.edge | self.ports_where(|port| port.mode == PortMode::Core);
         self.policy = Policy {
             inter_switch: self.core,
+            isolated,
             ..Policy::default()
         };
     }

@@ -206,6 +206,18 @@ fn isolation_keeps_subscribers_apart_on_the_fast_path_and_the_slow() {
 }
 
 #[test]
+fn an_isolated_network_port_neither_hears_nor_answers_isolated_subscribers() {
+    let mut rig = Rig::new("dhcp.isolation = true");
+    let mut settings = Settings::clone(&rig.bridge.settings());
+    settings.ports[OTHER].isolated = true;
+    rig.bridge.set_settings(settings);
+    let request = rig.request(Kind::Request, 1);
+    assert_eq!(rig.ports_for(A, &request.frame()), [UP]);
+    let ack = request.reply(Kind::Ack, SERVER, ip(1), 100).frame();
+    rig.assert_refused(OTHER, &ack, "unreachable");
+}
+
+#[test]
 fn no_kind_of_flood_takes_unknown_unicast_to_a_subscriber() {
     let mut rig = Rig::new("");
     let unknown = |from| data(mac(from), ip(from), mac(99));

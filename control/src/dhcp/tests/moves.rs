@@ -36,6 +36,7 @@ fn a_client_whose_link_is_down_gets_its_lease_on_another_port_at_once() {
         let mut request = rig.request(Kind::Request, 1);
         request.options = vec![61, 2, 0, 1];
         for (port, old) in [(A, B), (B, A), (A, B)] {
+            rig.wait(1);
             rig.set_link(old, false);
             assert_eq!(rig.ports_for(port, &request.frame()), [UP, OTHER]);
             let ack = request.reply(Kind::Ack, SERVER, ip(1), 100);

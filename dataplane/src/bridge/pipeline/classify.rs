@@ -6,7 +6,7 @@ use super::hooks::{Features, Hooks};
 use crate::bridge::io::Io;
 use crate::counters::{DropReason, Event};
 use crate::wire::ethernet::Header;
-use crate::{Buffer, MacAddress, PortId, Vlan};
+use crate::{Buffer, PortId, Vlan};
 
 /// Control frames a second that a port may bring. Hosts get enough for the fastest hellos.
 const EDGE_CONTROL_RATE: u32 = 2_000;
@@ -95,8 +95,10 @@ impl<F: Features> Pipeline<F> {
             return Err(DropReason::Oversize);
         }
         // A tagged frame to a protocol's group would become a control frame where its tag comes off.
-        let reserved = destination.is_link_local() && destination != MacAddress::BRIDGE_GROUP;
-        if reserved || Some(destination) == self.view.policy.reserved_group {
+        let carrying = self.view.reach.link_local(destination, header.ether_type);
+        if carrying.is_some_and(|ports| !ports.has(port))
+            || Some(destination) == self.view.policy.reserved_group
+        {
             return Err(DropReason::LinkLocal);
         }
         Ok((header, vlan, marked))

@@ -36,11 +36,12 @@ impl<F: Features> Pipeline<F> {
         }
     }
 
-    /// An isolated host's frame may have come back by another port.
-    pub fn is_from_isolated(&self, data: &Accepted<F::Buffer>) -> bool {
+    /// An isolated host's unicast may have come back by another port.
+    #[inline]
+    pub(super) fn is_from_isolated(&self, data: &Accepted<F::Buffer>) -> bool {
         let isolated = &self.view.policy.isolated;
         let came_back = || (self.route_port(data.source())).is_some_and(|port| isolated.has(port));
-        isolated.has(data.ingress) || !isolated.is_empty() && came_back()
+        isolated.has(data.ingress) || !data.is_for_group() && !isolated.is_empty() && came_back()
     }
 
     /// Where the frame leaves without a tag. On a trunk that would let an inner tag pick a VLAN.

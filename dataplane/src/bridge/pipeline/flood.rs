@@ -9,7 +9,7 @@ use crate::bridge::learning::Cast;
 use crate::counters::{DropReason, Event};
 use crate::wire::bpdu;
 use crate::wire::ethernet::{self, Header};
-use crate::{Buffer, PortId, PortSet, Time};
+use crate::{Buffer, MacAddress, PortId, PortSet, Time};
 
 /// How a port wants a flooded frame.
 #[derive(Clone, Copy)]
@@ -33,11 +33,18 @@ impl<F: Features> Pipeline<F> {
         let Some(data) = F::Hooks::on_flood(self, data, io) else {
             return;
         };
-        let ports = self.flood_ports(&data).without(ingress);
+        let (ports, group) = (self.flood_ports(&data), data.destination().address());
+        let mut ports = self.view.reach.onward(ports, ingress);
+        if let Some(carrying) = self.view.reach.link_local(group, data.ether_type) {
+            ports = ports & carrying;
+            if ports.is_empty() {
+                return self.discard(ingress, data.frame, DropReason::LinkLocal);
+            }
+        }
         if let Some((data, fanout)) = self.plan(data, ports, io) {
-            // Features read each BPDU.
-            let is_bpdu = bpdu::is_group(data.destination().address());
-            if data.is_for_group() && !is_bpdu && !self.view.policy.sees_all_data {
+            // Features read each BPDU and each LLDP frame.
+            let is_read = bpdu::is_group(group) || group == MacAddress::NEAREST_BRIDGE;
+            if data.is_for_group() && !is_read && !self.view.policy.sees_all_data {
                 self.flood_plans.keep(&data, fanout);
             }
             self.send_copies(data, &fanout, io);
@@ -124,6 +131,13 @@ impl<F: Features> Pipeline<F> {
         if ports.is_empty() {
             self.discard(data.ingress, data.frame, DropReason::NoEgress);
             return None;
+        }
+        if self.is_from_isolated(&data) {
+            ports = ports - self.view.policy.isolated;
+            if ports.is_empty() {
+                self.discard(data.ingress, data.frame, DropReason::Isolated);
+                return None;
+            }
         }
         let fanout = Fanout::new(ports, self.untagged_ports(&data));
         Some((data, fanout))

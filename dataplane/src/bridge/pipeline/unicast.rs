@@ -42,7 +42,7 @@ impl<F: Features> Pipeline<F> {
         let (left, reason) = match route {
             _ if for_switch => (F::Hooks::for_switch(self, data, io), DropReason::ForSwitch),
             _ if to_itself => (Some(data), DropReason::SamePort),
-            Some(route) if route.port() != ingress => {
+            Some(route) if route.port() != ingress || self.view.reach.hairpin.has(ingress) => {
                 if let Some(data) = F::Hooks::on_hit(self, data, route, io) {
                     self.send(route.port(), data, io);
                 }
@@ -75,7 +75,7 @@ impl<F: Features> Pipeline<F> {
     fn may_be_echo(&self, data: &Accepted<F::Buffer>) -> bool {
         let port = data.ingress;
         self.view.port(port).mode == PortMode::Edge
-            && !self.view.settings.ports[port.index()].hairpin
+            && !self.view.reach.hairpin.has(port)
             && (self.bridge.table.get(data.source())).is_some_and(|entry| entry.port() != port)
     }
 }

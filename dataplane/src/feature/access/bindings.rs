@@ -10,7 +10,7 @@ use arc_swap::ArcSwap;
 
 use super::AccessSettings;
 use super::binding_set::{BindingKey, BindingSet};
-use crate::bridge::{BridgeSettings, BridgeState, Cast, SharedFeature};
+use crate::bridge::{BridgeSettings, BridgeState, Cast, SharedFeature, Window};
 use crate::counters::DropReason;
 use crate::fdb::{FdbEntry, Lock, Moment, NotUpdated, PortEpoch, TableError};
 use crate::port_id::PerPort;
@@ -195,8 +195,12 @@ impl Shared {
         host: Host,
         port: PortId,
         cast: Cast,
-        at: &Moment,
+        (at, window): (&Moment, Window),
     ) -> Result<(), DropReason> {
+        // Otherwise the guard knows copies by their bytes.
+        let goes_by_lock = |old: FdbEntry| {
+            self.bridge.floods.is_saturated(window) || old.lock(at) == Some(Lock::Fused)
+        };
         let is_settled = |old: FdbEntry| {
             old.is_pinned()
                 || self.bridge.is_route(host.vlan(), old, at)
@@ -204,7 +208,7 @@ impl Shared {
         };
         let seen = self.bridge.try_update(host, |old| match old {
             Some(old) if is_settled(old) => (None, Err(DropReason::Spoofed)),
-            Some(old) if self.bridge.is_locked_against(old, port, at) => {
+            Some(old) if self.bridge.is_locked_against(old, port, at) && goes_by_lock(old) => {
                 (None, Err(DropReason::Guard))
             }
             _ if cast == Cast::Unicast => (Some(trace_of(old, port, at)), Ok(())),

@@ -41,9 +41,12 @@ pub(super) fn instead_of_learning<F: WithAccess>(
         home if !p.features.get().settings.lease_only => home
             .is_some_and(|home| p.features.get().subscribers.has(home))
             .then_some(Err(DropReason::Spoofed)),
-        _ if data.content() == Content::ToServer => {
-            Some(p.features.get().shared.see_unbound(host, port, cast, &p.at))
-        }
+        _ if data.content() == Content::ToServer => Some(p.features.get().shared.see_unbound(
+            host,
+            port,
+            cast,
+            (&p.at, p.window),
+        )),
         _ => Some(Err(DropReason::Unbound)),
     }
 }
@@ -66,7 +69,6 @@ pub(super) fn police_flood<F: WithAccess>(
         _ if is_dhcp || is_relay(p, data.source().address()) => {
             (PortSet::EMPTY, DropReason::NoEgress)
         }
-        _ if p.is_from_isolated(&data) => (PortSet::EMPTY, DropReason::Isolated),
         _ if is_group => (downstream, DropReason::NoEgress),
         _ => {
             let known = p.route_port(data.destination()).into_iter().collect();

@@ -1,11 +1,13 @@
-//! Hands LLDP frames to the control core, where the bridge would drop them as link-local.
+//! Hands LLDP frames to the control core, where the bridge would drop them as link-local, and a
+//! copy where it forwards them.
 
 use std::sync::Arc;
 
-use crate::PortId;
 use crate::bridge::{BridgeState, Features, Has, Hooks, Io, Pipeline, SharedFeature};
+use crate::counters::{DropReason, Event};
 use crate::fdb::TableError;
 use crate::wire::ethernet::Header;
+use crate::{Buffer, PortId};
 
 /// Whether the control core wants them.
 #[derive(Clone, Copy, Default)]
@@ -45,7 +47,19 @@ impl<F: Features + Has<Worker>> Hooks<F> for Worker {
         if !(header.is_lldp() && is_listening) || p.view.policy.untrusted.has(port) {
             return Some(frame);
         }
-        p.consume(port, frame, io);
-        None
+        let carrying = p
+            .view
+            .reach
+            .link_local(header.destination, header.ether_type);
+        if !carrying.is_some_and(|ports| ports.has(port)) {
+            p.consume(port, frame, io);
+            return None;
+        }
+        p.count(port, Event::Copied);
+        match frame.copy() {
+            Some(copy) => p.consume(port, copy, io),
+            None => p.count_drop(port, DropReason::NoBuffer),
+        }
+        Some(frame)
     }
 }

@@ -38,7 +38,7 @@ pub(super) fn flood_unfound<F: WithMesh>(
     }
     let mut ports = p.flood_ports(&data);
     if p.view.edge.has(ingress) {
-        ports = ports.without(ingress);
+        ports = p.view.reach.onward(ports, ingress);
     }
     p.replicate(data, ports, io);
 }
@@ -60,7 +60,7 @@ pub(super) fn rate_limited_port<F: WithMesh>(
 /// Where a marked flood must not go: back to its source, or where it may have been.
 pub(super) fn ports_to_spare<F: WithMesh>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> PortSet {
     let home = match p.local_port(data.source()) {
-        Some(port) => PortSet::only(port),
+        Some(port) => PortSet::only(port) - p.view.reach.hairpin,
         None if flushed_ring_port(p, data.source()).is_some() => ring_ports(p),
         None => PortSet::EMPTY,
     };
@@ -80,7 +80,9 @@ pub(super) fn is_too_late_for<F: WithMesh>(
 /// Where a frame may have been already, if it can have waited for a repair since before its
 /// source's port was flushed: that port, or all round a ring whose block has moved.
 fn ports_it_may_have_reached<F: WithMesh>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> PortSet {
-    let is_late = data.waited || p.view.core.has(data.ingress);
+    // What waits where it came in has not been sent back by a hairpin port yet.
+    let is_late =
+        data.waited && !p.view.reach.hairpin.has(data.ingress) || p.view.core.has(data.ingress);
     let entry = p.bridge.table.get(data.source()).filter(|_| is_late);
     let home = entry.map(|entry| entry.port()).filter(|port| {
         p.view.edge.has(*port) && p.at.now < p.features.get().flushes[port.index()].1

@@ -208,7 +208,7 @@ fn send_released<F: WithMesh>(
     io: &mut impl Io<Buffer = F::Buffer>,
 ) {
     match p.route_port(data.destination()) {
-        Some(port) if port == data.ingress && p.view.edge.has(port) => {
+        Some(port) if port == data.ingress && (p.view.edge - p.view.reach.hairpin).has(port) => {
             p.discard(port, data.frame, DropReason::SamePort);
         }
         Some(port) if is_too_late_for(p, &data, port) => {

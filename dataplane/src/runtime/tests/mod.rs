@@ -11,6 +11,7 @@ mod mesh;
 mod misbehaving;
 mod model;
 mod observing;
+mod reach;
 mod whole;
 
 use std::sync::Arc;
