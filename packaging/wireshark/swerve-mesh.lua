@@ -6,6 +6,7 @@ local mesh = Proto("swerve", "Swerve mesh")
 local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
 local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
+local PORT_PROBE = 14
 local HAS_TRAILER = 4
 local END_ITEM, VLANS_ITEM, AGEING_ITEM, SUPER_FRAMES_ITEM = 0, 1, 2, 3
 
@@ -24,6 +25,7 @@ local kinds = {
     [11] = "Repair Request",
     [12] = "Repair Decline",
     [HOST_REPORT] = "Host Report",
+    [PORT_PROBE] = "Port Probe",
 }
 
 --- The names of each kind's flags, lowest bit first.
@@ -62,6 +64,7 @@ local fields = {
     echo = ProtoField.uint32("swerve.echo", "Session heard", base.HEX),
     interval = ProtoField.uint32("swerve.interval", "Interval (microseconds)"),
     clock = ProtoField.uint64("swerve.clock", "Clock (microseconds)"),
+    sent = ProtoField.uint64("swerve.sent", "Sent (nanoseconds)"),
     switch_name = ProtoField.string("swerve.switch_name", "Switch name"),
     port_name = ProtoField.string("swerve.port_name", "Port name"),
     item = ProtoField.uint8("swerve.item", "Trailer item", base.DEC, {
@@ -134,6 +137,11 @@ local function body(take, kind)
         take("clock", 8)
         take("switch_name", take(nil, 1):uint())
         take("port_name", take(nil, 1):uint())
+        return ""
+    end
+    if kind == PORT_PROBE then
+        take("port", 2)
+        take("sent", 8)
         return ""
     end
     if kind == HOST_REPORT then

@@ -21,6 +21,14 @@ fn keepalived(host: &Host, priority: u8) -> Peer {
     );
     let mut router = Peer::new(&host.namespace).unwrap();
     router.write("config", &config).unwrap();
+    // It refuses a file that can be run.
+    assert!(
+        router
+            .command("chmod -x @/config")
+            .status()
+            .unwrap()
+            .success()
+    );
     let line = "keepalived --dont-fork --log-console --no-syslog --vrrp --dont-respawn \
         --use-file @/config --pid @/pid --vrrp_pid @/vrrp-pid";
     router.start(router.command(line)).unwrap();
