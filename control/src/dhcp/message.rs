@@ -39,6 +39,9 @@ const VENDOR_CLASS: u8 = 60;
 const CLIENT_ID: u8 = 61;
 const AGENT_INFO: u8 = 82;
 pub const END: u8 = 255;
+/// Option 82's sub-options.
+const CIRCUIT_ID: u8 = 1;
+const REMOTE_ID: u8 = 2;
 /// The options that say whose message it is and what it does. No server may read more into them
 /// than the switch has, so they must be whole.
 const DECISIVE: [u8; 4] = [OVERLOAD, MESSAGE_TYPE, CLIENT_ID, AGENT_INFO];
@@ -160,13 +163,25 @@ impl<'a> Message<'a> {
 
     /// The message with this option 82 in place of any other, as its last option (RFC 3046, 2.1),
     /// if it has a place for options.
-    pub fn with_agent_info(&self, info: &[u8]) -> Option<Vec<u8>> {
+    pub fn with_agent_option(&self, info: &[u8]) -> Option<Vec<u8>> {
         let before = self.stripped(self.options_end?);
         Some(padded([before, item(AGENT_INFO, info), vec![END]].concat()))
     }
 
+    /// The same with these two ids, which must fit in one option.
+    pub fn with_agent_info(&self, circuit: &[u8], remote: &[u8]) -> Option<Vec<u8>> {
+        self.with_agent_option(&[item(CIRCUIT_ID, circuit), item(REMOTE_ID, remote)].concat())
+    }
+
     pub fn without_agent_info(&self) -> Vec<u8> {
-        padded(self.stripped(self.bytes.len()))
+        // Padding must not complete an option that was cut short.
+        let is_cut = |end: &usize| {
+            (self.bytes[*end..].iter().find(|it| **it != PAD)).is_some_and(|it| *it != END)
+        };
+        padded(match self.options_end.filter(is_cut) {
+            Some(end) => [self.stripped(end), vec![END]].concat(),
+            None => self.stripped(self.bytes.len()),
+        })
     }
 
     /// The first `len` bytes, less option 82.

@@ -201,7 +201,7 @@ impl AccessNode {
         agent_info: Option<&[u8]>,
     ) -> Result<Addressed, Refusal> {
         let is_labelled = self.config.option_82 && message.has_agent_info();
-        let rewritten = (agent_info.and_then(|info| message.with_agent_info(info)))
+        let rewritten = (agent_info.and_then(|info| message.with_agent_option(info)))
             .or_else(|| is_labelled.then(|| message.without_agent_info()))
             .filter(|_| datagram.packet.is_whole());
         let (header, packet) = match rewritten {

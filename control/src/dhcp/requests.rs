@@ -4,13 +4,9 @@ use swerve_dataplane::wire::udp::Datagram;
 
 use super::bindings::{Binding, Client};
 use super::exchanges::{Exchange, Stage};
-use super::message::{Kind, Message, item};
+use super::message::{Kind, Message};
 use super::moves::Whereabouts;
 use super::{AccessNode, Ending, Outcome, Received, Refusal};
-
-/// Option 82's sub-options.
-const CIRCUIT_ID: u8 = 1;
-const REMOTE_ID: u8 = 2;
 
 impl AccessNode {
     pub(super) fn handle_request(
@@ -162,9 +158,8 @@ impl AccessNode {
             return None;
         }
         let circuit = format!("{}:{}", self.port_names.of(received.port), received.vlan);
-        let info = [(CIRCUIT_ID, &circuit), (REMOTE_ID, &self.name)];
         let labelled = message
-            .with_agent_info(&info.map(|(code, id)| item(code, id.as_bytes())).concat())
+            .with_agent_info(circuit.as_bytes(), self.name.as_bytes())
             .filter(|labelled| labelled.len() <= datagram.room_within(self.least_mtu));
         self.option_82_omitted += u64::from(labelled.is_none());
         labelled.or_else(|| {

@@ -35,6 +35,10 @@ fn overloaded_and_split_options_are_joined_in_order() {
         (false, Some(0x0001_0203))
     );
 
+    let cut_short = with_fields(&[82, 1, 1, 51, 4, 9], &[], &[]);
+    let stripped = Message::parse(&cut_short).unwrap().without_agent_info();
+    assert_eq!(Message::parse(&stripped).unwrap().lease_seconds, None);
+
     let not_overloaded = with_fields(&[END], &[53, 1, 5], &[]);
     assert_eq!(Message::parse(&not_overloaded).unwrap().kind, Kind::Bootp);
 }
