@@ -304,6 +304,29 @@ fn hairpin_and_isolation_are_for_edge_ports() {
 }
 
 #[test]
+fn a_port_that_must_speak_cannot_be_quiet() {
+    let relay = "dhcp = { mode = 'relay', servers = ['10.0.0.1'], relay = [{ vlan = 1, address = '10.0.0.2/24' }] }";
+    for (sections, keys, cause) in [
+        ("", "role = 'core'", "finds its neighbour"),
+        (
+            "erps = [{ control_vlan = 9, ports = ['a', 'b'] }]",
+            "",
+            "ring's messages",
+        ),
+        ("rpr = [{ west = 'a', east = 'b' }]", "", "ring's messages"),
+        (relay, "dhcp_role = 'subscriber'", "relay agent"),
+    ] {
+        let ports = "[[port]]\ninterface = 'a'\n[[port]]\ninterface = 'b'\nhellos = false";
+        let error = Config::parse(&format!("{sections}\n{ports}\n{keys}"), "s.toml");
+        let error = error.unwrap_err().to_string();
+        assert!(
+            error.starts_with("s.toml, line 6: ") && error.contains(cause),
+            "{error}"
+        );
+    }
+}
+
+#[test]
 fn faults_of_a_whole_file_are_named() {
     let too_many: String = (0..255)
         .map(|n| format!("[[port]]\ninterface = 'e{n}'\n"))

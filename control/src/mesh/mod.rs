@@ -186,6 +186,9 @@ impl Mesh {
             Report::Unexpected { port } => {
                 self.on_link(now, port, |link, _| link.handle_unexpected_data(now))
             }
+            Report::LoopSign { port, vlan, .. } => {
+                self.on_standby(now, |turn| turn.suspect_loop(port, vlan))
+            }
             Report::TopologyChange { port, vlan } => {
                 self.on_standby(now, |turn| turn.hear_topology_change(port, vlan))
             }

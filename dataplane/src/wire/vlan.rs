@@ -104,11 +104,26 @@ impl VlanSet {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Vlan> + '_ {
-        let words = (0..).step_by(64).zip(self.0).filter(|(_, word)| *word != 0);
-        words.flat_map(|(first, word): (u16, u64)| {
-            let bits = (0..64).filter(move |bit| word >> bit & 1 != 0);
-            bits.map(move |bit| Vlan(first + bit))
+        let (mut at, mut left) = (0, self.0[0]);
+        std::iter::from_fn(move || {
+            while left == 0 && at < 63 {
+                at += 1;
+                left = self.0[at];
+            }
+            let bit = (left != 0).then(|| left.trailing_zeros())?;
+            left &= left - 1;
+            Some(Vlan(64 * at as u16 + bit as u16))
         })
+    }
+
+    /// A bare loop, since the simulator does this often, and in unoptimised builds too.
+    fn combine(&self, other: &Self, word: impl Fn(u64, u64) -> u64) -> Self {
+        let (mut all, mut at) = (Self::EMPTY, 0);
+        while at < 64 {
+            all.0[at] = word(self.0[at], other.0[at]);
+            at += 1;
+        }
+        all
     }
 
     /// VLAN `n` is bit `n % 64` of word `n / 64`.
@@ -132,7 +147,7 @@ impl BitAnd for &VlanSet {
     type Output = VlanSet;
 
     fn bitand(self, other: Self) -> VlanSet {
-        VlanSet(std::array::from_fn(|word| self.0[word] & other.0[word]))
+        self.combine(other, |a, b| a & b)
     }
 }
 
@@ -140,7 +155,7 @@ impl BitOr for &VlanSet {
     type Output = VlanSet;
 
     fn bitor(self, other: Self) -> VlanSet {
-        VlanSet(std::array::from_fn(|word| self.0[word] | other.0[word]))
+        self.combine(other, |a, b| a | b)
     }
 }
 
@@ -148,7 +163,7 @@ impl Sub for &VlanSet {
     type Output = VlanSet;
 
     fn sub(self, other: Self) -> VlanSet {
-        VlanSet(std::array::from_fn(|word| self.0[word] & !other.0[word]))
+        self.combine(other, |a, b| a & !b)
     }
 }
 

@@ -5,6 +5,7 @@
 use std::sync::LazyLock;
 
 use swerve_control::config::Config;
+use swerve_dataplane::MacAddress;
 use swerve_dataplane::counters::Event;
 use swerve_dataplane::feature::observe::Filter;
 use swerve_dataplane::feature::openflow::{Flow, FlowTables};
@@ -119,6 +120,16 @@ fn seeds() -> Vec<Vec<u8>> {
         for (_, frame) in rules::rewriters() {
             script.frame(0, &frame);
         }
+        // An MSTP BPDU with a topology change in its one instance.
+        let mut bpdu = [
+            &MacAddress::BRIDGE_GROUP.0[..],
+            &data(1, 2)[6..12],
+            &[0, 121, 0x42, 0x42, 3],
+        ]
+        .concat();
+        bpdu.resize(135, 0);
+        (bpdu[19], bpdu[20], bpdu[54], bpdu[119]) = (3, 2, 80, 1);
+        script.frame(0, &bpdu);
         script.step(Kind::Burst, 0, &data(1, 2));
         script.frame(0, &tagged(&tagged(&data(1, 2), 7), 1));
         seeds.push(script.0);

@@ -157,5 +157,16 @@ fn seeds() -> Vec<Vec<u8>> {
         lan.frame((0, 2), frame.bytes());
     }
     seeds.push(lan.wait(2, 130).seed());
+    // Two ports that hear each other's beacons and probes, until the mesh between them splits.
+    let config = small_config(
+        "port = [{ interface = 'a', trunk_vlans = [10], native_vlan = 1, role = 'edge' },
+            { interface = 'b', trunk_vlans = [10], native_vlan = 1 }, { interface = 'c' }]",
+    );
+    let cables = [[(0, 2), (1, 0)], [(0, 0), (1, 1)]];
+    let mut lan = Lan::new(0, &[&CONFIGS[0], &config], &cables);
+    lan.wait(6, 50)
+        .frame((0, 3), &arp(1, 9))
+        .frame((1, 2), &arp(2, 9));
+    seeds.push(lan.toggle(1).wait(8, 100).seed());
     seeds
 }

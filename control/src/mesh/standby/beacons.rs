@@ -8,12 +8,13 @@ use super::peers::{News, Peer};
 use super::port::{Port, Sweep};
 use super::{Turn, notices};
 use crate::mesh::link::LISTEN_HELLO;
-use crate::mesh::wire::{Beacon, Claim, Subject};
+use crate::mesh::wire::{Beacon, Claim, Plain, Subject};
 
 /// The VLANs that a round's sweep visits, on a port that has no peer and on one that has.
 const SWEEP_ALONE: usize = 32;
 const SWEEP_AMONG_PEERS: usize = 256;
 const BETWEEN_FULL_SWEEPS: Duration = Duration::from_secs(1);
+const BETWEEN_SUSPICIONS: Duration = Duration::from_secs(1);
 /// A peer that sends no probe for so many rounds does not hear us.
 const DEAF_ROUNDS: u8 = 2;
 
@@ -35,8 +36,9 @@ impl Turn<'_> {
         }
         port.begin_round(now, self.mesh.config.edge_hello, standby.random.u32(1..));
         if !port.is_quiet {
-            queue_beacons(port, now, features.standby.take_active_vlan(id));
+            let urgent = choose_beacons(port, now, features.standby.take_active_vlan(id));
             standby.outbox.note_waiting(id);
+            urgent.iter().for_each(|vlan| self.send_beacon(id, vlan));
         }
         self.settle(id);
         self.send_waiting();
@@ -61,9 +63,37 @@ impl Turn<'_> {
                 }
                 port.sweep.is_full_wanted = true;
                 port.hasten(self.now, LISTEN_HELLO);
+                // It may be answering a beacon of ours, and a loop may be carrying frames.
+                self.probe(id);
             }
         }
         self.meet(id, beacon.sender);
+    }
+
+    /// Floods come back by the port, or repeat themselves, so a loop may just have closed.
+    pub fn suspect_loop(&mut self, id: PortId, vlan: Option<Vlan>) {
+        let port = self.standby.ports.get_mut(&id);
+        if let Some(port) = port.filter(|port| port.sweep.next_suspicion <= self.now) {
+            port.sweep.next_suspicion = self.now + BETWEEN_SUSPICIONS;
+            port.sweep.suspect = vlan;
+            port.hasten(self.now, LISTEN_HELLO);
+            self.expect_peers(id);
+            self.settle(id);
+        }
+    }
+
+    pub(super) fn send_beacon(&mut self, id: PortId, vlan: Vlan) {
+        let Some(port) = self.standby.ports.get(&id) else {
+            return;
+        };
+        let beacon = Beacon {
+            sender: port.end,
+            nonce: port.nonces[0],
+            interval: self.mesh.config.edge_hello,
+            sweep: port.sweep.number,
+            vlan,
+        };
+        self.send_in(id, vlan, Plain::Beacon(beacon));
     }
 
     fn probe(&mut self, id: PortId) {
@@ -99,8 +129,9 @@ impl Turn<'_> {
     }
 }
 
-/// Beside the sweep: where peers hear us, where the port stands by, and where there is traffic.
-fn queue_beacons(port: &mut Port, now: Time, active: Option<Vlan>) {
+/// Advances the sweep. Returns the few VLANs that do not wait for it: where peers hear us, where the
+/// port stands by, and where there is traffic.
+fn choose_beacons(port: &mut Port, now: Time, active: Option<Vlan>) -> VlanSet {
     let mut vlans = port.vlans.clone();
     if let Some(untagged) = port.untagged.filter(|_| !port.is_shared(now)) {
         vlans.remove(untagged);
@@ -111,9 +142,15 @@ fn queue_beacons(port: &mut Port, now: Time, active: Option<Vlan>) {
     };
     port.sweep.advance(&vlans, count, now);
     let peers = port.peers.iter().map(|peer| peer.vlan);
-    let others = [port.untagged, port.blocked.iter().next(), active];
-    let extra = VlanSet::from_iter(peers.chain(others.into_iter().flatten()));
-    port.sweep.due = &(&port.sweep.due | &extra) & &vlans;
+    let others = [
+        port.untagged,
+        port.blocked.iter().next(),
+        active,
+        port.sweep.suspect,
+    ];
+    let urgent = &VlanSet::from_iter(peers.chain(others.into_iter().flatten())) & &vlans;
+    port.sweep.due = &(&port.sweep.due & &vlans) - &urgent;
+    urgent
 }
 
 impl Sweep {

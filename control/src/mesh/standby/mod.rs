@@ -115,6 +115,9 @@ impl Turn<'_> {
         if !link.serves_hosts() {
             link.take_verdict(Verdict::Forward);
             self.resign(id, false);
+            if matches!(link.state, LinkState::Down | LinkState::Silent) {
+                self.doubt_all();
+            }
             if (self.standby.ports.remove(&id)).is_some_and(|port| !port.peers.is_empty()) {
                 self.standby.roll_calls.note_lost(id, self.now);
             }

@@ -8,14 +8,15 @@ use swerve_dataplane::{Limiter, PortId, PortSet, Time, VlanSet};
 
 use super::Turn;
 use super::pacer::Pacer;
+use super::peers::Peer;
 use crate::mesh::wire::{Claim, LinkEnd, Message, Notice, Plain, Shift, Subject};
 
 pub const MAX_HOPS: u8 = 64;
-/// How many notices are remembered, and for how long. Past the limit, new ones are dropped.
+/// How many notices are remembered, and for how long. Past the limit, the oldest go early.
 const MAX_PASSED: usize = 8192;
 const MEMORY: Duration = Duration::from_secs(3);
-/// Notices a second that one edge port may bring into the mesh.
-const EDGE_RATE: u32 = 500;
+/// New notices a second that one edge port may bring into the mesh.
+const EDGE_RATE: u32 = 2_000;
 
 type Key = (LinkEnd, u32, Subject, Shift);
 
@@ -26,22 +27,38 @@ pub struct Passed {
     notices: BTreeMap<Key, (VlanSet, Option<PortId>)>,
     oldest_first: VecDeque<(Time, Key)>,
     /// By edge port: for all notices, and for those that flush.
-    limits: BTreeMap<PortId, (Limiter, Pacer)>,
+    rates: BTreeMap<PortId, Limiter>,
+    flushes: BTreeMap<PortId, Pacer>,
 }
 
 impl Passed {
-    /// The VLANs that are new. `None` if there is no room to remember them.
-    fn note(&mut self, now: Time, came_by: Option<PortId>, notice: &Notice) -> Option<VlanSet> {
+    /// The VLANs that are new. `None` if the notice is over its port's rate.
+    fn note(
+        &mut self,
+        now: Time,
+        (came_by, is_from_edge): (Option<PortId>, bool),
+        notice: &Notice,
+    ) -> Option<VlanSet> {
         while let Some((_, old)) = self.oldest_first.pop_front_if(|(at, _)| *at + MEMORY < now) {
             self.notices.remove(&old);
         }
         let key = (notice.origin, notice.nonce, notice.subject, notice.shift);
-        if !self.notices.contains_key(&key) {
-            (self.notices.len() < MAX_PASSED).then_some(())?;
+        let known = self.notices.get(&key).map(|(passed, _)| passed);
+        let new = known.map_or_else(|| notice.vlans.clone(), |passed| &notice.vlans - passed);
+        if new.is_empty() {
+            return Some(new);
+        }
+        if let Some(id) = came_by.filter(|_| is_from_edge) {
+            (self.rates.entry(id).or_default().allow(now, EDGE_RATE)).then_some(())?;
+        }
+        if known.is_none() {
+            let is_full = self.notices.len() == MAX_PASSED;
+            if let Some((_, oldest)) = self.oldest_first.pop_front_if(|_| is_full) {
+                self.notices.remove(&oldest);
+            }
             self.oldest_first.push_back((now, key));
         }
         let (passed, _) = self.notices.entry(key).or_insert((VlanSet::EMPTY, came_by));
-        let new = &notice.vlans - passed;
         *passed = &*passed | &new;
         Some(new)
     }
@@ -53,12 +70,6 @@ impl Passed {
             .into_iter()
             .filter_map(|far| self.notices.get(&key(far)));
         found.next().map(|(_, came_by)| *came_by)
-    }
-
-    fn admits(&mut self, now: Time, id: PortId, subject: Subject) -> bool {
-        let (all, flushes) = self.limits.entry(id).or_default();
-        all.allow(now, EDGE_RATE)
-            && (!matches!(subject, Subject::Takeover { .. }) || flushes.spend(now))
     }
 }
 
@@ -101,13 +112,14 @@ impl Turn<'_> {
         if arrivals.is_empty() {
             return;
         }
-        if !self.standby.passed.admits(self.now, id, notice.subject) {
+        let flushes = self.standby.passed.flushes.entry(id).or_default();
+        if matches!(notice.subject, Subject::Takeover { .. }) && !flushes.spend(self.now) {
             return self.mesh.status.ignored.no_room += 1;
         }
         for (shift, vlans) in arrivals {
             match notice.subject {
                 Subject::Resignation if is_peers_own => self.succeed_peer(id, &vlans),
-                Subject::Takeover { far: true } => self.flush(id, &vlans),
+                Subject::Takeover { far } if far || is_peers_own => self.flush(id, &vlans),
                 _ => {}
             }
             let arrived = Notice {
@@ -135,7 +147,12 @@ impl Turn<'_> {
         {
             return self.take_returned(claim, &notice);
         }
-        match self.standby.passed.note(self.now, came_by, &notice) {
+        let is_from_edge = came_by.is_some_and(|id| self.standby.ports.contains_key(&id));
+        match self
+            .standby
+            .passed
+            .note(self.now, (came_by, is_from_edge), &notice)
+        {
             Some(new) if new.is_empty() => return,
             Some(new) => notice.vlans = new,
             None => return self.mesh.status.ignored.no_room += 1,
@@ -167,7 +184,16 @@ impl Turn<'_> {
         let shared =
             (self.standby.ports.iter()).filter(|(id, it)| is_onward(id) && !it.peers.is_empty());
         let onward = shared.filter_map(|(id, port)| {
-            Some((*id, only(port.passes(notice.subject, notice.origin))?))
+            let passes = port.passes(notice.subject, notice.origin);
+            // On the origin's own plain switch, every port has had its probe already.
+            let at_origin = port.peers.iter().find(|peer| {
+                matches!(notice.subject, Subject::Probe(_))
+                    && (peer.end, peer.shift) == (notice.origin, notice.shift)
+            });
+            Some((
+                *id,
+                only(&passes - &at_origin.map(Peer::vlans).unwrap_or_default())?,
+            ))
         });
         for (id, notice) in Vec::from_iter(onward) {
             self.tell_peers(id, notice);

@@ -8,7 +8,7 @@ use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{MacAddress, PortId, Time, Vlan, VlanSet};
 
 use super::Turn;
-use crate::mesh::wire::{Beacon, Message, Plain};
+use crate::mesh::wire::{Message, Plain};
 use crate::protocol::Action;
 
 /// The switch sends so many in each period, and a port so many before the next has its turn.
@@ -68,14 +68,7 @@ impl Turn<'_> {
         let vlan = port.sweep.due.iter().next();
         if let Some(vlan) = vlan {
             port.sweep.due.remove(vlan);
-            let beacon = Beacon {
-                sender: port.end,
-                nonce: port.nonces[0],
-                interval: self.mesh.config.edge_hello,
-                sweep: port.sweep.number,
-                vlan,
-            };
-            self.send_in(id, vlan, Plain::Beacon(beacon));
+            self.send_beacon(id, vlan);
             return Some(1);
         }
         let host = port.takeover.untaught.pop_front()?;
@@ -101,7 +94,7 @@ impl Turn<'_> {
         }
     }
 
-    fn send_in(&mut self, id: PortId, vlan: Vlan, message: Plain) {
+    pub(super) fn send_in(&mut self, id: PortId, vlan: Vlan, message: Plain) {
         let frame = self.frame(id, vlan, self.mesh.bridge.settings().address, message);
         self.mesh.sender.transmit(id, frame);
     }

@@ -64,6 +64,9 @@ pub struct Sweep {
     /// Whether all VLANs are to be visited at once, and from when that is allowed again.
     pub is_full_wanted: bool,
     pub next_full: Time,
+    /// The VLAN of the last sign of a loop, and from when another sign counts.
+    pub suspect: Option<Vlan>,
+    pub next_suspicion: Time,
 }
 
 /// The ports to compare notes with.

@@ -39,7 +39,7 @@ impl Turn<'_> {
     }
 
     /// Another port hears this one, or is heard by it, so it must send beacons in every VLAN.
-    fn expect_peers(&mut self, id: PortId) {
+    pub(super) fn expect_peers(&mut self, id: PortId) {
         let until = self.now + self.hold_time();
         if let Some(port) = self.standby.ports.get_mut(&id)
             && std::mem::replace(&mut port.shared_until, until) <= self.now

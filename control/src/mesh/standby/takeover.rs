@@ -77,6 +77,16 @@ impl Turn<'_> {
         }
     }
 
+    /// A link has failed, perhaps with the switch of a serving port, which then cannot resign.
+    pub(super) fn doubt_all(&mut self) {
+        for (id, port) in &mut self.standby.ports {
+            if !port.blocked.is_empty() {
+                port.hasten(self.now, DOUBT_PACE);
+                self.standby.deadlines.set(*id, port.next_deadline());
+            }
+        }
+    }
+
     fn recheck(&mut self, id: PortId, vlans: &VlanSet) {
         if let Some(port) = self.standby.ports.get_mut(&id)
             && !(&port.blocked & vlans).is_empty()

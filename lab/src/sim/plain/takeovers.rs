@@ -28,6 +28,7 @@ impl Network<'_> {
             Action::Restore { link } => {
                 if is_plain(link) && self.cables[link].silent_since != [None; 2] {
                     let span = self.now..self.now + hello + YIELDING + self.history.journey;
+                    self.history.last_mistake = span.end - self.history.journey;
                     self.history.mistakes.grant(span, Excuse::Takeover);
                 }
                 return;

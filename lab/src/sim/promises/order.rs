@@ -7,6 +7,7 @@ use crate::sim::fates::Fate;
 use crate::sim::frame::FrameId;
 use crate::sim::history::{Span, meet};
 use crate::sim::network::Network;
+use crate::sim::site::Part;
 use crate::topology::Destination;
 
 impl Network<'_> {
@@ -78,6 +79,7 @@ impl Network<'_> {
         is_broken
             || history.hosts[to].is_out(window)
             || history.mistakes.during(window).is_some()
+            || (history.unsettled.get(&Part::Plain)).is_some_and(|it| it.during(window).is_some())
             || was_returned
             || has_aged
             || is_moving

@@ -151,13 +151,17 @@ impl Maker {
         topology
     }
 
-    /// The second switch's own uplink is blocked until it loses its link to the root.
+    /// The second switch's own uplink is blocked until it loses its link to the root. With a third,
+    /// the tree and standby both have a loop to break.
     pub(super) fn spanning_tree_failover(&mut self) -> Topology {
         let (mut topology, size) = self.small_ring(millis(3000));
         let root = self.add_plain(&mut topology, Plain::SpanningTree, &[]);
         let uplink = self.random.usize(..size);
         let second = self.add_plain(&mut topology, Plain::SpanningTree, &[root, uplink]);
         topology.add_link(root, 0);
+        if self.random.bool() {
+            topology.add_link(self.random.usize(..size), self.pick([root, second]));
+        }
         let [quiet, far] = [second, self.random.usize(..size)].map(|it| topology.add_host(it));
         topology.flows.push(flow(far, Destination::Host(quiet), 20));
         let (link, at) = (size + 2 * self.random.usize(..2), self.up_to(millis(500)));

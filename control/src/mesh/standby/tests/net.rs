@@ -59,7 +59,7 @@ impl Net {
     pub fn add(&mut self, ports: &[&str]) -> usize {
         let (index, config) = (self.nodes.len(), config(ports));
         let size = BridgeSize {
-            capacity: 4096,
+            capacity: 512,
             workers: 1,
             seed: 1,
             hugepages: false,
@@ -127,7 +127,9 @@ impl Net {
                 .fold(end, Time::min)
                 .max(self.now + Duration::from_nanos(1));
             for node in &mut self.nodes {
-                node.switch.handle_timeout(self.now);
+                if node.switch.next_deadline() <= self.now {
+                    node.switch.handle_timeout(self.now);
+                }
             }
         }
     }

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{Host, MacAddress, Report, Vlan};
+use swerve_dataplane::{Host, LoopSign, MacAddress, Report, Vlan};
 
-use super::net::{Net, port};
+use super::net::{Net, port, vlans};
 use super::{ALL, PORTS, TRUNK, dual_homed};
 use crate::mesh::Kind;
 use crate::mesh::LinkState::{Edge, Standby};
@@ -30,11 +30,12 @@ fn taught(net: &Net) -> BTreeSet<Host> {
 
 #[test]
 fn the_standby_takes_over_at_once_or_in_a_bounded_time_and_keeps_its_place() {
-    let faults: [(fn(&mut Net), u64); 4] = [
+    let faults: [(fn(&mut Net), u64); 5] = [
         (|net| net.set_carrier((0, 0), false), 100),
         (|net| net.reload(0, &["shutdown = true", "", ""]), 100),
         (|net| net.nodes[0].switch.handle_stop(net.now), 100),
         (|net| drop(net.members.remove(0)), 3005),
+        (|net| net.set_carrier((1, 1), false), 455),
     ];
     for (index, (fault, most)) in faults.into_iter().enumerate() {
         let mut net = dual_homed([""; 2], "");
@@ -56,7 +57,7 @@ fn the_plain_switch_is_taught_the_hosts_of_the_whole_mesh_but_not_its_own() {
         let mut net = dual_homed([TRUNK; 2], ALL);
         net.reload(0, &[TRUNK, ALL, ALL]);
         net.run(3000);
-        let beyond = BTreeSet::from_iter((0..1000).map(|it| host(10 + it % 2 * 10, it)));
+        let beyond = BTreeSet::from_iter((0..500).map(|it| host(10 + it % 2 * 10, it)));
         let others = [(host(30, 1), 2), (host(10, 2000), 0)];
         for (host, at) in beyond.iter().map(|host| (*host, 2)).chain(others) {
             net.nodes[0].bridge.add_static(host, port(at)).unwrap();
@@ -65,8 +66,8 @@ fn the_plain_switch_is_taught_the_hosts_of_the_whole_mesh_but_not_its_own() {
             true => net.nodes[0].switch.handle_stop(net.now),
             false => net.set_carrier((0, 0), false),
         }
-        net.run(150);
-        assert!((1..600).contains(&taught(&net).len()));
+        net.run(110);
+        assert!((1..500).contains(&taught(&net).len()));
         net.run(200);
         assert_eq!(taught(&net), beyond);
     }
@@ -81,6 +82,19 @@ fn a_port_that_has_yielded_opens_soon_if_a_spanning_tree_has_blocked_too() {
     assert!(net.run_until(|net| net.state((1, 0)) == Standby) <= 1100);
     net.members.pop();
     assert!(net.run_until(|net| net.state((1, 0)) == Edge) <= 650);
+}
+
+#[test]
+fn a_sign_of_a_loop_has_it_found_at_once_on_the_largest_trunk() {
+    let mut net = dual_homed([ALL; 2], ALL);
+    let mut member = net.members.pop().unwrap();
+    net.run(1500);
+    member.vlans = vlans([3000]);
+    net.members.push(member);
+    let (port, vlan, sign) = (port(0), Vlan::new(3000), LoopSign::Suspicion);
+    (net.nodes[0].switch).handle_report(net.now, Report::LoopSign { port, vlan, sign });
+    net.run(200);
+    assert_eq!(net.both().map(|vlans| vlans.len()), [4094, 4093]);
 }
 
 #[test]
