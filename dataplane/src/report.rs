@@ -26,8 +26,8 @@ pub enum Report {
     Sought { host: Host },
     /// One frame keeps coming by a core port: unicast for `host`, or a flood from it.
     Repeating { host: Host, flood: bool },
-    /// A frame for `host` needs this MTU, and its route, over a link with a mismatch, has been ended.
-    TooLong { host: Host, mtu: u16 },
+    /// A frame for `host` is too long for a link with an MTU mismatch, and its route is ended.
+    TooLong { host: Host },
     /// A host has turned up on an edge port, and was last known on another port.
     Moved {
         host: Host,

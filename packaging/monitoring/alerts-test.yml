@@ -247,3 +247,28 @@ tests:
             exp_annotations:
               summary: 'bad cannot reach controller 192.0.2.9:6653'
               description: '`swerve show openflow` gives the last error.'
+  - interval: 1m
+    input_series:
+      - { series: 'swerve_link_mismatch{instance="bad", port="a", setting="mtu"}', values: 0x10 1x20 }
+      - { series: 'swerve_link_mismatch{instance="good", port="a", setting="mtu"}', values: 1x10 0x20 }
+      - { series: 'swerve_link_mismatch{instance="good", port="a", setting="vlans"}', values: 1x30 }
+    alert_rule_test:
+      - alertname: SwerveLinkMismatch
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad, port: a, setting: mtu }
+            exp_annotations:
+              summary: 'Port a of bad and its far end differ in mtu'
+              description: 'Give both ends the same. The log has the two values.'
+  - interval: 1m
+    input_series:
+      - { series: 'swerve_mesh_frames_ignored_total{instance="bad", reason="replayed"}', values: 0+5x30 }
+      - { series: 'swerve_mesh_frames_ignored_total{instance="good", reason="replayed"}', values: 0x17 2x12 }
+    alert_rule_test:
+      - alertname: SwerveForgedFrames
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: bad, reason: replayed }
+            exp_annotations:
+              summary: 'bad keeps refusing control frames as replayed'
+              description: 'A switch has another key, or somebody forges or replays frames. `swerve trace --mesh` shows the port.'

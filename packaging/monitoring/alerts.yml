@@ -35,6 +35,20 @@ groups:
         annotations:
           summary: 'Port {{ $labels.port }} of {{ $labels.instance }} has carrier, but no working neighbour'
           description: 'The neighbour has stopped, or the link works one way. See `swerve show neighbours`.'
+      - alert: SwerveLinkMismatch
+        expr: swerve_link_mismatch{setting!="vlans"} == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Port {{ $labels.port }} of {{ $labels.instance }} and its far end differ in {{ $labels.setting }}'
+          description: 'Give both ends the same. The log has the two values.'
+      - alert: SwerveForgedFrames
+        expr: rate(swerve_mesh_frames_ignored_total{reason=~"wrong_key|replayed"}[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} keeps refusing control frames as {{ $labels.reason }}'
+          description: 'A switch has another key, or somebody forges or replays frames. `swerve trace --mesh` shows the port.'
       - alert: SwerveLoopBroken
         expr: increase(swerve_fuse_blown_total[15m]) > 0
         labels: { severity: critical }

@@ -7,8 +7,10 @@ local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
 local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
 local PORT_PROBE = 14
-local HAS_TRAILER = 4
+local CHALLENGE, CHALLENGE_RESPONSE = 20, 21
+local HAS_TRAILER, IS_SEALED, SEAL_SIZE = 4, 0x80, 32
 local END_ITEM, VLANS_ITEM, AGEING_ITEM, SUPER_FRAMES_ITEM = 0, 1, 2, 3
+local NATIVE_ITEM, MTU_ITEM = 4, 5
 
 ---@type table<integer, string>
 local kinds = {
@@ -25,6 +27,8 @@ local kinds = {
     [11] = "Repair Request",
     [12] = "Repair Decline",
     [HOST_REPORT] = "Host Report",
+    [CHALLENGE] = "Challenge",
+    [CHALLENGE_RESPONSE] = "Challenge Response",
     [PORT_PROBE] = "Port Probe",
 }
 
@@ -72,11 +76,22 @@ local fields = {
         [VLANS_ITEM] = "VLANs",
         [AGEING_ITEM] = "Ageing time",
         [SUPER_FRAMES_ITEM] = "Takes super-frames",
+        [NATIVE_ITEM] = "Native VLANs",
+        [MTU_ITEM] = "MTU",
     }),
     ageing = ProtoField.uint16("swerve.ageing", "Ageing time (seconds)"),
     removals = ProtoField.uint16("swerve.removals", "Changes that removed VLANs"),
     first_vlan = ProtoField.uint16("swerve.first_vlan", "Carries VLANs from"),
     last_vlan = ProtoField.uint16("swerve.last_vlan", "Carries VLANs up to"),
+    native_vlan = ProtoField.uint16("swerve.native_vlan", "Native VLAN"),
+    heard_native_vlan = ProtoField.uint16("swerve.heard_native_vlan", "Neighbour's native VLAN"),
+    mtu = ProtoField.uint16("swerve.mtu", "MTU"),
+    challenged = ProtoField.uint64("swerve.challenged", "Index challenged", base.HEX),
+    nonce = ProtoField.uint64("swerve.nonce", "Nonce", base.HEX),
+    sealed = ProtoField.bool("swerve.sealed", "Sealed", 8, nil, IS_SEALED),
+    index = ProtoField.uint64("swerve.index", "Seal's index", base.HEX),
+    counter = ProtoField.uint64("swerve.counter", "Seal's counter"),
+    code = ProtoField.bytes("swerve.code", "Seal's code"),
     stamp = ProtoField.uint64("swerve.stamp", "Stamp (microseconds)"),
     origin = ProtoField.ether("swerve.origin", "Origin"),
     vlan = ProtoField.uint16("swerve.vlan", "VLAN"),
@@ -114,6 +129,15 @@ local function trailer_item(take)
         take("ageing", 2)
         return true
     end
+    if item == NATIVE_ITEM and length == 4 then
+        take("native_vlan", 2)
+        take("heard_native_vlan", 2)
+        return true
+    end
+    if item == MTU_ITEM and length == 2 then
+        take("mtu", 2)
+        return true
+    end
     if item ~= VLANS_ITEM then
         take(nil, length)
         return true
@@ -142,6 +166,13 @@ local function body(take, kind)
     if kind == PORT_PROBE then
         take("port", 2)
         take("sent", 8)
+        return ""
+    end
+    if kind == CHALLENGE then
+        take("challenged", 8)
+    end
+    if kind == CHALLENGE or kind == CHALLENGE_RESPONSE then
+        take("nonce", 8)
         return ""
     end
     if kind == HOST_REPORT then
@@ -201,6 +232,13 @@ function mesh.dissector(buffer, packet, root)
         local more = kind == HELLO and flags:uint() % (2 * HAS_TRAILER) >= HAS_TRAILER
         while more and offset < buffer:len() do
             more = trailer_item(take)
+        end
+        tree:add(fields.sealed, flags)
+        if flags:uint() >= IS_SEALED then
+            offset = math.max(offset, buffer:len() - SEAL_SIZE)
+            take("index", 8)
+            take("counter", 8)
+            take("code", 16)
         end
     end)
     if not whole then

@@ -205,6 +205,6 @@ fn tshark_decodes_the_frames_of_a_repair() {
     let trailer = "swerve.removals swerve.first_vlan swerve.last_vlan swerve.ageing swerve.item";
     assert_eq!(
         tshark::fields(&frames[2..3], "swerve", trailer),
-        ["0\t1\t1\t300\t1,2,3,0"]
+        ["0\t1\t1\t300\t1,2,3,4,5,0"]
     );
 }

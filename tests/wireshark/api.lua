@@ -42,7 +42,7 @@
 ---@alias NumberField fun(filter: string, label: string, base?: integer, names?: table<integer, string>, mask?: integer): Field
 ---@alias PlainField fun(filter: string, label: string): Field
 
----@type { uint8: NumberField, uint16: NumberField, uint32: NumberField, uint64: NumberField, bool: NumberField, ether: PlainField, string: PlainField }
+---@type { uint8: NumberField, uint16: NumberField, uint32: NumberField, uint64: NumberField, bool: NumberField, ether: PlainField, string: PlainField, bytes: PlainField }
 ProtoField = nil
 
 ---@type fun(name: string, title: string): Protocol

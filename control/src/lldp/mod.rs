@@ -21,6 +21,8 @@ use section::{Lldp, LldpMode};
 use wire::{Advert, Own};
 
 const MAX_NEIGHBOURS: usize = 16;
+/// On a full port, a neighbour unheard for this long gives way, whatever lifetime it claimed.
+const SURE_LIFETIME: Duration = Duration::from_secs(120);
 /// A neighbour forgets us after so many intervals.
 const HOLD: u32 = 4;
 /// A new neighbour is told so many times in a row, in case it is not listening yet (txFastInit).
@@ -196,6 +198,15 @@ impl Agent {
         let known = link.heard.iter().position(|(old, _)| {
             old.chassis == advert.chassis && old.remote_port == advert.remote_port
         });
+        let is_stale = |(old, lapses): &(Advert, Time)| {
+            *lapses + SURE_LIFETIME <= now + Duration::from_secs(old.lifetime_seconds.into())
+        };
+        if known.is_none()
+            && link.heard.len() == MAX_NEIGHBOURS
+            && let Some(place) = link.heard.iter().position(is_stale)
+        {
+            link.heard.remove(place);
+        }
         match known {
             Some(place) => link.heard[place] = (advert, lapses),
             None if lapses == now => {}

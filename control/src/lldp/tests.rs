@@ -71,6 +71,17 @@ fn a_literal_unit_is_read_and_no_damage_to_it_panics() {
 }
 
 #[test]
+fn the_longest_lifetimes_do_not_keep_a_new_neighbour_out() {
+    let mut agent = agent("listen");
+    (0..16).for_each(|number| agent.handle_frame(at(0), PORT, &from(number, u16::MAX)));
+    for second in [119, 120] {
+        agent.handle_frame(at(second), PORT, &from(99, 120));
+    }
+    assert_eq!((agent.counts.accepted, agent.counts.no_room), (17, 1));
+    assert_eq!(agent.neighbours(at(120)).len(), 16);
+}
+
+#[test]
 fn neighbours_are_bounded_and_go_by_lapse_farewell_or_link() {
     let mut agent = agent("listen");
     for number in 0..20 {

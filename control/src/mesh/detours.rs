@@ -2,20 +2,27 @@
 //!
 //! A worker has ended the route. All that is needed here is that offers by narrow links come late.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
+use std::collections::VecDeque;
 
 use swerve_dataplane::{Host, PortId, Time};
 
 use super::repair::Context;
 use super::wire::{Path, Step};
 
-/// How long a host's longest frame is remembered: past other switches' tries at their own links.
-const MEMORY: Duration = Duration::from_secs(30);
-/// The most hosts, and the most offers that wait. Beyond it, the first offer wins as usual.
-const MAX_DETOURS: usize = 1024;
+/// Beyond so many, an offer is taken as it comes.
+const MAX_LATE: usize = 1024;
 /// An offer waits for this part of the repair time.
-const WAIT_SHARE: u32 = 10;
+const WAIT_SHARE: u32 = 4;
+
+/// Other kinds of search are answered by the quickest way alone.
+pub fn search(mesh: &mut Context, now: Time, host: Host) {
+    let step = Step::Fail {
+        source: Default::default(),
+        proxy: false,
+    };
+    let stamp = mesh.start_flood(now);
+    mesh.sender.flood(None, Path { host, stamp, step });
+}
 
 struct LateOffer {
     due: Time,
@@ -26,38 +33,23 @@ struct LateOffer {
 
 #[derive(Default)]
 pub struct Detours {
-    /// The MTU that each host needs, and until when.
-    needs: BTreeMap<Host, (u16, Time)>,
     late: VecDeque<LateOffer>,
 }
 
 impl Detours {
-    pub fn start(&mut self, mesh: &mut Context, now: Time, host: Host, mtu: u16) {
-        self.needs.retain(|_, (_, until)| now < *until);
-        if self.needs.len() == MAX_DETOURS {
-            return;
-        }
-        self.needs.insert(host, (mtu, now + MEMORY));
-        // Other kinds of search are answered by the quickest way alone.
-        let step = Step::Fail {
-            source: Default::default(),
-            proxy: false,
-        };
-        let stamp = mesh.start_flood(now);
-        mesh.sender.flood(None, Path { host, stamp, step });
-    }
-
     /// True if the message is an offer that must wait, and has been kept.
     pub fn delays(&mut self, mesh: &Context, now: Time, port: PortId, path: Path) -> bool {
         let is_offer = matches!(
             path.step,
             Step::Request | Step::Recovery | Step::Reply | Step::Seek { vouched: true, .. }
         );
-        let is_narrow =
-            |(mtu, until): &(u16, Time)| now < *until && mesh.bridge.link_mtu(port) < *mtu;
+        let long_frames = &mesh.bridge.features.mesh.long_frames;
+        let is_narrow = |needed| mesh.bridge.link_mtu(port) < needed;
         let waits = is_offer
-            && self.needs.get(&path.host).is_some_and(is_narrow)
-            && self.late.len() < MAX_DETOURS;
+            && long_frames
+                .needed_mtu(path.host, now)
+                .is_some_and(is_narrow)
+            && self.late.len() < MAX_LATE;
         self.late.extend(waits.then(|| LateOffer {
             due: now + mesh.bridge.settings().mesh.repair_time / WAIT_SHARE,
             port,

@@ -192,7 +192,7 @@ impl Mesh {
             Report::TopologyChange { port, vlan } => {
                 self.on_standby(now, |turn| turn.hear_topology_change(port, vlan))
             }
-            Report::TooLong { host, mtu } => self.detours.start(&mut self.context, now, host, mtu),
+            Report::TooLong { host } => detours::search(&mut self.context, now, host),
             report => self.repair.handle_report(&mut self.context, now, report),
         }
     }

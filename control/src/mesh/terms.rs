@@ -40,7 +40,11 @@ impl Terms {
         let found = own.map_or(Vec::new(), |own| Mismatch::between(own, &far_end));
         self.mismatches.retain(|it| it.setting == LinkSetting::Key);
         let mtus_differ = found.iter().any(|it| it.setting == LinkSetting::Mtu);
-        bridge.features.mesh.set_mtus_differ(port, mtus_differ);
+        bridge
+            .features
+            .mesh
+            .long_frames
+            .set_mtus_differ(port, mtus_differ);
         self.mismatches.extend(found);
     }
 

@@ -8,7 +8,7 @@ use swerve_dataplane::feature::rpr::{Bridging, Choke, Kind};
 use swerve_dataplane::{Bridge, BridgeSize, MacAddress, PortMode};
 
 use super::fairness::Fairness;
-use super::topology::Topology;
+use super::topology::{News, Topology};
 use super::wire::{Announcement, Edge, Keepalive, Message};
 use super::*;
 use crate::config::Config as File;
@@ -197,6 +197,19 @@ fn a_ring_may_have_255_stations_and_no_more() {
             (count == 255, count == 256)
         );
     }
+}
+
+#[test]
+fn a_sequence_number_far_ahead_silences_a_station_only_briefly() {
+    let (mut topology, station) = (Topology::default(), address(2));
+    let forged = Announcement {
+        sequence: 1 << 30,
+        ..announcement([Some(address(1)); 2])
+    };
+    topology.note(at(0), station, forged);
+    let news =
+        [1000, 2000].map(|millis| topology.note(at(millis), station, announcement([None; 2])));
+    assert_eq!(news, [News::Nothing, News::Failure]);
 }
 
 #[test]

@@ -76,11 +76,14 @@ impl Topology {
     }
 
     pub fn note(&mut self, now: Time, station: MacAddress, new: Announcement) -> News {
+        // A record that refuses all that its station says has a forged sequence number.
+        let is_recent = |(_, heard): &(_, Time)| now - *heard < 2 * SLOW_INTERVAL;
+        let is_recent = self.0.get(&station).is_some_and(is_recent);
         let news = match self.get(station) {
             None if self.0.len() >= MAX_RECORDS => return News::NoRoom,
             Some(old) if old.session == new.session => {
                 // Each comes by both ringlets, and the slower copy may follow a later one.
-                if new.sequence.wrapping_sub(old.sequence) as i32 <= 0 {
+                if new.sequence.wrapping_sub(old.sequence) as i32 <= 0 && is_recent {
                     return News::Nothing;
                 }
                 let lost = |side: usize| old.edges[side].is_some() && new.edges[side].is_none();

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use swerve_control::config::Config;
 use swerve_control::controller::Logic;
 use swerve_control::fuzzing::{HostReport, Message, Path, Stamp, Step};
-use swerve_control::mesh::is_control_frame;
+use swerve_control::mesh::{Keys, is_control_frame};
 use swerve_dataplane::feature::mesh::MeshSettings;
 use swerve_dataplane::wire::ethernet::{HEADER_LEN, Header};
 use swerve_dataplane::{Buffer, Host, Vlan};
@@ -19,6 +19,10 @@ use crate::rig::{Rig, small_config};
 use crate::script::{self, Kind};
 
 pub const TARGET: Target = Target { run, seeds };
+
+/// Bits of the variant.
+const HAS_KEY: u8 = 0x40;
+const LENIENT: u8 = 0x20;
 
 static CONFIGS: LazyLock<[Config; 4]> = LazyLock::new(|| {
     let ports = "port = [
@@ -40,6 +44,15 @@ fn run(input: &[u8]) -> bool {
     let (variant, steps) = script::read(input);
     let (mut rig, mut controller) = (Rig::pick(&*CONFIGS, variant), Logic::default());
     let (settings, mut has_paired) = (rig.bridge.settings(), false);
+    if variant & HAS_KEY != 0 {
+        let last_line = if variant & LENIENT != 0 {
+            "accept-unsealed"
+        } else {
+            ""
+        };
+        let keys = Keys::parse(format!("the key of the rig\n{last_line}").as_bytes());
+        (rig.switch).set_mesh_keys(rig.now, keys.expect("it is long enough"));
+    }
     for step in steps {
         check_round_trip(step.bytes);
         rig.take(step);
@@ -157,6 +170,12 @@ fn seeds() -> Vec<Vec<u8>> {
         lan.frame((0, 2), frame.bytes());
     }
     seeds.push(lan.wait(2, 130).seed());
+    // A switch with a key, and a challenge whose seal is wrong.
+    let challenge = [&[0, 20, 1, 0x80][..], &[7; 80]].concat();
+    let mut lan = triangle(0);
+    let mut seed = (lan.frame((0, 0), &control_frame(&mesh, Rig::SELF + 2, &challenge))).seed();
+    seed[0] |= HAS_KEY | LENIENT;
+    seeds.push(seed);
     // Two ports that hear each other's beacons and probes, until the mesh between them splits.
     let config = small_config(
         "port = [{ interface = 'a', trunk_vlans = [10], native_vlan = 1, role = 'edge' },

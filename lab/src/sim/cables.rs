@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{Buffer, PortMode};
+use swerve_dataplane::{Buffer, PortMode, Vlan};
 
 use super::agenda::Event;
 use super::fates::Mishap;
@@ -30,7 +30,7 @@ impl Network<'_> {
                 self.fates.reached(&frame, switch);
             }
             let mut removals = self.history.links[link].vlan_removals.iter();
-            let tag = || Header::parse(frame.bytes())?.vlan(None);
+            let tag = || Header::parse(frame.bytes())?.vlan(Some(Vlan::DEFAULT));
             if removals.any(|(vlan, _)| Some(*vlan) == tag()) {
                 self.lose_on(link, &frame);
             }

@@ -12,6 +12,9 @@ use swerve_dataplane::{Buffer, MacAddress};
 use super::frame::{Frame, FrameId};
 use crate::topology::{host_ip, host_mac};
 
+/// Of a numbered frame without padding.
+pub const NUMBERED_PAYLOAD: usize = ipv4::HEADER_LEN + 8;
+
 fn frame(from: usize, destination: MacAddress, ether_type: u16, payload: &[u8]) -> Vec<u8> {
     let header = Header {
         destination,
@@ -29,7 +32,7 @@ pub fn numbered(
     (mac, ip): (MacAddress, Ipv4Addr),
     padding: usize,
 ) -> Vec<u8> {
-    let mut packet = vec![0; ipv4::HEADER_LEN + 8 + padding];
+    let mut packet = vec![0; NUMBERED_PAYLOAD + padding];
     packet[0] = 0x45;
     packet[12..16].copy_from_slice(&host_ip(from).octets());
     packet[16..20].copy_from_slice(&ip.octets());

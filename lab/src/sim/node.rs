@@ -7,6 +7,7 @@ use std::time::Duration;
 use strum::IntoEnumIterator;
 use swerve_control::config::Config;
 use swerve_control::dhcp::MemoryStore;
+use swerve_control::mesh::Keys;
 use swerve_control::{Switch, SwitchStatus};
 use swerve_dataplane::counters::{DropReason, Event};
 use swerve_dataplane::wire::ethernet::{ETHER_TYPE_IPV4, Header};
@@ -163,6 +164,10 @@ impl Node {
         };
         let setup = config.switch_setup(random.u64(..), wall_clock);
         let mut switch = Switch::new(bridge.clone(), setup, Time::ZERO + clock_base + now);
+        if conditions.has_key {
+            let keys = Keys::parse(b"the key of a simulated mesh").expect("it is long enough");
+            switch.set_mesh_keys(Time::ZERO + clock_base + now, keys);
+        }
         if conditions.without == Some(Safeguard::Choice) {
             switch.relay_before_choosing();
         }

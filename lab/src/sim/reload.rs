@@ -28,6 +28,7 @@ impl Network<'_> {
             Setting::Shutdown(at, is_shut) => change_port(at, &|port| port.shutdown = is_shut),
             Setting::AddVlan(at, vlan) => change_port(at, &|port| add_vlan(port, vlan)),
             Setting::RemoveVlan(at, vlan) => change_port(at, &|port| remove_vlan(port, vlan)),
+            Setting::NativeVlan(at, vlan) => change_port(at, &|port| set_native_vlan(port, vlan)),
             Setting::Removed(at, _) => change_port(at, &|_| {}),
             Setting::CoreRole(at) => change_port(at, &|port| port.role = Role::Core),
             Setting::Method(method) => config.mesh.method = method,
@@ -50,11 +51,13 @@ impl Network<'_> {
             let (excuse, stalled) = match attachment {
                 Attachment::Link { link, .. } => {
                     self.cables[link].changed_at = self.now;
-                    if let Setting::RemoveVlan(_, vlan) = reload.setting {
-                        self.history.links[link]
-                            .vlan_removals
-                            .push((vlan, self.now));
-                    }
+                    let closed = match reload.setting {
+                        Setting::RemoveVlan(_, vlan) => [Some(vlan), None],
+                        Setting::NativeVlan(_, vlan) => [Some(Vlan::DEFAULT), vlan],
+                        _ => [None; 2],
+                    };
+                    let closed = closed.into_iter().flatten().map(|vlan| (vlan, self.now));
+                    self.history.links[link].vlan_removals.extend(closed);
                     (Excuse::LinkOpening, self.stalled_for(switch))
                 }
                 Attachment::Host(_) => (Excuse::PortOpening, Duration::ZERO),
@@ -75,6 +78,11 @@ fn add_vlan(port: &mut Port, vlan: Vlan) {
     let tagged = vlans.iter().filter(|it| Some(*it) != native).chain([vlan]);
     (port.access_vlan, port.native_vlan) = (None, native);
     port.trunk_vlans = Some(VlanList(tagged.collect()));
+}
+
+fn set_native_vlan(port: &mut Port, vlan: Option<Vlan>) {
+    port.trunk_vlans = Some(VlanList(port.vlans()));
+    (port.access_vlan, port.native_vlan) = (None, vlan);
 }
 
 fn remove_vlan(port: &mut Port, vlan: Vlan) {

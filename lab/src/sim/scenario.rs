@@ -63,6 +63,8 @@ pub struct Conditions {
     pub shared_addresses: BTreeMap<usize, usize>,
     /// The fault behind the only plain switch that has a link to a Swerve.
     pub edge_fault: Option<EdgeFault>,
+    /// Whether the switches share a key, and seal their control frames.
+    pub has_key: bool,
     /// Bytes added to each numbered frame.
     pub padding: usize,
     /// With one, the flows that start then or later are the quiet spell, and no others are added.
@@ -135,6 +137,7 @@ impl Conditions {
             plain_switches: BTreeMap::new(),
             shared_addresses: BTreeMap::new(),
             edge_fault: None,
+            has_key: false,
             padding: 0,
             roll_call: None,
             without: None,
@@ -209,4 +212,6 @@ pub enum Setting {
     CoreRole(Attachment),
     /// Takes a tagged VLAN off a trunk.
     RemoveVlan(Attachment, Vlan),
+    /// Of a trunk between switches, which keeps its VLANs.
+    NativeVlan(Attachment, Option<Vlan>),
 }

@@ -152,11 +152,14 @@ fn an_offer_by_a_narrow_link_waits_only_for_a_host_with_long_frames() {
     for (needs, waits) in [(None, false), (Some(1500), false), (Some(4000), true)] {
         let mut net = Net::pair();
         if let Some(mtu) = needs {
-            let report = Report::TooLong { host: host(), mtu };
-            net.switches[1].0.handle_report(net.now, report);
+            let long_frames = &net.switches[1].1.features.mesh.long_frames;
+            let after = |seconds| net.now + Duration::from_secs(seconds);
+            let tries = [0, 4].map(|seconds| long_frames.start_try(host(), mtu, after(seconds)));
+            assert_eq!(tries, [true, false]);
+            assert_eq!(long_frames.needed_mtu(host(), after(31)), None);
         }
         net.offer(1);
-        net.run(19);
+        net.run(49);
         assert_eq!(net.route(1) == Route::None, waits);
         net.run(1);
         assert_eq!(net.route(1), Route::Core(port(0)));

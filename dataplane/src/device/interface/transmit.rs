@@ -25,6 +25,26 @@ pub(crate) struct InterfaceTransmitter {
     carrier_checks: Backoff,
     /// For each transport, without a tag and with one. An interface may take only some of these.
     refusals: [[Refusals; 2]; Transport::COUNT],
+    lengths: Lengths,
+}
+
+/// Tells a full queue from a veth whose peer has a smaller MTU. The kernel gives both one error.
+#[derive(Default)]
+struct Lengths {
+    longest_sent: Option<usize>,
+    /// Since the last frame that was sent, one has been refused whose length is known to pass.
+    is_full: bool,
+}
+
+impl Lengths {
+    fn note_sent(&mut self, lengths: impl Iterator<Item = usize>) {
+        (self.longest_sent, self.is_full) = (self.longest_sent.max(lengths.max()), false);
+    }
+
+    fn is_too_long(&mut self, refused: usize) -> bool {
+        self.is_full |= self.longest_sent.is_none_or(|longest| refused <= longest);
+        !self.is_full
+    }
 }
 
 /// Spaces out the tries with super-frames that keep being refused, each after a copy in vain.
@@ -56,6 +76,7 @@ impl InterfaceTransmitter {
             worker,
             carrier_checks: Backoff::default(),
             refusals: Default::default(),
+            lengths: Lengths::default(),
         }
     }
 
@@ -83,7 +104,13 @@ impl InterfaceTransmitter {
         // Frames before this one were refused one by one, and do not hold up the others.
         let mut next = 0;
         while next < frames.len() {
-            let error = match socket.send(index, frames[next..].iter().map(Mbuf::bytes)) {
+            let result = socket.send(index, frames[next..].iter().map(Mbuf::bytes));
+            if let Ok(sent) = result {
+                let sent = frames[next..next + sent].iter();
+                self.lengths
+                    .note_sent(sent.map(|frame| frame.bytes().len()));
+            }
+            let error = match result {
                 Ok(sent) if sent == frames.len() => {
                     free_bulk(frames);
                     break;
@@ -105,6 +132,9 @@ impl InterfaceTransmitter {
                 {
                     return Err(Refusal::LinkDown);
                 }
+                _ if self.lengths.is_too_long(frames[next].bytes().len()) => {
+                    outcome.and(Err(Refusal::TooLong))
+                }
                 _ => Err(Refusal::Full),
             };
             next += 1;
@@ -116,6 +146,19 @@ impl InterfaceTransmitter {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_frame_is_too_long_only_if_none_like_it_has_passed_and_shorter_ones_do() {
+        let mut lengths = Lengths::default();
+        assert!(!lengths.is_too_long(8000));
+        lengths.note_sent([60, 1514].into_iter());
+        assert_eq!(
+            [8000, 1514, 8000].map(|it| lengths.is_too_long(it)),
+            [true, false, false]
+        );
+        lengths.note_sent([60].into_iter());
+        assert!(lengths.is_too_long(1515));
+    }
 
     #[test]
     fn refused_tries_grow_rare_and_one_success_ends_that() {

@@ -15,6 +15,7 @@ mod settings;
 mod waiting;
 mod worker;
 
+pub use detour::LongFrames;
 pub use edge_hosts::EdgeHostWatch;
 pub use farewell::{Farewells, SealCheck};
 pub use routes::{Route, Shared};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 use std::time::Duration;
 
+use super::detour::LongFrames;
 use super::edge_hosts::EdgeHosts;
 use super::farewell::Farewells;
 use crate::bridge::{Arrival, BridgeState, Flood, Ingress, SharedFeature, Window};
@@ -38,7 +39,7 @@ pub struct Shared {
     /// Each port's neighbour as its hellos begin: address and port number. Zero for none.
     pub(super) neighbours: PerPort<AtomicU64>,
     pub farewells: Farewells,
-    pub(super) mtus_differ: PerPort<AtomicBool>,
+    pub long_frames: LongFrames,
     /// Whether each port's device can receive super-frames, and whether its neighbour's can.
     takes_whole: PerPort<AtomicBool>,
     pub(super) neighbour_takes_whole: PerPort<AtomicBool>,
@@ -54,7 +55,7 @@ impl SharedFeature for Shared {
             limits: PerPort::default(),
             neighbours: PerPort::default(),
             farewells: Farewells::default(),
-            mtus_differ: PerPort::default(),
+            long_frames: LongFrames::default(),
             takes_whole: PerPort::default(),
             neighbour_takes_whole: PerPort::default(),
             edge_hosts: EdgeHosts::default(),
@@ -77,11 +78,6 @@ impl Shared {
         if self.neighbours[port].load(Relaxed) != word {
             self.neighbours[port].store(word, Relaxed);
         }
-    }
-
-    /// While the ends of the port's link differ in MTU, a frame too long for it starts a repair.
-    pub fn set_mtus_differ(&self, port: PortId, differ: bool) {
-        self.mtus_differ[port].store(differ, Relaxed);
     }
 
     /// Whether the port's device can receive super-frames, which its hellos should say.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::detour::Tries;
 use super::routes::Shared;
 use super::settings::MeshSettings;
 use super::waiting::Waiting;
@@ -31,7 +30,6 @@ pub(crate) struct Worker<B> {
     pub(super) settings: Arc<MeshSettings>,
     pub(super) waiting: Waiting<B>,
     pub(super) samples: PerPort<Sample>,
-    pub(super) detours: Tries,
     /// Recent hints, and until when each is not given again.
     pub(super) hints: Box<[Option<(Report, Time)>]>,
     /// By slot: the port's epoch, and when the last frame from before it has left the repair queues.
@@ -44,7 +42,6 @@ impl<B> Worker<B> {
         Self {
             waiting: Waiting::new(&settings, shared.bridge.seed),
             samples: PerPort::default(),
-            detours: Tries::default(),
             hints: vec![None; HINTS].into(),
             flushes: Vec::new(),
             settings,

@@ -5,6 +5,7 @@ mod containment;
 mod delivery;
 mod floods;
 mod meter;
+mod mismatches;
 mod moves;
 mod order;
 mod paths;
@@ -125,6 +126,7 @@ impl Network<'_> {
                 }
             }
             (0..self.places.len()).for_each(|host| self.check_line(Line::Host(host)));
+            self.check_mismatches();
             self.check_fairness();
         }
         for flow in 0..self.topology.flows.len() {

@@ -42,7 +42,10 @@ impl Network<'_> {
         let mut ends = self.cables[link].ends.iter();
         match removals.find(|(removed, _)| *removed == vlan) {
             Some((_, at)) => until < *at,
-            None => ends.all(|(switch, port)| self.sites[*switch].carries(*port, vlan)),
+            None => {
+                ends.all(|(switch, port)| self.sites[*switch].carries(*port, vlan))
+                    && self.ends_agree(link, vlan)
+            }
         }
     }
 }

@@ -111,6 +111,7 @@ impl Maker {
         let (seed, settings) = (self.conditions.seed, &mut topology.settings);
         set(settings, "mesh", "method", METHODS[(seed % 3) as usize]);
         set(settings, "mesh", "proxy", seed % 2 == 1);
+        self.conditions.has_key = seed % 7 == 2;
         if seed % 5 >= 3 {
             let controller = ControllerConditions::random(&topology, &mut self.random);
             self.conditions.controller = Some(controller);
@@ -171,7 +172,7 @@ impl Maker {
         Duration::from_micros(self.random.u64(..=longest.as_micros() as u64))
     }
 
-    fn shape(&mut self) -> Topology {
+    pub fn shape(&mut self) -> Topology {
         let mut topology = match self.random.u32(..24) {
             0..2 => generate::line(self.random.usize(2..6)),
             2..6 => generate::ring(self.random.usize(2..9)),

@@ -14,12 +14,7 @@ use super::{Family, Scenario};
 
 /// The variants that show a fault of today's switch. They run only with `--variant`. Whoever mends
 /// the fault takes its variant off this list.
-pub const KNOWN_FAULTS: [Variant; 4] = [
-    Variant::NativeVlanMismatch,
-    Variant::MtuMismatch,
-    Variant::CutBeforeCrowd,
-    Variant::RingQueues,
-];
+pub const KNOWN_FAULTS: [Variant; 2] = [Variant::CutBeforeCrowd, Variant::RingQueues];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumIter, clap::ValueEnum)]
 pub enum Variant {
