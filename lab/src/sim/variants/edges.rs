@@ -1,11 +1,11 @@
-//! Hosts that share an address, and loops and echoes behind an edge port.
+//! What tries the guard: shared addresses, loops and echoes behind a port, and too many floods.
 
 use std::time::Duration;
 
 use swerve_control::loops::PortFault;
 use toml::toml;
 
-use crate::sim::random::{Maker, flow, millis};
+use crate::sim::random::{Maker, flow, millis, set};
 use crate::sim::{EdgeFault, Plain};
 use crate::topology::{Action, Destination, Fault, Flow, Topology};
 
@@ -71,6 +71,27 @@ impl Maker {
             flow(b, Destination::Broadcast, 2),
             flow(behind, Destination::Broadcast, 2),
         ];
+        topology
+    }
+
+    /// Streams of several times what a small table's flood cache holds, perhaps beside an echo.
+    pub(super) fn full_cache(&mut self) -> Topology {
+        let (mut topology, size) = self.small_ring(millis(700));
+        topology.add_link(0, 2);
+        set(&mut topology.settings, "mac", "capacity", 512);
+        self.conditions.workers = self.random.usize(1..4);
+        if self.one_in(2) {
+            self.add_plain(&mut topology, Plain::Learning, &[1]);
+            let (link, kind) = (size + 1, PortFault::Echo);
+            self.conditions.edge_fault = Some(EdgeFault { link, kind });
+        }
+        for _ in 0..4 {
+            let host = topology.add_host(self.random.usize(..size));
+            let rate = self.pick([20, 500, 1000]).max(1000 * u32::from(host == 0));
+            topology
+                .flows
+                .push(flow(host, Destination::Broadcast, rate));
+        }
         topology
     }
 

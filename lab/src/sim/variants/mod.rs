@@ -54,6 +54,8 @@ pub enum Variant {
     DualHomedTrunks,
     /// Swerves with no cable between them join the same plain switches
     PlainLoop,
+    /// More floods than a switch remembers
+    FullCache,
 }
 
 impl Family {
@@ -76,7 +78,7 @@ impl Variant {
             Self::SpanningTree => (Family::Mesh, 53),
             Self::DualHomed => (Family::Mesh, 101),
             Self::Crowd | Self::CutBeforeCrowd => (Family::Mesh, 2003),
-            Self::Flaps => (Family::Mesh, 401),
+            Self::Flaps | Self::FullCache => (Family::Mesh, 401),
             Self::Minutes => (Family::Mesh, 307),
             Self::Days => (Family::Mesh, 10_007),
             Self::PacketRingDay => (Family::Rpr, 61),
@@ -111,6 +113,7 @@ impl Variant {
             Self::Minutes => maker.minutes(),
             Self::Days => maker.days(),
             Self::PacketRingDay => maker.packet_ring_day(),
+            Self::FullCache => maker.full_cache(),
             Self::SharedAddress => maker.shared_address(),
             Self::NativeVlanMismatch => maker.native_vlan_mismatch(),
             Self::MtuMismatch => maker.mtu_mismatch(),

@@ -22,6 +22,14 @@ fn each_variant_that_runs_by_default_loses_no_frame_without_a_reason() {
 }
 
 #[test]
+fn a_full_flood_cache_loses_and_repeats_nothing_while_no_link_fails() {
+    let campaign = Campaign::run(4..8, |seed| Variant::FullCache.scenario(seed)).unwrap();
+    assert!(campaign.failures.is_empty(), "{campaign:?}");
+    assert_eq!(campaign.ledger.delivered, campaign.ledger.sent);
+    assert!(campaign.ledger.duplicates.is_empty());
+}
+
+#[test]
 fn a_known_fault_still_shows() {
     for variant in KNOWN_FAULTS {
         let broken = |seed| variant.scenario(seed).run().unwrap().violations.pop();
