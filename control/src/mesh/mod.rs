@@ -19,7 +19,6 @@ mod status;
 mod terms;
 #[cfg(test)]
 mod tests;
-mod trial;
 mod vlans;
 pub(crate) mod wire;
 

@@ -5,7 +5,8 @@ use std::time::Duration;
 use swerve_dataplane::wire::bytes::Reader;
 use swerve_dataplane::{Host, Vlan, VlanSet};
 
-use super::{HostReport, Kind, LinkEnd, put_end, put_host, reader};
+use super::writer::{put_end, put_host};
+use super::{HostReport, Kind, LinkEnd, reader};
 
 /// VLAN ids are shifted modulo this.
 const VLAN_IDS: u16 = 4096;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use swerve_dataplane::Time;
 
-use super::Config;
+use crate::mesh::Config;
 
 /// How long after its last hello a newcomer that has not answered is given up.
 const TRIAL_TIME: Duration = Duration::from_secs(1);
