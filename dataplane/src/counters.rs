@@ -17,7 +17,7 @@ use crate::{MAX_PORTS, PortId};
 pub enum DropReason {
     /// Shorter than its own Ethernet header
     Runt,
-    /// Larger than the port's MTU
+    /// Larger than the MTU of the port, or of its far end
     Oversize,
     /// An offload request from the kernel that does not fit the frame
     Malformed,
