@@ -2,7 +2,6 @@
 
 use super::ports::PortMode;
 use super::settings::PortSettings;
-use crate::wire::ethernet::ETHER_TYPE_LLDP;
 use crate::{MacAddress, PortId, PortSet};
 
 const LINK_LOCAL_GROUPS: usize = 16;
@@ -46,21 +45,13 @@ impl Reach {
         }
     }
 
-    /// The ports that a frame may enter and leave by, if it is for a group that bridges filter.
-    #[inline(always)]
-    pub fn link_local(&self, group: MacAddress, ether_type: u16) -> Option<PortSet> {
-        (group.is_link_local() && group != MacAddress::BRIDGE_GROUP)
-            .then(|| self.carrying(group, ether_type))
-    }
-
-    /// Core ports carry what any port lists, except LLDP: the neighbour would take a host's for
-    /// this switch's, and its own would reach the hosts.
+    /// The ports that list a link-local group and, if any do, the core ports.
     #[cold]
-    fn carrying(&self, group: MacAddress, ether_type: u16) -> PortSet {
+    pub(super) fn carrying(&self, group: MacAddress, with_core: bool) -> PortSet {
         let listing = self.listing[usize::from(group.0[5])];
-        match listing.is_empty() || ether_type == ETHER_TYPE_LLDP {
-            true => listing,
-            false => listing | self.core,
+        match with_core && !listing.is_empty() {
+            true => listing | self.core,
+            false => listing,
         }
     }
 }

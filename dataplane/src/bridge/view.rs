@@ -63,6 +63,8 @@ pub(crate) struct Policy {
     pub sees_all_data: bool,
     /// Data for this group is dropped, like that for the link-local ones.
     pub reserved_group: Option<MacAddress>,
+    /// Link-local frames of this EtherType use a core port only if that lists their group itself.
+    pub single_link_type: Option<u16>,
 }
 
 pub(crate) struct View {
@@ -202,6 +204,15 @@ impl View {
     #[inline]
     pub fn port(&self, port: PortId) -> PortView {
         self.ports[port.index()]
+    }
+
+    /// The ports that a frame may enter and leave by, if it is for a group that bridges filter.
+    #[inline(always)]
+    pub fn link_local_ports(&self, group: MacAddress, ether_type: u16) -> Option<PortSet> {
+        (group.is_link_local() && group != MacAddress::BRIDGE_GROUP).then(|| {
+            let with_core = Some(ether_type) != self.policy.single_link_type;
+            self.reach.carrying(group, with_core)
+        })
     }
 
     /// As the frames that come by `port` see them.

@@ -95,7 +95,7 @@ impl<F: Features> Pipeline<F> {
             return Err(DropReason::Oversize);
         }
         // A tagged frame to a protocol's group would become a control frame where its tag comes off.
-        let carrying = self.view.reach.link_local(destination, header.ether_type);
+        let carrying = self.view.link_local_ports(destination, header.ether_type);
         if carrying.is_some_and(|ports| !ports.has(port))
             || Some(destination) == self.view.policy.reserved_group
         {

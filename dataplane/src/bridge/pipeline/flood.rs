@@ -35,14 +35,14 @@ impl<F: Features> Pipeline<F> {
         };
         let (ports, group) = (self.flood_ports(&data), data.destination().address());
         let mut ports = self.view.reach.onward(ports, ingress);
-        if let Some(carrying) = self.view.reach.link_local(group, data.ether_type) {
+        if let Some(carrying) = self.view.link_local_ports(group, data.ether_type) {
             ports = ports & carrying;
             if ports.is_empty() {
                 return self.discard(ingress, data.frame, DropReason::LinkLocal);
             }
         }
         if let Some((data, fanout)) = self.plan(data, ports, io) {
-            // Features read each BPDU and each LLDP frame.
+            // Features read each BPDU, and each frame for the nearest bridge.
             let is_read = bpdu::is_group(group) || group == MacAddress::NEAREST_BRIDGE;
             if data.is_for_group() && !is_read && !self.view.policy.sees_all_data {
                 self.flood_plans.keep(&data, fanout);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::bridge::{BridgeState, Features, Has, Hooks, Io, Pipeline, SharedFeature};
 use crate::counters::{DropReason, Event};
 use crate::fdb::TableError;
-use crate::wire::ethernet::Header;
+use crate::wire::ethernet::{ETHER_TYPE_LLDP, Header};
 use crate::{Buffer, PortId};
 
 /// Whether the control core wants them.
@@ -33,6 +33,8 @@ impl Worker {
 impl<F: Features + Has<Worker>> Hooks<F> for Worker {
     fn renew(p: &mut Pipeline<F>) {
         p.features.get_mut().0 = *p.view.settings.of();
+        // A neighbour would take a host's for this switch's, and its own would reach the hosts.
+        p.view.policy.single_link_type = Some(ETHER_TYPE_LLDP);
     }
 
     #[inline]
@@ -49,8 +51,7 @@ impl<F: Features + Has<Worker>> Hooks<F> for Worker {
         }
         let carrying = p
             .view
-            .reach
-            .link_local(header.destination, header.ether_type);
+            .link_local_ports(header.destination, header.ether_type);
         if !carrying.is_some_and(|ports| ports.has(port)) {
             p.consume(port, frame, io);
             return None;
