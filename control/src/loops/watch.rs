@@ -134,11 +134,10 @@ impl Watch {
     }
 
     pub fn next_deadline(&self, now: Time) -> Option<Time> {
-        let probe = self.has_loop(now).then(|| now + BLOCKED_PROBE_PAUSE);
-        let ends = self.until.into_iter().filter(|until| now < *until);
-        let next = self.probe.map(|(sent, _)| sent + BLOCKED_PROBE_PAUSE);
-        let next = next.filter(|at| now < *at);
-        ends.chain(probe.map(|latest| next.unwrap_or(latest))).min()
+        let due = self.probe.map(|(sent, _)| sent + BLOCKED_PROBE_PAUSE);
+        let probe = due.filter(|_| self.has_loop(now));
+        let times = self.until.into_iter().chain(probe);
+        times.filter(|at| now < *at).min()
     }
 
     fn has_loop(&self, now: Time) -> bool {

@@ -106,7 +106,7 @@ impl<F: Features> Pipeline<F> {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Result<(), DropReason> {
         if let Some(verdict) = F::Hooks::before_learning(self, data, cast, io) {
-            return verdict.and_then(|()| match arrival {
+            return verdict.and(match arrival {
                 Arrival::Copy => Err(DropReason::Guard),
                 _ => Ok(()),
             });
