@@ -7,6 +7,7 @@ local VERSION = 1
 local DEFAULT_ETHER_TYPE = 0x88b5
 local PATH_RECOVERY, HELLO, SEGMENT, HOST_REPORT = 1, 2, 10, 13
 local PORT_PROBE = 14
+local BEACON, STANDBY_PROBE, PORT_CHANGE, HOST_LIST, TEACHING = 15, 16, 17, 18, 19
 local CHALLENGE, CHALLENGE_RESPONSE = 20, 21
 local HAS_TRAILER, IS_SEALED, SEAL_SIZE = 4, 0x80, 32
 local END_ITEM, VLANS_ITEM, AGEING_ITEM, SUPER_FRAMES_ITEM = 0, 1, 2, 3
@@ -30,6 +31,11 @@ local kinds = {
     [CHALLENGE] = "Challenge",
     [CHALLENGE_RESPONSE] = "Challenge Response",
     [PORT_PROBE] = "Port Probe",
+    [BEACON] = "Beacon",
+    [STANDBY_PROBE] = "Standby Probe",
+    [PORT_CHANGE] = "Port Change",
+    [HOST_LIST] = "Host List",
+    [TEACHING] = "Teaching",
 }
 
 --- The names of each kind's flags, lowest bit first.
@@ -41,7 +47,11 @@ local flags_of = {
     [6] = { "routed" },
     [7] = { "moved" },
     [9] = { "flood" },
+    [SEGMENT] = { "follows_probes" },
     [HOST_REPORT] = { "afresh", "gone" },
+    [STANDBY_PROBE] = { "waiting", "on_behalf" },
+    [PORT_CHANGE] = { "takeover", "wide" },
+    [HOST_LIST] = { "cut_off" },
 }
 
 --- What the second address means, in the kinds that have one.
@@ -61,6 +71,17 @@ local fields = {
     flood = ProtoField.bool("swerve.flood", "Follows floods", 8, nil, 1),
     afresh = ProtoField.bool("swerve.afresh", "Replaces earlier reports", 8, nil, 1),
     gone = ProtoField.bool("swerve.gone", "Hosts have gone", 8, nil, 2),
+    follows_probes = ProtoField.bool("swerve.follows_probes", "No earlier release on its way", 8, nil, 1),
+    waiting = ProtoField.bool("swerve.waiting", "Its port does not forward", 8, nil, 1),
+    on_behalf = ProtoField.bool("swerve.on_behalf", "Made by a peer of its port", 8, nil, 2),
+    takeover = ProtoField.bool("swerve.takeover", "Takeover", 8, nil, 1),
+    wide = ProtoField.bool("swerve.wide", "Concerns other plain switches", 8, nil, 2),
+    cut_off = ProtoField.bool("swerve.cut_off", "Hosts of a lost port", 8, nil, 1),
+    number = ProtoField.uint32("swerve.number", "Random number", base.HEX),
+    sweep = ProtoField.uint8("swerve.sweep", "Sweep"),
+    shift = ProtoField.uint16("swerve.shift", "Shift of VLAN ids"),
+    hops = ProtoField.uint8("swerve.hops", "Hops"),
+    crossings = ProtoField.uint8("swerve.crossings", "Plain switches crossed"),
     count = ProtoField.uint16("swerve.count", "Hosts"),
     switch = ProtoField.ether("swerve.switch", "Switch"),
     port = ProtoField.uint16("swerve.port", "Port"),
@@ -151,9 +172,82 @@ local function trailer_item(take)
 end
 
 ---@param take Take
+---@param count integer
+---@return string summary
+local function hosts(take, count)
+    for _ = 1, count do
+        take("vlan", 2)
+        take("host", 6)
+    end
+    return string.format(" of %d", count)
+end
+
+--- The set bits of eight big-endian bytes, lowest first.
+---@param take Take
+---@return integer[]
+local function bits(take)
+    local bytes, set = {}, {}
+    for place = 7, 0, -1 do
+        bytes[place] = take(nil, 1):uint()
+    end
+    for bit = 0, 63 do
+        if math.floor(bytes[math.floor(bit / 8)] / 2 ^ (bit % 8)) % 2 == 1 then
+            set[#set + 1] = bit
+        end
+    end
+    return set
+end
+
+---@param take Take
+---@return string summary
+local function vlan_set(take)
+    local runs, first, last = {}, -1, -2
+    for _, word in ipairs(bits(take)) do
+        for _, bit in ipairs(bits(take)) do
+            local vlan = 64 * word + bit
+            if vlan == last + 1 then
+                runs[#runs] = string.format("%d-%d", first, vlan)
+            else
+                first, runs[#runs + 1] = vlan, string.format("%d", vlan)
+            end
+            last = vlan
+        end
+    end
+    return " in VLANs " .. table.concat(runs, ",")
+end
+
+---@param take Take
+---@param kind integer
+---@return string summary
+local function about_plain_switches(take, kind)
+    if kind == TEACHING then
+        return ""
+    end
+    link_end(take)
+    take("number", 4)
+    if kind == BEACON then
+        take("interval", 4)
+        take("sweep", 1)
+        return string.format(" in VLAN %d", take("vlan", 2):uint())
+    end
+    if kind == HOST_LIST then
+        take("hops", 1)
+        return hosts(take, take("count", 1):uint())
+    end
+    link_end(take)
+    take("shift", 2)
+    take("hops", 1)
+    take("crossings", 1)
+    return vlan_set(take)
+end
+
+---@param take Take
 ---@param kind integer
 ---@return string summary
 local function body(take, kind)
+    if kind >= BEACON and kind <= TEACHING then
+        return about_plain_switches(take, kind)
+    end
     if kind == HELLO then
         link_end(take)
         take("echo", 4)
@@ -176,12 +270,7 @@ local function body(take, kind)
         return ""
     end
     if kind == HOST_REPORT then
-        local count = take("count", 2):uint()
-        for _ = 1, count do
-            take("vlan", 2)
-            take("host", 6)
-        end
-        return string.format(" of %d", count)
+        return hosts(take, take("count", 2):uint())
     end
     take("stamp", 8)
     take("origin", 6)

@@ -81,7 +81,7 @@ fn a_firewall_between_two_vlans_forwards() {
     );
     let lab = start(with_uplink(topology, 0, 1, "access_vlan = 20"), &[NO_TREE]);
     wait_until("the ports to have probed each other", || {
-        Ok(lab.switches[0].show("repair")?["received"]["port-probe"].as_u64() > Some(10))
+        Ok(lab.switches[0].show("repair")?["received"]["standby-probe"].as_u64() > Some(10))
     })
     .unwrap();
     ping(&lab.hosts[0], lab.hosts[1].ip, "");
@@ -126,6 +126,35 @@ fn trunks_without_a_native_vlan_stand_by_only_in_the_vlan_that_they_share() {
 }
 
 #[test]
+fn tshark_decodes_the_frames_of_a_takeover() {
+    let mut topology = shape(3, &[(0, 1), (0, 2), (1, 2)], &[0, 1, 2]);
+    for (switch, link) in [(0, 1), (1, 2)] {
+        topology = with_uplink(topology, switch, link, "trunk_vlans = [1, '60-70']");
+    }
+    let lab = start(topology, &[NO_TREE]);
+    let serving = 1 - wait_for_standby(&lab, &[(0, 1), (1, 2)]);
+    let mut behind = lab.hosts[2].tap().unwrap();
+    let host = &lab.hosts[serving];
+    wait_for_state(&lab.switches[serving], &host.name, "edge");
+    host.announce().unwrap();
+    wait_for_entry(&lab.switches[serving], host.mac, &[&host.name]);
+    let mut wait_for_kind = |kind| behind.receive_until(|it| it[16..20] == [0x88, 0xb5, 0, kind]);
+    let mut frames = wait_for_kind(16).unwrap();
+    lab.switches[serving].signal(Signal::TERM).unwrap();
+    frames.extend(wait_for_kind(19).unwrap());
+    let lines = tshark::fields(&frames, "swerve", "_ws.col.Info _ws.expert.message");
+    let has = |wanted: &str| lines.iter().any(|line| line.trim_end() == wanted);
+    let probe = "Standby Probe in VLANs 1,60-70";
+    let others = [
+        "Beacon in VLAN 65",
+        "Port Change in VLANs 1,60-70",
+        "Host List of 1",
+        "Teaching",
+    ];
+    assert!(has(probe) && others.into_iter().all(has), "{lines:#?}");
+}
+
+#[test]
 fn two_switches_with_no_cable_between_them_break_their_loop_and_fail_over() {
     let links = [(0, 2), (0, 3), (1, 2), (1, 3)];
     let lab = start(shape(4, &links, &[2, 3]), &[NO_TREE; 2]);
@@ -133,7 +162,8 @@ fn two_switches_with_no_cable_between_them_break_their_loop_and_fail_over() {
     let mut wires = Wires::of(&lab);
     (0..2).for_each(|from| wires.carry(from, &broadcast(host_mac(from)), &[1 - from]));
     lab.switches[1 - standby / 2].signal(Signal::TERM).unwrap();
-    wait_for_one_way(&lab, 0, 1);
+    // The host that sends is beside the port that forwarded all along, whose switch must teach too.
+    wait_for_one_way(&lab, 1 - standby % 2, standby % 2);
 }
 
 #[test]

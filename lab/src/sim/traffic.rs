@@ -163,10 +163,11 @@ impl Network<'_> {
         // A frame that has gone round may then wait for a repair.
         match self.now <= self.history.last_mistake + self.history.journey {
             true => {
+                let excuse = self.history.mistakes.during(&(self.now..self.now));
                 *self
                     .ledger
                     .duplicates
-                    .entry(Excuse::TakenForHost)
+                    .entry(excuse.unwrap_or(Excuse::TakenForHost))
                     .or_default() += 1
             }
             false => self.breach(promise, self.now, detail),

@@ -160,7 +160,7 @@ impl Turn<'_> {
         match notice.subject {
             Subject::Probe(_) => {}
             Subject::Resignation => self.follow_resignation(&notice),
-            Subject::Takeover { far } => self.follow_takeover(&notice, far),
+            Subject::Takeover { far } => self.follow_takeover(came_by, &notice, far),
             Subject::TopologyChange => self.follow_topology_change(&notice.vlans),
         }
         if notice.hops < MAX_HOPS {

@@ -42,6 +42,16 @@ impl Turn<'_> {
         self.standby.ports.clear();
     }
 
+    /// The port has become the way to what was beyond a peer that has stopped, if any has.
+    pub(super) fn teach_inherited(&mut self, id: PortId) {
+        if let Some(port) = self.standby.ports.get_mut(&id) {
+            let (hosts, until) = std::mem::take(&mut port.takeover.inherited);
+            if self.now < until {
+                self.teach(id, hosts);
+            }
+        }
+    }
+
     pub(super) fn inherit(&mut self, id: PortId, list: HostList) {
         let Some(port) = self.standby.ports.get_mut(&id) else {
             return;

@@ -35,6 +35,9 @@ impl Turn<'_> {
             port.hasten(self.now, LISTEN_HELLO);
         }
         self.take_over(id, &taken);
+        if !taken.is_empty() {
+            self.teach_inherited(id);
+        }
     }
 
     /// The port no longer serves hosts. `has_carrier`: its peers can still be told directly.
@@ -127,25 +130,24 @@ impl Turn<'_> {
         let Some((vlans, _)) = takeover.unannounced.take_if(|(_, at)| *at <= self.now) else {
             return;
         };
-        let (inherited, until) = std::mem::take(&mut takeover.inherited);
         let subject = Subject::Takeover { far: port.is_far };
         let nonce = self.standby.random.u32(..);
         let notice = notices::begin(subject, port.end, nonce, &vlans & &port.forwarded);
-        if self.now < until {
-            self.teach(id, inherited);
-        }
         self.tell_peers(id, notice.clone());
         self.take_notice(None, notice);
     }
 
     /// Hosts that were behind the old port are now behind the new one. All others are named to it.
-    pub(super) fn follow_takeover(&mut self, notice: &Notice, far: bool) {
+    pub(super) fn follow_takeover(&mut self, came_by: Option<PortId>, notice: &Notice, far: bool) {
         let outdated = self.standby.ports.iter().filter(|(_, port)| {
             port.end != notice.origin
                 && (far && port.peers.has_had_any() || port.peers.remember(notice.origin, self.now))
         });
         for id in Vec::from_iter(outdated.map(|(id, _)| *id)) {
             self.flush(id, &notice.vlans);
+            if far && Some(id) != came_by {
+                self.teach_inherited(id);
+            }
         }
         self.begin_roll_call(notice);
     }

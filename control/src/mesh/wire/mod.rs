@@ -59,7 +59,7 @@ pub enum Kind {
     RepairDecline = 12,
     HostReport = 13,
     Beacon = 15,
-    PortProbe = 16,
+    StandbyProbe = 16,
     PortChange = 17,
     HostList = 18,
     Teaching = 19,
@@ -220,7 +220,7 @@ impl Message {
             Kind::Challenge => reader::challenge(body).map(Self::Challenge),
             Kind::ChallengeResponse => reader::response(body).map(Self::Challenge),
             kind @ (Kind::Beacon
-            | Kind::PortProbe
+            | Kind::StandbyProbe
             | Kind::PortChange
             | Kind::HostList
             | Kind::Teaching) => Plain::read(body, kind, flags).map(Self::Plain),

@@ -116,7 +116,7 @@ impl Plain {
             Self::Teaching => (Kind::Teaching, [false; 2]),
             Self::Notice(notice) => match notice.subject {
                 Subject::Probe(claim) => (
-                    Kind::PortProbe,
+                    Kind::StandbyProbe,
                     [claim == Claim::Waiting, claim == Claim::Unknown],
                 ),
                 Subject::Resignation => (Kind::PortChange, [false, false]),
@@ -131,9 +131,9 @@ impl Plain {
             (Kind::Beacon, _) => return Beacon::read(body).map(Self::Beacon),
             (Kind::HostList, [flag, _]) => return HostList::read(body, flag).map(Self::Hosts),
             (Kind::Teaching, _) => return Some(Self::Teaching),
-            (Kind::PortProbe, [false, false]) => Subject::Probe(Claim::Forwarding),
-            (Kind::PortProbe, [true, false]) => Subject::Probe(Claim::Waiting),
-            (Kind::PortProbe, [false, true]) => Subject::Probe(Claim::Unknown),
+            (Kind::StandbyProbe, [false, false]) => Subject::Probe(Claim::Forwarding),
+            (Kind::StandbyProbe, [true, false]) => Subject::Probe(Claim::Waiting),
+            (Kind::StandbyProbe, [false, true]) => Subject::Probe(Claim::Unknown),
             (Kind::PortChange, [false, false]) => Subject::Resignation,
             (Kind::PortChange, [false, true]) => Subject::TopologyChange,
             (Kind::PortChange, [true, far]) => Subject::Takeover { far },

@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 use swerve_dataplane::{Vlan, VlanSet};
 
 use crate::mesh::LinkState::{Edge, Standby};
+use crate::mesh::wire::{Claim, Message, Plain, Subject};
 use net::{End, Net, vlans};
 
 const ALL: &str = "trunk_vlans = ['all']";
@@ -186,4 +187,48 @@ fn only_a_probe_that_the_port_has_sent_blocks_it() {
         (net.nodes[1].switch).handle_frame(net.now, net::port(1), &probe);
         assert_eq!(net.state((1, 0)), state);
     }
+}
+
+#[test]
+fn a_literal_beacon_and_probe_are_read_and_written() {
+    let end = [2, 0, 0, 0, 0, 1, 0, 3, 0, 0, 0, 9];
+    let beacon: [&[u8]; 3] = [
+        &[0, 15, 1, 0],
+        &end,
+        &[0, 0, 0, 7, 0, 0, 0x27, 0x10, 5, 0, 20],
+    ];
+    let (mask, word) = ([0, 0, 0, 0, 0, 0, 0, 2], [0, 0, 0, 0, 0, 0, 0, 5]);
+    let probe: [&[u8]; 7] = [
+        &[0, 16, 1, 1],
+        &end,
+        &[0, 0, 0, 7],
+        &end,
+        &[0, 0, 2, 1],
+        &mask,
+        &word,
+    ];
+    let [beacon, probe] = [beacon.concat(), probe.concat()].map(|bytes| {
+        assert!((0..bytes.len()).all(|len| Message::parse(&bytes[..len]).is_err()));
+        let message = Message::parse(&bytes).unwrap();
+        assert_eq!(message.emit(), bytes);
+        message
+    });
+    let (Message::Plain(Plain::Beacon(beacon)), Message::Plain(Plain::Notice(probe))) =
+        (beacon, probe)
+    else {
+        panic!("they are of other kinds");
+    };
+    assert_eq!(
+        (
+            beacon.nonce,
+            beacon.interval.as_millis(),
+            beacon.sweep,
+            beacon.vlan.id()
+        ),
+        (7, 10, 5, 20)
+    );
+    assert_eq!(
+        (probe.subject, probe.hops, probe.vlans),
+        (Subject::Probe(Claim::Waiting), 2, vlans([64, 66]))
+    );
 }
