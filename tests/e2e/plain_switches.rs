@@ -128,7 +128,7 @@ fn trunks_without_a_native_vlan_stand_by_only_in_the_vlan_that_they_share() {
 #[test]
 fn tshark_decodes_the_frames_of_a_takeover() {
     let mut topology = shape(3, &[(0, 1), (0, 2), (1, 2)], &[0, 1, 2]);
-    for (switch, link) in [(0, 1), (1, 2)] {
+    for (switch, link) in [(0, 0), (1, 0), (0, 1), (1, 2)] {
         topology = with_uplink(topology, switch, link, "trunk_vlans = [1, '60-70']");
     }
     let lab = start(topology, &[NO_TREE]);
