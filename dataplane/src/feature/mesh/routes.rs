@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
 use std::time::Duration;
 
-use super::detour::LongFrames;
 use super::edge_hosts::EdgeHosts;
-use super::farewell::Farewells;
+use super::long_frames::LongFrames;
+use super::seal_check::Farewells;
 use crate::bridge::{Arrival, BridgeState, Flood, Ingress, SharedFeature, Window};
 use crate::fdb::{FdbEntry, Lock, TableError, TableFull};
 use crate::port_id::PerPort;
