@@ -70,7 +70,7 @@ impl Link {
         fault: Option<KeyFault>,
         config: &Config,
     ) {
-        self.refused.is_latest |= fault.is_some();
+        self.refused.is_latest = true;
         if self.state == LinkState::Down || self.neighbour.is_some() || !self.can_pair(hello) {
             return;
         }

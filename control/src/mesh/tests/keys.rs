@@ -132,15 +132,22 @@ fn a_key_is_turned_on_changed_and_turned_off_with_no_frame_refused() {
 }
 
 #[test]
-fn a_neighbour_whose_key_changes_is_not_kept_by_its_data() {
-    let mut net = Net::keyed_pair();
-    net.set_keys(1, "b");
-    let counters = net.switches[0].1.counters().of_worker(0);
-    for _ in 0..330 {
-        counters[0].rx_frames.add(1);
-        net.run(1);
+fn a_neighbour_whose_hellos_are_refused_is_not_kept_by_its_data() {
+    for has_restarted in [false, true] {
+        let mut net = Net::keyed_pair();
+        if has_restarted {
+            // No challenge reaches it.
+            net.wires.remove(0);
+            net.switches[1] = Net::boot(1, [Role::Auto; 3], 50, net.now);
+        }
+        net.set_keys(1, if has_restarted { "a" } else { "b" });
+        let counters = net.switches[0].1.counters().of_worker(0);
+        for _ in 0..330 {
+            counters[0].rx_frames.add(1);
+            net.run(1);
+        }
+        assert_eq!(net.states()[0], Silent);
     }
-    assert_eq!(net.states(), [Silent, Silent]);
 }
 
 #[test]
