@@ -14,6 +14,8 @@ use crate::mesh::wire::{Beacon, Claim, Plain, Subject};
 const SWEEP_ALONE: usize = 32;
 const SWEEP_AMONG_PEERS: usize = 256;
 const BETWEEN_FULL_SWEEPS: Duration = Duration::from_secs(1);
+/// On a trunk with a native VLAN and no peer. Most peers would show by their hellos.
+const BETWEEN_IDLE_SWEEPS: Duration = Duration::from_secs(30);
 const BETWEEN_SUSPICIONS: Duration = Duration::from_secs(1);
 /// A peer that sends no probe for so many rounds does not hear us.
 const DEAF_ROUNDS: u8 = 2;
@@ -132,6 +134,11 @@ impl Turn<'_> {
 /// Advances the sweep. Returns the few VLANs that do not wait for it: where peers hear us, where the
 /// port stands by, and where there is traffic.
 fn choose_beacons(port: &mut Port, now: Time, active: Option<Vlan>) -> VlanSet {
+    let is_idle = port.untagged.is_some() && !port.is_shared(now) && !port.sweep.is_full_wanted;
+    if is_idle && now < port.sweep.last + BETWEEN_IDLE_SWEEPS {
+        return VlanSet::EMPTY;
+    }
+    port.sweep.last = now;
     let mut vlans = port.vlans.clone();
     if let Some(untagged) = port.untagged.filter(|_| !port.is_shared(now)) {
         vlans.remove(untagged);

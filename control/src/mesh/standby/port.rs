@@ -57,6 +57,8 @@ pub struct Port {
 #[derive(Default)]
 pub struct Sweep {
     pub number: u8,
+    /// When it last advanced.
+    pub last: Time,
     /// What this pass has yet to visit.
     pub left: VlanSet,
     /// Beacons that wait to be sent.
@@ -124,11 +126,12 @@ impl Port {
         if new == (&self.vlans, self.untagged, self.is_quiet) {
             return;
         }
+        let added = &settings.vlans - &self.vlans;
         if !self.peers.is_empty() {
-            self.block_until_probed(&(&settings.vlans - &self.vlans));
+            self.block_until_probed(&added);
         }
+        self.sweep.is_full_wanted |= !added.is_empty() || self.is_quiet || new.1 != self.untagged;
         (self.vlans, self.untagged, self.is_quiet) = (new.0.clone(), new.1, new.2);
-        self.sweep.is_full_wanted = true;
         self.hasten(now, LISTEN_HELLO);
     }
 

@@ -109,14 +109,31 @@ fn thousands_of_vlans_are_settled_at_once_and_then_cost_little() {
 }
 
 #[test]
-fn a_port_that_faces_a_host_sends_only_hellos() {
+fn a_port_that_faces_a_host_sends_little_but_hellos() {
     let mut net = Net::default();
-    net.add(&[""]);
-    net.run(250);
+    net.add(&["", "trunk_vlans = [10]\nnative_vlan = 1"]);
+    net.run(249);
     net.sent.clear();
     net.run(10_000);
     let kinds = BTreeSet::from_iter(net.sent.iter().map(|(_, frame)| frame[15]));
     assert_eq!(kinds, [2].into());
+}
+
+#[test]
+fn a_loop_that_drops_untagged_frames_is_found_without_traffic() {
+    for (keys, most) in [
+        (TRUNK, 1100),
+        ("trunk_vlans = [10, 20]\nnative_vlan = 1", 16_000),
+    ] {
+        let mut net = dual_homed([keys; 2], ALL);
+        let mut member = net.members.pop().unwrap();
+        net.run(15_000);
+        (member.untagged, member.vlans) = (None, vlans([10, 20]));
+        net.members.push(member);
+        let took =
+            net.run_until(|net| &net.forwarding((1, 0)) & &vlans([10, 20]) == VlanSet::EMPTY);
+        assert!(took <= most, "{took}");
+    }
 }
 
 #[test]
