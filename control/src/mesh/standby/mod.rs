@@ -115,11 +115,10 @@ impl Turn<'_> {
         if !link.serves_hosts() {
             link.take_verdict(Verdict::Forward);
             self.resign(id, false);
-            if matches!(link.state, LinkState::Down | LinkState::Silent) {
-                self.doubt_all();
-            }
-            if (self.standby.ports.remove(&id)).is_some_and(|port| !port.peers.is_empty()) {
-                self.standby.roll_calls.note_lost(id, self.now);
+            match self.standby.ports.remove(&id) {
+                Some(port) => self.forget(id, &port),
+                None if link.neighbour.is_none() => self.doubt_all(),
+                None => {}
             }
             self.standby.verdicts.remove(&id);
             return self.standby.deadlines.set(id, None);
@@ -129,6 +128,15 @@ impl Turn<'_> {
         let port = self.standby.ports.entry(id).or_insert_with(new);
         port.is_listening = link.state == LinkState::Listening;
         self.settle(id);
+    }
+
+    fn forget(&mut self, id: PortId, port: &Port) {
+        if !port.blocked.is_empty() {
+            (self.mesh.bridge.features.standby).set_blocked(id, &VlanSet::EMPTY);
+        }
+        if !port.peers.is_empty() {
+            self.standby.roll_calls.note_lost(id, self.now);
+        }
     }
 
     pub fn handle_message(&mut self, id: PortId, header: &Header, message: Plain) {
@@ -228,13 +236,8 @@ impl Turn<'_> {
 
     fn port_with(&mut self, end: LinkEnd) -> Option<(PortId, &mut Port)> {
         let id = PortId::new(end.port.into())?;
-        Some((
-            id,
-            self.standby
-                .ports
-                .get_mut(&id)
-                .filter(|port| port.end == end)?,
-        ))
+        let port = self.standby.ports.get_mut(&id)?;
+        (port.end == end).then_some((id, port))
     }
 
     /// Ends the port's routes in these VLANs, in constant time if they are all that it has.

@@ -42,15 +42,10 @@ impl Turn<'_> {
 
     /// The port no longer serves hosts. `has_carrier`: its peers can still be told directly.
     pub(super) fn resign(&mut self, id: PortId, has_carrier: bool) {
-        let Some(port) = self.standby.ports.get_mut(&id) else {
-            return;
-        };
-        if !std::mem::take(&mut port.blocked).is_empty() {
-            (self.mesh.bridge.features.standby).set_blocked(id, &VlanSet::EMPTY);
-        }
         // Others may rely on a port that only waits, too.
-        let vlans = port.vlans.clone();
-        self.send_resignation(id, vlans, has_carrier);
+        if let Some(vlans) = self.standby.ports.get(&id).map(|port| port.vlans.clone()) {
+            self.send_resignation(id, vlans, has_carrier);
+        }
     }
 
     fn send_resignation(&mut self, id: PortId, vlans: VlanSet, has_carrier: bool) {
@@ -80,7 +75,7 @@ impl Turn<'_> {
         }
     }
 
-    /// A link has failed, perhaps with the switch of a serving port, which then cannot resign.
+    /// A link of the mesh has failed, perhaps with the switch of a serving port, which then cannot resign.
     pub(super) fn doubt_all(&mut self) {
         for (id, port) in &mut self.standby.ports {
             if !port.blocked.is_empty() {

@@ -30,11 +30,12 @@ fn taught(net: &Net) -> BTreeSet<Host> {
 
 #[test]
 fn the_standby_takes_over_at_once_or_in_a_bounded_time_and_keeps_its_place() {
-    let faults: [(fn(&mut Net), u64); 5] = [
+    type Fault = fn(&mut Net);
+    let faults: [(Fault, u64); 5] = [
         (|net| net.set_carrier((0, 0), false), 100),
         (|net| net.reload(0, &["shutdown = true", "", ""]), 100),
         (|net| net.nodes[0].switch.handle_stop(net.now), 100),
-        (|net| drop(net.members.remove(0)), 3005),
+        (|net| net.members[0].plain = 1, 3005),
         (|net| net.set_carrier((1, 1), false), 455),
     ];
     for (index, (fault, most)) in faults.into_iter().enumerate() {
