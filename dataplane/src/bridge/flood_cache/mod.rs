@@ -264,13 +264,21 @@ impl FloodCache {
     pub fn sweep(&self, part: usize, parts: usize, now: Time, guard: Duration) {
         let window = Window::new(now, guard);
         let share_of = |count: usize| part * count / parts..(part + 1) * count / parts;
-        let lines = self.lines[share_of(self.lines.len())].iter();
-        let slots = lines.flat_map(|line| line.slots.iter().chain([&line.overflowed]));
-        let sources = self.sources[share_of(SOURCE_CLASSES)].iter();
-        let marks = sources.flat_map(|marks| [&marks.left_out, &marks.moved]);
-        for slot in slots.chain(marks).chain([&self.overflowed]) {
-            let _ = slot.fetch_update(SeqCst, SeqCst, |old| window.has_outlived(old).then_some(0));
+        let sweep = |slot: &AtomicU64| {
+            let old = slot.load(SeqCst);
+            if window.has_outlived(old) {
+                let _ = slot.compare_exchange(old, 0, SeqCst, SeqCst);
+            }
+        };
+        for line in &self.lines[share_of(self.lines.len())] {
+            line.slots.iter().for_each(sweep);
+            sweep(&line.overflowed);
         }
+        for marks in &self.sources[share_of(SOURCE_CLASSES)] {
+            sweep(&marks.left_out);
+            sweep(&marks.moved);
+        }
+        sweep(&self.overflowed);
     }
 }
 
