@@ -19,7 +19,7 @@ use crate::script::{Kind, Step};
 use wires::Wires;
 
 /// Timers that run on time within one pause. The rest find that the switch has stalled.
-const PUNCTUAL_TIMERS: usize = 6;
+const PUNCTUAL_TIMERS: usize = 14;
 /// A switch that has work left after so many turns at one instant would spin for ever.
 const MAX_TURNS: usize = 2000;
 /// Tables keep times in fewer bits, which wrap here.

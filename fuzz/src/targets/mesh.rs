@@ -24,6 +24,8 @@ pub const TARGET: Target = Target { run, seeds };
 const HAS_KEY: u8 = 0x40;
 const LENIENT: u8 = 0x20;
 
+const PORT_PROBE: [u8; 2] = [0, 14];
+
 static CONFIGS: LazyLock<[Config; 4]> = LazyLock::new(|| {
     let ports = "port = [
         { interface = 'a', trunk_vlans = [10], native_vlan = 1 },
@@ -87,9 +89,11 @@ fn check_round_trip(frame: &[u8]) {
     }
 }
 
-/// Whatever a switch says or relays in its own name, its neighbours can read.
+/// Whatever a switch says or relays in its own name, its neighbours can read. A port's probe is
+/// for itself.
 fn check_sent(mesh: &MeshSettings, frame: &[u8]) {
-    if frame.starts_with(&control_frame(mesh, Rig::SELF, &[])[..HEADER_LEN]) {
+    let is_own = frame.starts_with(&control_frame(mesh, Rig::SELF, &[])[..HEADER_LEN]);
+    if is_own && !frame[HEADER_LEN..].starts_with(&PORT_PROBE) {
         assert!(Message::parse(&frame[HEADER_LEN..]).is_ok(), "{frame:02x?}");
     }
 }

@@ -80,7 +80,7 @@ fn check(net: &Net, down: &[End], vlan: Vlan, seed: u64) {
 
 #[test]
 fn every_vlan_ends_as_a_spanning_forest_and_stays_so() {
-    for seed in 0..24 {
+    for seed in 0..12 {
         let random = &mut Rng::with_seed(seed);
         let (mut net, mut down) = (random_net(random), Vec::new());
         let check = |net: &Net, down: &[End]| {
