@@ -7,7 +7,7 @@ use swerve_dataplane::{PortId, Time};
 use super::auth::{Keys, Refusal, Seal};
 use super::link::dead_time;
 use super::mismatch::KeyFault;
-use super::wire::{Challenge, Hello, Message};
+use super::wire::{Challenge, Hello, Message, Plain};
 use super::{Config, Mesh, Role};
 
 /// What is known of a frame that has been let in.
@@ -61,6 +61,11 @@ impl Mesh {
                 return None;
             }
             self.challenge(now, port, header, seal);
+            // No challenge crosses a one-way link, which can make a loop all the same. A beacon's
+            // own port checks its nonce, by a probe through the mesh, before it stands by.
+            if let Ok(Message::Plain(Plain::Beacon(_))) = message {
+                return Some(unchecked);
+            }
         }
         if !self.context.sender.auth.keys().are_required() {
             return Some(unchecked);

@@ -71,7 +71,14 @@ impl Link {
         config: &Config,
     ) {
         self.refused.is_latest = true;
-        if self.state == LinkState::Down || self.neighbour.is_some() || !self.can_pair(hello) {
+        if self.state == LinkState::Down || self.neighbour.is_some() {
+            return;
+        }
+        // It may not hear us, and so never answer. Meeting it only makes both ports send beacons.
+        if fault.is_none() {
+            self.meet_stranger(hello.sender);
+        }
+        if !self.can_pair(hello) {
             return;
         }
         self.unexpected_since = None;

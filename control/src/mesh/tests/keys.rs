@@ -244,6 +244,24 @@ fn ports_with_keys_still_find_that_they_share_a_plain_switch() {
 }
 
 #[test]
+fn a_one_way_link_is_found_without_a_response_and_a_recording_of_it_closes_nothing() {
+    let mut net = Net::keyed(&["a"; 2]);
+    net.join((0, 1), (1, 1), false);
+    net.wires.push(((1, 0), (0, 0), false));
+    net.run(4000);
+    assert!(net.states().contains(&Standby), "{:?}", net.states());
+
+    let recording = net.sent_by((1, 0));
+    net.wires.pop();
+    net.run(8000);
+    for frame in recording.iter().cycle().take(200) {
+        assert_eq!(net.states(), [Edge, Edge]);
+        net.inject(0, frame);
+        net.run(30);
+    }
+}
+
+#[test]
 fn a_worker_obeys_only_a_sealed_farewell_and_only_while_the_control_core_is_held_up() {
     let mut net = Net::keyed_pair();
     let mut recording = net.sent_by((1, 0)).into_iter();
