@@ -39,6 +39,7 @@ mod reload;
 mod rpr;
 mod scenario;
 mod site;
+mod takeovers;
 #[cfg(test)]
 mod tests;
 mod threads;

@@ -1,7 +1,6 @@
 //! Another vendor's learning switch, which knows neither VLANs nor the mesh.
 
 mod spanning_tree;
-mod takeovers;
 
 use std::collections::HashMap;
 use std::time::Duration;

@@ -5,11 +5,11 @@ use std::time::Duration;
 use swerve_dataplane::Buffer;
 use swerve_dataplane::wire::ethernet::Header;
 
-use crate::sim::frame::Frame;
-use crate::sim::ledger::Excuse;
-use crate::sim::network::Network;
-use crate::sim::node::Node;
-use crate::sim::site::Part;
+use super::frame::Frame;
+use super::ledger::Excuse;
+use super::network::Network;
+use super::node::Node;
+use super::site::Part;
 use crate::topology::Action;
 
 /// Three probes that stay away, and the teaching of a few hosts.
