@@ -129,7 +129,9 @@ impl Mesh {
             }
             Message::Challenge(_) => return,
             Message::Plain(message) => {
-                return self.on_standby(now, |turn| turn.handle_message(port, &header, message));
+                return self.on_standby(now, |turn| {
+                    turn.handle_message(port, &header, message, sealing)
+                });
             }
             Message::Path(path) => (path.stamp, Some(path.host.vlan())),
             Message::Segment(segment) => (segment.stamp, None),
@@ -308,8 +310,10 @@ impl Mesh {
                     let link = &mut self.links[port.index()];
                     (self.standby.turn(&mut self.context, now)).follow_link(port, link);
                     has_changed = true;
-                    let (port, state): (_, &str) = (self.port_names.of(port), state.into());
-                    tracing::info!(?port, state, "port state changed");
+                    if self.links[port.index()].may_log(now, state) {
+                        let (port, state): (_, &str) = (self.port_names.of(port), state.into());
+                        tracing::info!(?port, state, "port state changed");
+                    }
                 }
                 Action::Hello { direct } => self.send_hello(now, port, direct, false),
                 Action::Farewell => self.send_hello(now, port, false, true),

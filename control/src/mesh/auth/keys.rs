@@ -7,6 +7,8 @@ use std::path::Path;
 
 use ring::{digest, hmac};
 
+use crate::schema::encoding;
+
 const MAX_KEYS: usize = 4;
 const MAX_FILE_BYTES: usize = 4 << 10;
 const LEAST_KEY_BYTES: usize = 16;
@@ -40,24 +42,25 @@ impl Keys {
             ));
         }
         let mut keys = Self::default();
-        match str::from_utf8(bytes) {
-            Ok(text) => {
-                let lines = text.trim_start_matches('\u{feff}').lines().map(str::trim);
-                for (number, line) in (1..).zip(lines) {
-                    match line {
-                        ACCEPT_UNSEALED => keys.accepts_unsealed = true,
-                        _ if line.is_empty() || line.starts_with('#') => {}
-                        // It would be taken for a key that anyone can guess.
-                        _ if line.to_lowercase().contains("unsealed") => {
-                            return Err(format!(
-                                "has a misspelt word on line {number}; write {ACCEPT_UNSEALED} alone on its line"
-                            ));
-                        }
-                        _ => keys.add(line.as_bytes(), number)?,
-                    }
+        let text = encoding::decode(bytes);
+        let lines = (1..).zip(text.lines().map(str::trim));
+        let lines = Vec::from_iter(lines.filter(|(_, it)| !it.is_empty() && !it.starts_with('#')));
+        // Random bytes can be decoded too, but not to ASCII.
+        let is_ascii = !lines.is_empty() && lines.iter().all(|(_, line)| line.is_ascii());
+        if !is_ascii && str::from_utf8(bytes).is_err() {
+            return keys.add(bytes, 1).map(|()| keys);
+        }
+        for (number, line) in lines {
+            match line {
+                ACCEPT_UNSEALED => keys.accepts_unsealed = true,
+                // It would be taken for a key that anyone can guess.
+                _ if line.to_lowercase().contains("unsealed") => {
+                    return Err(format!(
+                        "has a misspelt word on line {number}; write {ACCEPT_UNSEALED} alone on its line"
+                    ));
                 }
+                _ => keys.add(line.as_bytes(), number)?,
             }
-            Err(_) => keys.add(bytes, 1)?,
         }
         match keys.is_on() {
             true => Ok(keys),
@@ -131,6 +134,12 @@ mod tests {
         let read = |text: String| Keys::parse(text.as_bytes()).unwrap();
         let plain = read(KEY.into());
         assert_eq!(read(format!("\u{feff}# ours\r\n\r\n  {KEY} \r\n")), plain);
+        for model in [&b"\xff\xfe\r\0\n\0"[..], b"\0#", b"#\r"] {
+            let saved = encoding::encode_like(&format!("# ours\n{KEY}\n"), model);
+            assert_eq!(Keys::parse(&saved).unwrap(), plain);
+        }
+        let latin = [b"# cl\xe9\n", KEY.as_bytes()].concat();
+        assert_eq!(Keys::parse(&latin).unwrap(), plain);
         assert!(plain.are_required());
         assert!(!read(format!("accept-unsealed\n{KEY}")).are_required());
         assert_ne!(

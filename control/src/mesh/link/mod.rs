@@ -9,7 +9,7 @@ mod trial;
 
 use std::time::Duration;
 
-use swerve_dataplane::Time;
+use swerve_dataplane::{Limiter, Time};
 
 use super::vlans::OwnVlans;
 use super::wire::{Hello, LinkEnd, Trailer};
@@ -27,6 +27,8 @@ const FLAP_TIME: Duration = Duration::from_secs(1);
 const LISTEN_TIME_AFTER_FLAP: Duration = Duration::from_secs(5);
 /// Data for this long, with no hello from a possible neighbour, means that hosts have taken its place.
 const TAKEOVER_TIME: Duration = Duration::from_secs(2);
+/// Log lines a second about the states that hellos lead to. Each forged hello can lead to two.
+const LOG_RATE: u32 = 20;
 
 /// Three hellos missed, and a little more.
 pub fn dead_time(interval: Duration) -> Duration {
@@ -88,6 +90,7 @@ pub struct Link {
     owes_hello: bool,
     trial: Option<Trial>,
     refused: Refused,
+    log_lines: Limiter,
 }
 
 impl Link {
@@ -115,11 +118,17 @@ impl Link {
             owes_hello: false,
             trial: None,
             refused: Refused::default(),
+            log_lines: Limiter::default(),
         }
     }
 
     pub fn trailer(&self) -> Option<&Trailer> {
         self.neighbour.as_ref()?.hello.trailer.as_ref()
+    }
+
+    /// Whether the log has room for a change to this state.
+    pub fn may_log(&self, now: Time, state: LinkState) -> bool {
+        state == LinkState::Down || state.may_serve_hosts() || self.log_lines.allow(now, LOG_RATE)
     }
 
     fn interval(&self, config: &Config) -> Duration {

@@ -7,6 +7,7 @@ use swerve_dataplane::{PortId, Time, Vlan, VlanSet};
 use super::peers::{News, Peer};
 use super::port::{Port, Sweep};
 use super::{Turn, notices};
+use crate::mesh::admission::Sealing;
 use crate::mesh::link::LISTEN_HELLO;
 use crate::mesh::wire::{Beacon, Claim, Plain, Subject};
 
@@ -29,8 +30,9 @@ impl Turn<'_> {
         port.peers.expire(now);
         port.is_faulty = features.loops.is_blocked(id);
         // Probes prove nothing before peers have heard every VLAN, or while the mesh is closed.
-        let is_early =
-            !port.sweep.due.is_empty() || standby.closed_until.is_some_and(|at| now < at);
+        // Ordinary sweeps do not count: on a switch with many trunks, they are always behind.
+        let is_early = port.sweep.is_full && !port.sweep.due.is_empty()
+            || standby.closed_until.is_some_and(|at| now < at);
         if port.is_barred() && !port.peers.is_empty() {
             port.block_until_probed(&port.vlans.clone());
         } else if is_early && port.is_unprobed() {
@@ -47,13 +49,13 @@ impl Turn<'_> {
         self.probe(id);
     }
 
-    pub(super) fn hear_beacon(&mut self, id: PortId, vlan: Vlan, beacon: Beacon) {
+    pub(super) fn hear_beacon(&mut self, id: PortId, vlan: Vlan, beacon: Beacon, sealing: Sealing) {
         let Some(port) = (self.standby.ports.get_mut(&id)).filter(|it| it.end != beacon.sender)
         else {
             return;
         };
         let is_first = !port.peers.has_had_any();
-        match port.peers.hear(self.now, vlan, beacon) {
+        match port.peers.hear(self.now, vlan, beacon, sealing) {
             News::Nothing => return,
             News::NoRoom => return self.mesh.status.ignored.no_room += 1,
             News::Round => self.probe_for_deaf_peer(id, beacon),
@@ -164,13 +166,13 @@ impl Sweep {
     fn advance(&mut self, vlans: &VlanSet, count: usize, now: Time) {
         if self.is_full_wanted && now >= self.next_full {
             (self.is_full_wanted, self.next_full) = (false, now + BETWEEN_FULL_SWEEPS);
-            self.due = vlans.clone();
+            (self.due, self.is_full) = (vlans.clone(), true);
         } else if self.due.is_empty() {
             if (&self.left & vlans).is_empty() {
                 (self.number, self.left) = (self.number.wrapping_add(1), vlans.clone());
             }
             self.due = (&self.left & vlans).iter().take(count).collect();
-            self.left = &self.left - &self.due;
+            (self.left, self.is_full) = (&self.left - &self.due, false);
         }
     }
 }

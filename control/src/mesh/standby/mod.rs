@@ -27,6 +27,7 @@ use std::collections::BTreeMap;
 use swerve_dataplane::wire::ethernet::Header;
 use swerve_dataplane::{PortId, PortMode, PortSettings, Time, VlanSet};
 
+use super::admission::Sealing;
 use super::link::{Link, LinkState, Verdict};
 use super::repair::Context;
 use super::wire::{LinkEnd, Plain};
@@ -139,14 +140,20 @@ impl Turn<'_> {
         }
     }
 
-    pub fn handle_message(&mut self, id: PortId, header: &Header, message: Plain) {
+    pub fn handle_message(
+        &mut self,
+        id: PortId,
+        header: &Header,
+        message: Plain,
+        sealing: Sealing,
+    ) {
         match self.mesh.bridge.mode(id).is_core() {
             true => self.handle_from_core(id, message),
-            false => self.handle_from_edge(id, header, message),
+            false => self.handle_from_edge(id, header, message, sealing),
         }
     }
 
-    fn handle_from_edge(&mut self, id: PortId, header: &Header, message: Plain) {
+    fn handle_from_edge(&mut self, id: PortId, header: &Header, message: Plain, sealing: Sealing) {
         let port = self.standby.ports.get(&id);
         let vlan_on = |port: &Port| {
             header
@@ -157,7 +164,7 @@ impl Turn<'_> {
             return;
         };
         match message {
-            Plain::Beacon(beacon) => self.hear_beacon(id, vlan, beacon),
+            Plain::Beacon(beacon) => self.hear_beacon(id, vlan, beacon, sealing),
             Plain::Notice(notice) => self.hear_notice(id, *notice),
             Plain::Hosts(list) if list.are_cut_off => self.hear_cut_off(id, list),
             Plain::Hosts(list) => self.inherit(id, list),

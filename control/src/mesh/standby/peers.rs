@@ -5,6 +5,7 @@ use std::time::Duration;
 use swerve_dataplane::{Time, Vlan, VlanSet};
 
 use crate::mesh::Config;
+use crate::mesh::admission::Sealing;
 use crate::mesh::link::dead_time;
 use crate::mesh::wire::{Beacon, LinkEnd, Shift};
 
@@ -62,15 +63,21 @@ pub struct Peers {
 }
 
 impl Peers {
-    pub fn hear(&mut self, now: Time, vlan: Vlan, beacon: Beacon) -> News {
+    pub fn hear(&mut self, now: Time, vlan: Vlan, beacon: Beacon, sealing: Sealing) -> News {
         let (end, shift) = (beacon.sender, Shift::between(beacon.vlan, vlan));
         let interval = (beacon.interval).clamp(SHORTEST_ROUND, *Config::HELLO_RANGE.end());
         let Some(peer) = (self.present.iter_mut()).find(|it| (it.end, it.shift) == (end, shift))
         else {
-            // Its earlier session is over.
-            self.present
-                .retain(|it| it.end == end || !is_same_port(it.end, end));
-            if self.present.len() == MAX_PEERS {
+            let room = if sealing == Sealing::Unproven {
+                // It may be a recording, which must neither displace a peer nor keep one out.
+                MAX_PEERS / 2
+            } else {
+                // Its earlier session is over.
+                self.present
+                    .retain(|it| it.end == end || !is_same_port(it.end, end));
+                MAX_PEERS
+            };
+            if self.present.len() >= room {
                 return News::NoRoom;
             }
             self.has_had_any = true;

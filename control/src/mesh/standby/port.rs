@@ -63,6 +63,8 @@ pub struct Sweep {
     pub left: VlanSet,
     /// Beacons that wait to be sent.
     pub due: VlanSet,
+    /// Whether those are of a visit to all VLANs at once.
+    pub is_full: bool,
     /// Whether all VLANs are to be visited at once, and from when that is allowed again.
     pub is_full_wanted: bool,
     pub next_full: Time,

@@ -178,3 +178,21 @@ fn a_segment_between_a_port_and_itself_is_malformed() {
     net.inject(0, &framed(&Message::Segment(segment), false));
     assert_eq!(net.repair(0).ignored.malformed, 1);
 }
+
+#[test]
+fn a_burst_of_hellos_uses_up_a_ports_log_lines_about_pairing() {
+    let mut net = Net::new(&[Role::Auto]);
+    let may_log = |net: &Net| {
+        let link = &net.switches[0].0.protocol::<Mesh>().links[0];
+        [LinkState::Greeting, LinkState::Edge].map(|state| link.may_log(net.now, state))
+    };
+    assert_eq!(may_log(&net), [true, true]);
+    for session in 1..10 {
+        let mut hello = stray_hello();
+        hello.sender.session = session;
+        net.inject(0, &framed(&Message::Hello(hello), true));
+    }
+    assert_eq!(may_log(&net), [false, true]);
+    net.run(100);
+    assert_eq!(may_log(&net), [true, true]);
+}

@@ -2,6 +2,7 @@
 
 mod net;
 mod shapes;
+mod strain;
 mod takeovers;
 
 use std::collections::BTreeSet;
