@@ -5,7 +5,7 @@ use std::time::Duration;
 use swerve_dataplane::{PortId, Time, Vlan, VlanSet};
 
 use super::peers::{News, Peer};
-use super::port::{Port, Sweep};
+use super::port::{Nonces, Port, Sweep};
 use super::{Turn, notices};
 use crate::mesh::admission::Sealing;
 use crate::mesh::link::LISTEN_HELLO;
@@ -38,7 +38,8 @@ impl Turn<'_> {
         } else if is_early && port.is_unprobed() {
             port.block_until_probed(&port.blocked.clone());
         }
-        port.begin_round(now, self.mesh.config.edge_hello, standby.random.u32(1..));
+        let [usual, waiting] = [(); 2].map(|()| standby.random.u32(1..));
+        port.begin_round(now, self.mesh.config.edge_hello, Nonces { usual, waiting });
         if !port.is_quiet {
             let urgent = choose_beacons(port, now, features.standby.take_active_vlan(id));
             standby.outbox.note_waiting(id);
@@ -92,7 +93,7 @@ impl Turn<'_> {
         };
         let beacon = Beacon {
             sender: port.end,
-            nonce: port.nonces[0],
+            nonce: port.nonces[0].usual,
             interval: self.mesh.config.edge_hello,
             sweep: port.sweep.number,
             vlan,
@@ -111,8 +112,9 @@ impl Turn<'_> {
             (Claim::Forwarding, port.forwarding()),
             (Claim::Waiting, port.waiting()),
         ];
-        let (end, nonce) = (port.end, port.nonces[0]);
+        let (end, nonces) = (port.end, port.nonces[0]);
         for (claim, vlans) in claims {
+            let nonce = nonces.of(claim);
             self.tell_peers(id, notices::begin(Subject::Probe(claim), end, nonce, vlans));
         }
         self.consult_joined_peers(id);

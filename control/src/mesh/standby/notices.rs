@@ -204,7 +204,7 @@ impl Turn<'_> {
         let Some((id, port)) = self.port_with(probe.origin) else {
             return;
         };
-        if probe.nonce == 0 || !port.nonces.contains(&probe.nonce) {
+        if probe.nonce == 0 || port.nonces.iter().all(|it| it.of(claim) != probe.nonce) {
             return;
         }
         // A port that has opened since is ahead of some that the probe has passed.

@@ -39,7 +39,7 @@ pub struct Port {
     /// Whether the loop leads through more than one group of plain switches.
     pub is_far: bool,
     /// The latest first.
-    pub nonces: [u32; NONCES],
+    pub nonces: [Nonces; NONCES],
     /// Where probes have come back: in this round, and in those before it.
     returned: [VlanSet; MISSES as usize + 1],
     /// VLANs that stay blocked until they have been probed, and for how many more rounds.
@@ -51,6 +51,23 @@ pub struct Port {
     pub sweep: Sweep,
     pub strangers: Strangers,
     pub takeover: Takeover,
+}
+
+/// A round's random numbers. A waiting port's probe goes all over the mesh, so its number must be
+/// of no use against the VLANs in which the port forwards.
+#[derive(Clone, Copy, Default)]
+pub struct Nonces {
+    pub usual: u32,
+    pub waiting: u32,
+}
+
+impl Nonces {
+    pub fn of(self, claim: Claim) -> u32 {
+        match claim {
+            Claim::Waiting => self.waiting,
+            Claim::Forwarding | Claim::Unknown => self.usual,
+        }
+    }
 }
 
 /// The port's passes over its VLANs.
@@ -110,7 +127,7 @@ impl Port {
             forwarded: VlanSet::EMPTY,
             logged: VlanSet::EMPTY,
             is_far: false,
-            nonces: [0; NONCES],
+            nonces: Default::default(),
             returned: Default::default(),
             unprobed: Default::default(),
             next_round: None,
@@ -225,13 +242,13 @@ impl Port {
         self.next_round.is_some_and(|at| at <= now)
     }
 
-    pub fn begin_round(&mut self, now: Time, interval: Duration, nonce: u32) {
+    pub fn begin_round(&mut self, now: Time, interval: Duration, nonces: Nonces) {
         let interval = interval.max(SHORTEST_ROUND);
         let is_in_doubt = self.looped() != &self.returned[0] & &self.vlans;
         self.returned.rotate_right(1);
         self.returned[0] = VlanSet::EMPTY;
         self.nonces.rotate_right(1);
-        self.nonces[0] = nonce;
+        self.nonces[0] = nonces;
         self.unprobed.1 = self.unprobed.1.saturating_sub(1);
         if !self.is_unprobed() {
             self.unprobed.0 = VlanSet::EMPTY;

@@ -1,7 +1,7 @@
-//! Standby with more beacons than a switch may send, and with recorded ones.
+//! Standby with more beacons than a switch may send, and with recorded frames.
 
-use super::net::{Net, port};
-use super::{ALL, PORTS, dual_homed};
+use super::net::{Net, port, vlans};
+use super::{ALL, PORTS, TRUNK, dual_homed};
 use crate::mesh::Keys;
 use crate::mesh::LinkState::{Edge, Standby};
 
@@ -45,5 +45,20 @@ fn a_beacon_from_before_a_restart_opens_no_loop_under_a_key() {
     for _ in 0..10 {
         net.nodes[0].switch.handle_frame(net.now, port(0), &beacon);
         net.run_without_a_loop(500);
+    }
+}
+
+#[test]
+fn whoever_sees_a_waiting_ports_probe_cannot_block_its_other_vlans() {
+    let mut net = dual_homed([TRUNK, "trunk_vlans = [20, 30]"], ALL);
+    net.run(3000);
+    let is_probe = |(from, frame): &&(_, Vec<u8>)| *from == (0, 1) && frame[15] == 16;
+    let mut probe = net.sent.iter().rev().find(is_probe).unwrap().1.clone();
+    // Its only word of VLANs, and then its claim.
+    probe[58..66].copy_from_slice(&(1u64 << 30).to_be_bytes());
+    for flags in 0..3 {
+        probe[17] = flags;
+        net.nodes[1].switch.handle_frame(net.now, port(1), &probe);
+        assert_eq!(net.forwarding((1, 0)), vlans([30]), "{flags}");
     }
 }
