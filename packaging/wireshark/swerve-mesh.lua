@@ -260,6 +260,7 @@ local function body(take, kind)
     if kind == PORT_PROBE then
         take("port", 2)
         take("sent", 8)
+        take("vlan", 2)
         return ""
     end
     if kind == CHALLENGE then

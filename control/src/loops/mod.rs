@@ -114,7 +114,8 @@ impl Loops {
             tag: vlan.filter(|_| vlan != untagged).map(Vlan::id),
             ether_type: settings.mesh.ether_type,
         };
-        let frame = header.frame(&Probe { port, sent: now }.emit());
+        let (sent, vlan) = (now, vlan.or(untagged));
+        let frame = header.frame(&Probe { port, sent, vlan }.emit());
         self.actions.push_back(Action::Transmit(port, frame));
     }
 

@@ -28,6 +28,21 @@ struct Watch {
     others: Limiter,
     repeats: u32,
     repeats_until: Time,
+    /// The digest of one flood that the port has brought while blocked.
+    sample: u64,
+    sample_until: Time,
+}
+
+impl Watch {
+    /// Follows one flood for as long as it keeps coming, and then another.
+    fn has_returned(&mut self, digest: u64, now: Time, guard: Duration) -> bool {
+        let is_following = now < self.sample_until;
+        if is_following && self.sample != digest {
+            return false;
+        }
+        (self.sample, self.sample_until) = (digest, now + guard);
+        is_following
+    }
 }
 
 pub(crate) struct Worker {
@@ -137,7 +152,8 @@ fn examine<F: WithLoops>(
             }
             return Some(frame);
         };
-        if is_own && probe.port == port {
+        // A firewall that joins two VLANs of a trunk makes no loop, unless the port sends frames back.
+        if is_own && probe.port == port && (probe.vlan == vlan || settings.hairpin) {
             report(p, (port, vlan), LoopSign::Probe { sent: probe.sent }, io);
         }
         p.count(port, Event::Consumed);
@@ -150,16 +166,17 @@ fn examine<F: WithLoops>(
         return None;
     }
     // The flood cache has forgotten what still goes round, but its sender is known to be elsewhere.
-    let is_foreign = |vlan| {
-        let home = p.route_port(Host::new(vlan, header.source));
-        home.is_some_and(|home| home != port)
-    };
     if p.features.get().blocked.has(port)
         && header.destination.is_group()
-        && vlan.is_some_and(is_foreign)
+        && let Some(vlan) = vlan
+        && (p.route_port(Host::new(vlan, header.source))).is_some_and(|home| home != port)
     {
-        let age = p.view.settings.guard;
-        report(p, (port, vlan), LoopSign::Copy { age }, io);
+        // So is a host that shares its address, but that sends different frames.
+        let digest = header.digest(frame.bytes(), vlan, p.bridge.seed);
+        let (now, guard) = (p.at.now, p.view.settings.guard);
+        if p.features.get_mut().watches[port].has_returned(digest, now, guard) {
+            report(p, (port, Some(vlan)), LoopSign::Copy { age: guard }, io);
+        }
     }
     Some(frame)
 }

@@ -16,9 +16,9 @@ fn signs(rig: &mut Rig) -> Vec<(u8, LoopSign)> {
 }
 
 fn probe(source: MacAddress, port: u8) -> Vec<u8> {
-    let (port, sent) = (PortId(port), Time::from_nanos(7));
+    let (port, sent, vlan) = (PortId(port), Time::from_nanos(7), Vlan::new(1));
     let group = MeshSettings::default().group;
-    tagged(source, group, Some(1), &Probe { port, sent }.emit())
+    tagged(source, group, Some(1), &Probe { port, sent, vlan }.emit())
 }
 
 #[test]
@@ -44,6 +44,37 @@ fn a_probe_counts_only_at_the_port_that_sent_it_and_goes_no_further() {
     }
     let sent = Time::from_nanos(7);
     assert_eq!(signs(&mut rig), [(0, LoopSign::Probe { sent })]);
+}
+
+#[test]
+fn a_probe_that_returns_in_another_vlan_counts_only_on_a_hairpin_port() {
+    for hairpin in [false, true] {
+        let mut rig = Rig::with("ee", 64, |settings| {
+            settings.ports[0] = vlan_port(None, &[1, 2]);
+            settings.ports[0].hairpin = hairpin;
+        });
+        let mut bridged = probe(SWITCH, 0);
+        bridged[15] = 2;
+        assert_eq!(rig.ports_for(0, &bridged), []);
+        assert_eq!(signs(&mut rig).len(), usize::from(hairpin));
+    }
+}
+
+#[test]
+fn a_blocked_port_reports_another_ports_flood_only_if_it_keeps_coming() {
+    let mut rig = Rig::new("ee");
+    rig.introduce(&[(1, 0)]);
+    rig.bridge.features.loops.set_blocked(PortId(1), true);
+    for number in 1..10 {
+        rig.feed(1, &[&frame(1, ALL, number)]);
+    }
+    assert_eq!(signs(&mut rig), []);
+    for _ in 0..5 {
+        rig.wait(300);
+        rig.feed(1, &[&frame(1, ALL, 20), &frame(1, ALL, 21)]);
+    }
+    let age = Settings::DEFAULT_GUARD;
+    assert_eq!(signs(&mut rig), [(1, LoopSign::Copy { age }); 3]);
 }
 
 #[test]
