@@ -92,11 +92,14 @@ struct SourceMarks {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Window {
-    now: u32,
+    pub now: u32,
     guard: u32,
 }
 
 impl Window {
+    /// No time has its lowest bit set.
+    pub const NEVER: u32 = 1;
+
     #[inline]
     pub fn new(now: Time, guard: Duration) -> Self {
         Self {
@@ -284,7 +287,7 @@ impl FloodCache {
 
 #[inline]
 pub(super) fn source_class(host: Host) -> usize {
-    spread(host.0.wrapping_mul(GOLDEN), SOURCE_CLASSES as u64)
+    (host.0.wrapping_mul(GOLDEN) >> (u64::BITS - SOURCE_CLASSES.ilog2())) as usize
 }
 
 /// On bytes that came `first_by` one way, and now come `by` this.

@@ -11,7 +11,7 @@ use crate::bridge::learning::Cast;
 use crate::bridge::state::BridgeState;
 use crate::counters::DropReason;
 use crate::fdb::FdbEntry;
-use crate::{Buffer, PortId, PortMode, Time};
+use crate::{Buffer, Host, PortId, PortMode, Time};
 
 /// So many floods of one source in a guard time are always recorded.
 const SOURCE_SHARE: u8 = 64;
@@ -22,6 +22,8 @@ pub(super) struct FloodLoad {
     until: Time,
     total: usize,
     by_source: Box<[u8; SOURCE_CLASSES]>,
+    /// When each class was last left out. That holds for as long as the cache's clock stands still.
+    left_out_at: Box<[u32; SOURCE_CLASSES]>,
 }
 
 impl FloodLoad {
@@ -30,10 +32,14 @@ impl FloodLoad {
             until: Time::ZERO,
             total: 0,
             by_source: Box::new([0; SOURCE_CLASSES]),
+            left_out_at: Box::new([Window::NEVER; SOURCE_CLASSES]),
         }
     }
 
-    #[inline(always)]
+    pub fn note_move(&mut self, source: Host) {
+        self.left_out_at[source_class(source)] = Window::NEVER;
+    }
+
     fn admits(&mut self, class: usize, most: usize, now: Time, guard: Duration) -> bool {
         if now >= self.until {
             (self.until, self.total) = (now + guard, 0);
@@ -56,15 +62,26 @@ impl<F: Features> Pipeline<F> {
         data: &Accepted<F::Buffer>,
         io: &mut impl Io<Buffer = F::Buffer>,
     ) -> Result<(), DropReason> {
-        let (class, floods) = (source_class(data.source()), &self.bridge.floods);
-        let (now, guard) = (self.at.now, self.view.settings.guard);
+        let class = source_class(data.source());
         if self.view.core.has(data.ingress)
-            || (self.flood_load).admits(class, floods.safe_load(), now, guard)
-            || !floods.leave_out(class, self.window)
+            || self.flood_load.left_out_at[class] != self.window.now && !self.leave_out(class)
         {
             return self.learn_flood(data, io);
         }
         self.learn_as(data, (Cast::Flood, Arrival::Unknown), io)
+    }
+
+    /// False if the flood is to be recorded.
+    #[inline(never)]
+    fn leave_out(&mut self, class: usize) -> bool {
+        let (load, floods) = (&mut self.flood_load, &self.bridge.floods);
+        let (now, guard) = (self.at.now, self.view.settings.guard);
+        let is_left_out = !load.admits(class, floods.safe_load(), now, guard)
+            && floods.leave_out(class, self.window);
+        if is_left_out {
+            load.left_out_at[class] = self.window.now;
+        }
+        is_left_out
     }
 
     #[inline(never)]

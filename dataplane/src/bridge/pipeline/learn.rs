@@ -80,6 +80,7 @@ impl<F: Features> Pipeline<F> {
             LearnResult::Moved => {
                 self.count(port, Event::Moved);
                 bridge.floods.note_move(host, self.window);
+                self.flood_load.note_move(host);
                 if self.moves.allow(self.at.now, MOVE_RATE) {
                     let from = known.map_or(port, FdbEntry::port);
                     io.report(Report::Moved {
