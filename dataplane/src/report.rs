@@ -53,8 +53,10 @@ pub enum Report {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LoopSign {
-    /// Floods that repeat themselves, or a control frame of this switch's.
+    /// A control frame of this switch's, or an address that has moved to the port.
     Suspicion,
+    /// Floods that repeat themselves.
+    Repeats,
     /// A flood that passed by another port, so long ago.
     Copy { age: Duration },
     /// The port's own probe.

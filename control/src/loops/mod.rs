@@ -14,11 +14,11 @@ use serde::Serialize;
 use strum::EnumCount;
 use swerve_dataplane::feature::loops::Probe;
 use swerve_dataplane::wire::ethernet::Header;
-use swerve_dataplane::{Bridge, LoopSign, PortId, Report, Time, Vlan};
+use swerve_dataplane::{Bridge, LoopSign, MacAddress, PortId, PortMode, Report, Time, Vlan};
 
 use crate::protocol::{Action, Deadlines, Event, PortNames, Protocol, Start};
 pub use watch::PortFault;
-use watch::Watch;
+use watch::{Step, Watch};
 
 /// The least time between two warnings of one fault on one port.
 const QUIET: Duration = Duration::from_secs(60);
@@ -45,6 +45,7 @@ struct Port {
     status: FaultStatus,
     /// By fault.
     quiet_until: [Time; PortFault::COUNT],
+    repeats_quiet_until: Time,
 }
 
 pub(crate) struct Loops {
@@ -80,8 +81,8 @@ impl Loops {
             return;
         };
         let watch = &mut self.ports.entry(id).or_default().watch;
-        if watch.handle_sign(now, sign, port, settings.guard) {
-            self.send_probe(now, id, sign.1);
+        if let Some(step) = watch.handle_sign(now, sign, port, settings.guard) {
+            self.take(now, id, step);
         }
         self.review(now, id);
     }
@@ -92,7 +93,7 @@ impl Loops {
             return;
         };
         let settings = self.bridge.settings();
-        let probe = port.watch.handle_timeout(now, &settings.ports[id.index()]);
+        let step = port.watch.handle_timeout(now, &settings.ports[id.index()]);
         self.deadlines.set(id, port.watch.next_deadline(now));
         let fault = port.watch.fault(now);
         if std::mem::replace(&mut port.status.fault, fault) != fault {
@@ -100,16 +101,35 @@ impl Loops {
             self.bridge.features.loops.set_blocked(id, blocks);
             port.record(now, &self.names.of(id));
         }
-        if let Some(vlan) = probe {
-            self.send_probe(now, id, vlan);
+        if let Some(step) = step {
+            self.take(now, id, step);
         }
     }
 
-    fn send_probe(&mut self, now: Time, port: PortId, vlan: Option<Vlan>) {
+    fn take(&mut self, now: Time, id: PortId, step: Step) {
+        match step {
+            Step::Probe { vlan, is_broadcast } => self.send_probe(now, id, vlan, is_broadcast),
+            Step::Warn => {
+                let quiet_until = &mut self.ports.entry(id).or_default().repeats_quiet_until;
+                if *quiet_until <= now {
+                    *quiet_until = now + QUIET;
+                    tracing::warn!(
+                        port = ?self.names.of(id),
+                        "the same floods keep coming, and with hellos = false the port cannot probe; look for a loop behind it"
+                    );
+                }
+            }
+        }
+    }
+
+    fn send_probe(&mut self, now: Time, port: PortId, vlan: Option<Vlan>, is_broadcast: bool) {
         let settings = self.bridge.settings();
         let untagged = settings.ports[port.index()].untagged;
         let header = Header {
-            destination: settings.mesh.group,
+            destination: match is_broadcast {
+                true => MacAddress::BROADCAST,
+                false => settings.mesh.group,
+            },
             source: settings.address,
             tag: vlan.filter(|_| vlan != untagged).map(Vlan::id),
             ether_type: settings.mesh.ether_type,
@@ -160,6 +180,12 @@ impl Protocol for Loops {
         match event {
             Event::Report(Report::LoopSign { port, vlan, sign }) => {
                 self.handle_sign(now, port, (sign, vlan));
+            }
+            // An echo that is too slow for the guard looks like a move.
+            Event::Report(Report::Moved { host, to, .. })
+                if self.bridge.mode(to) == PortMode::Edge =>
+            {
+                self.handle_sign(now, to, (LoopSign::Suspicion, Some(host.vlan())));
             }
             Event::Timeout => {
                 for port in self.deadlines.due(now).iter() {

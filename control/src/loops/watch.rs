@@ -8,10 +8,12 @@ use swerve_dataplane::{LoopSign, PortSettings, Time, Vlan};
 
 /// A switch that only reflects gives one copy of a probe, or one for each of its few uplinks.
 const LOOPING_RETURNS: u32 = 4;
-/// A host that has moved may repeat its last flood, but is then followed within the guard time.
+const LATE_RETURNS: u32 = 2;
+/// For a port that cannot probe: the copies that show a loop and an echo, and the reports of repeats
+/// that are worth a warning.
 const LATE_COPIES: u32 = 4;
 const ECHO_COPIES: u32 = 5;
-const LATE_RETURNS: u32 = 2;
+const LASTING_REPEATS: u32 = 8;
 const LEAST_PROBE_PAUSE: Duration = Duration::from_millis(20);
 /// Between the probes that show whether a loop is still there.
 const BLOCKED_PROBE_PAUSE: Duration = Duration::from_millis(500);
@@ -57,6 +59,21 @@ impl Series {
         (self.count, self.ends) = (self.count.saturating_add(1), now + longest_gap);
         self.count
     }
+
+    fn span(&self, now: Time) -> Duration {
+        now - self.began
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Step {
+    /// With no VLAN, untagged.
+    Probe {
+        vlan: Option<Vlan>,
+        is_broadcast: bool,
+    },
+    /// Floods keep repeating, and the port cannot tell a host's doing from a loop.
+    Warn,
 }
 
 #[derive(Default)]
@@ -65,11 +82,14 @@ pub(super) struct Watch {
     until: [Time; PortFault::COUNT],
     /// The latest probe's time, and how often it has returned.
     probe: Option<(Time, u32)>,
-    /// Where the loop is. With none, probes go untagged.
+    /// Some devices pass only broadcasts, so probes that do not return take turns at being one.
+    is_broadcast: bool,
+    /// Where the loop is.
     vlan: Option<Vlan>,
     late_returns: Series,
     copies: Series,
     late_copies: Series,
+    repeats: Series,
 }
 
 impl Watch {
@@ -77,60 +97,70 @@ impl Watch {
         PortFault::iter().find(|fault| now < self.until[*fault as usize])
     }
 
-    /// True if a probe is to be sent now, in the sign's VLAN.
     pub fn handle_sign(
         &mut self,
         now: Time,
         (sign, vlan): (LoopSign, Option<Vlan>),
         port: &PortSettings,
         guard: Duration,
-    ) -> bool {
+    ) -> Option<Step> {
         // Later than this, the guard has no margin left for a second round.
         let late = guard / 4;
-        let gap = PortFault::Loop.lasts();
         match sign {
             LoopSign::Bpdu => self.note(now, PortFault::Bpdu),
             LoopSign::Probe { sent } => {
-                let is_loop = match &mut self.probe {
-                    // It sends every echo back out.
-                    _ if port.hairpin => true,
-                    Some((latest, returns)) if *latest == sent && now - sent <= late => {
-                        *returns += 1;
-                        *returns >= LOOPING_RETURNS
-                    }
-                    _ => self.late_returns.add(now, gap) >= LATE_RETURNS,
-                };
                 self.note(now, PortFault::Echo);
-                if is_loop {
+                // A hairpin port sends every echo back out.
+                if self.count_return(now, sent, late) || port.hairpin {
                     self.vlan = vlan;
                     self.note(now, PortFault::Loop);
                 }
             }
-            LoopSign::Copy { age } => {
-                // Some devices send back only broadcasts, and so no probe.
-                let copies = self.copies.add(now, PortFault::Echo.lasts() / 3);
-                if copies >= ECHO_COPIES && now - self.copies.began > 4 * guard {
-                    self.note(now, PortFault::Echo);
-                }
-                if !port.hellos && age > late && self.late_copies.add(now, guard) >= LATE_COPIES {
-                    self.note(now, PortFault::Loop);
-                }
+            _ if self.has_loop(now) && port.hellos => {}
+            _ if port.hellos => return self.probe(now, vlan, late.max(LEAST_PROBE_PAUSE)),
+            LoopSign::Copy { age } => self.count_copy(now, age > late, guard),
+            LoopSign::Repeats => {
+                let count = self.repeats.add(now, Duration::from_secs(1));
+                return (count == LASTING_REPEATS).then_some(Step::Warn);
             }
             _ => {}
         }
-        matches!(sign, LoopSign::Copy { .. } | LoopSign::Suspicion)
-            && port.hellos
-            && !self.has_loop(now)
-            && self.start_probe(now, late.max(LEAST_PROBE_PAUSE))
+        None
     }
 
-    /// The VLAN in which a probe is to be sent now, if one is.
-    pub fn handle_timeout(&mut self, now: Time, port: &PortSettings) -> Option<Option<Vlan>> {
+    /// True if it shows a loop.
+    fn count_return(&mut self, now: Time, sent: Time, late: Duration) -> bool {
+        match &mut self.probe {
+            Some((latest, returns)) if *latest == sent && now - sent <= late => {
+                // An earlier one may have been late only because this switch was held up.
+                self.late_returns = Series::default();
+                *returns += 1;
+                *returns >= LOOPING_RETURNS
+            }
+            _ => self.late_returns.add(now, PortFault::Loop.lasts()) >= LATE_RETURNS,
+        }
+    }
+
+    /// Hosts that share an address may send the same flood too, but not in so steady a stream.
+    fn count_copy(&mut self, now: Time, is_late: bool, guard: Duration) {
+        let copies = self.copies.add(now, PortFault::Echo.lasts() / 3);
+        if copies >= ECHO_COPIES && self.copies.span(now) > 4 * guard {
+            self.note(now, PortFault::Echo);
+        }
+        if is_late
+            && self.late_copies.add(now, guard / 4) >= LATE_COPIES
+            && self.late_copies.span(now) >= guard / 4
+        {
+            self.note(now, PortFault::Loop);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, now: Time, port: &PortSettings) -> Option<Step> {
         if !port.bpdu_guard {
             self.until[PortFault::Bpdu as usize] = Time::ZERO;
         }
-        (port.hellos && self.has_loop(now) && self.start_probe(now, BLOCKED_PROBE_PAUSE))
-            .then_some(self.vlan)
+        (port.hellos && self.has_loop(now)).then_some(())?;
+        self.probe(now, self.vlan, BLOCKED_PROBE_PAUSE)
     }
 
     pub fn next_deadline(&self, now: Time) -> Option<Time> {
@@ -153,11 +183,12 @@ impl Watch {
         }
     }
 
-    fn start_probe(&mut self, now: Time, pause: Duration) -> bool {
-        let is_due = self.probe.is_none_or(|(sent, _)| now - sent >= pause);
-        if is_due {
-            self.probe = Some((now, 0));
+    fn probe(&mut self, now: Time, vlan: Option<Vlan>, pause: Duration) -> Option<Step> {
+        if self.probe.is_some_and(|(sent, _)| now - sent < pause) {
+            return None;
         }
-        is_due
+        self.is_broadcast ^= matches!(self.probe.replace((now, 0)), Some((_, 0)));
+        let is_broadcast = self.is_broadcast;
+        Some(Step::Probe { vlan, is_broadcast })
     }
 }

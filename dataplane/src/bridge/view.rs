@@ -63,6 +63,8 @@ pub(crate) struct Policy {
     pub sees_all_data: bool,
     /// Data for this group is dropped, like that for the link-local ones.
     pub reserved_group: Option<MacAddress>,
+    /// The EtherType of the control frames for that group.
+    pub reserved_type: Option<u16>,
     /// Link-local frames of this EtherType use a core port only if that lists their group itself.
     pub single_link_type: Option<u16>,
 }

@@ -9,8 +9,9 @@ use crate::counters::{DropReason, Event};
 use crate::port_id::PerPort;
 use crate::wire::bpdu;
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Host, Limiter, LoopSign, PortId, PortMode, PortSet};
-use crate::{Report, Time, Vlan};
+use crate::{
+    Buffer, Host, Limiter, LoopSign, MacAddress, PortId, PortMode, PortSet, Report, Time, Vlan,
+};
 
 /// Reports a second for each port: of the signs that block it, and of those that call for a probe.
 const REPORT_RATE: u32 = 100;
@@ -118,7 +119,7 @@ impl<F: WithLoops> Hooks<F> for Worker {
             if watch.repeats != SUSPICIOUS_REPEATS {
                 return;
             }
-            LoopSign::Suspicion
+            LoopSign::Repeats
         };
         report(p, (port, Some(data.vlan)), sign, io);
     }
@@ -131,7 +132,10 @@ fn may_face_hosts(mode: PortMode) -> bool {
 
 #[inline(always)]
 fn is_for_switches<F: WithLoops>(p: &Pipeline<F>, header: &Header) -> bool {
-    Some(header.destination) == p.view.policy.reserved_group
+    let policy = &p.view.policy;
+    Some(header.destination) == policy.reserved_group
+        || Some(header.ether_type) == policy.reserved_type
+            && header.destination == MacAddress::BROADCAST
 }
 
 #[inline(never)]
@@ -190,7 +194,7 @@ fn report<F: WithLoops>(
     let watch = &p.features.get().watches[port];
     let limiter = match sign {
         LoopSign::Probe { .. } | LoopSign::Bpdu => &watch.proofs,
-        LoopSign::Copy { .. } | LoopSign::Suspicion => &watch.others,
+        LoopSign::Copy { .. } | LoopSign::Suspicion | LoopSign::Repeats => &watch.others,
     };
     if may_face_hosts(p.view.port(port).mode)
         && limiter.allow(p.at.now, REPORT_RATE)

@@ -17,6 +17,7 @@ impl<F: WithMesh> Hooks<F> for Worker<F::Buffer> {
         let mesh = p.features.get_mut();
         mesh.settings = p.view.settings.of::<MeshSettings>();
         p.view.policy.reserved_group = Some(mesh.settings.group);
+        p.view.policy.reserved_type = Some(mesh.settings.ether_type);
         let until = p.at.now + mesh.settings.repair_time * 5 / 4;
         for (slot, port) in p.view.ports.iter().enumerate() {
             match mesh.flushes.get_mut(slot) {

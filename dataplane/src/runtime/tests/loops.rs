@@ -31,7 +31,7 @@ fn echoes_and_many_repeats_are_reported_for_edge_ports_only() {
     rig.feed(0, &[&flood[..]; 7]);
     assert_eq!(signs(&mut rig), []);
     rig.feed(0, &[&flood[..]; 100]);
-    assert_eq!(signs(&mut rig), [(0, LoopSign::Suspicion)]);
+    assert_eq!(signs(&mut rig), [(0, LoopSign::Repeats)]);
     rig.feed(1, &[&flood[..]; 200]);
     assert!(signs(&mut rig).len() <= 25);
 }
@@ -75,6 +75,18 @@ fn a_blocked_port_reports_another_ports_flood_only_if_it_keeps_coming() {
     }
     let age = Settings::DEFAULT_GUARD;
     assert_eq!(signs(&mut rig), [(1, LoopSign::Copy { age }); 3]);
+}
+
+#[test]
+fn a_broadcast_probe_counts_and_ends_likewise() {
+    let mut rig = Rig::new("eec");
+    for source in [mac(5), SWITCH] {
+        let mut frame = probe(source, 0);
+        frame[..6].fill(0xff);
+        frame[16..18].copy_from_slice(&MeshSettings::default().ether_type.to_be_bytes());
+        assert_eq!(rig.ports_for(0, &frame), []);
+    }
+    assert!(matches!(signs(&mut rig)[..], [(0, LoopSign::Probe { .. })]));
 }
 
 #[test]
