@@ -10,7 +10,7 @@ use crate::bridge::io::Io;
 use crate::bridge::learning::Cast;
 use crate::bridge::state::BridgeState;
 use crate::counters::DropReason;
-use crate::fdb::FdbEntry;
+use crate::fdb::{FdbEntry, Lock};
 use crate::{Buffer, Host, PortId, PortMode, Time};
 
 /// So many floods of one source in a guard time are always recorded.
@@ -68,7 +68,29 @@ impl<F: Features> Pipeline<F> {
         {
             return self.learn_flood(data, io);
         }
-        self.learn_as(data, (Cast::Flood, Arrival::Unknown), io)
+        match F::Hooks::before_learning(self, data, Cast::Flood, io) {
+            Some(verdict) => verdict,
+            None if self.has_fresh_lock(data) => Ok(()),
+            None => self.renew_lock(data, io),
+        }
+    }
+
+    /// Whether the source is locked to the frame's port, and the frame would write nothing.
+    #[inline(always)]
+    fn has_fresh_lock(&self, data: &Accepted<F::Buffer>) -> bool {
+        let entry = self.bridge.table.get(data.source());
+        entry.is_some_and(|it| {
+            !it.is_pinned() && it.locked(Lock::Port(data.ingress), &self.at) == it
+        })
+    }
+
+    #[inline(never)]
+    fn renew_lock(
+        &mut self,
+        data: &Accepted<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Result<(), DropReason> {
+        self.learn_on_edge(data, (Cast::Flood, Arrival::Unknown), io)
     }
 
     /// False if the flood is to be recorded.
@@ -128,6 +150,16 @@ impl<F: Features> Pipeline<F> {
                 _ => Ok(()),
             });
         }
+        self.learn_on_edge(data, (cast, arrival), io)
+    }
+
+    #[inline(always)]
+    fn learn_on_edge(
+        &mut self,
+        data: &Accepted<F::Buffer>,
+        (cast, arrival): (Cast, Arrival),
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) -> Result<(), DropReason> {
         let window = self.window;
         self.learn_by(
             data,
