@@ -43,6 +43,16 @@ fn ring_with(to: Destination, action: Action) -> Topology {
     topology
 }
 
+/// A VLAN that returns to a link while it is being flushed, and three kinds of one-way link between
+/// switches that have just restarted.
+#[test]
+fn rare_scenarios_break_no_promise() {
+    for seed in [5652, 31101, 32246, 48200] {
+        let violations = Family::Mesh.scenario(seed).run().unwrap().violations;
+        assert_eq!(violations, [], "seed {seed}");
+    }
+}
+
 #[test]
 fn a_share_of_the_random_scenarios_breaks_no_promise() {
     let campaign = Campaign::run(0..600, |seed| Family::Mesh.scenario(seed)).unwrap();

@@ -34,7 +34,9 @@ impl Link {
         if can_pair {
             self.unexpected_since = None;
         }
-        if !can_pair || !(direct || self.role == Role::Core || self.neighbour.is_some()) {
+        // Only a port that has paired is ready, and its neighbour before a restart may have been ours.
+        let is_direct = direct || hello.ready;
+        if !can_pair || !(is_direct || self.role == Role::Core || self.neighbour.is_some()) {
             self.actions
                 .extend(can_pair.then_some(Action::Hello { direct: true }));
             self.meet_stranger(hello.sender);

@@ -18,8 +18,6 @@ const BETWEEN_FULL_SWEEPS: Duration = Duration::from_secs(1);
 /// On a trunk with a native VLAN and no peer. Most peers would show by their hellos.
 const BETWEEN_IDLE_SWEEPS: Duration = Duration::from_secs(30);
 const BETWEEN_SUSPICIONS: Duration = Duration::from_secs(1);
-/// A peer that sends no probe for so many rounds does not hear us.
-const DEAF_ROUNDS: u8 = 2;
 
 impl Turn<'_> {
     pub(super) fn round_timeout(&mut self, id: PortId) {
@@ -126,7 +124,7 @@ impl Turn<'_> {
             return;
         };
         let is_quiet = port.is_quiet;
-        let is_deaf = |peer: &mut Peer| is_quiet || peer.rounds_unprobed >= DEAF_ROUNDS;
+        let is_deaf = |peer: &mut Peer| is_quiet || peer.is_deaf();
         if port.peers.with_end(beacon.sender).any(is_deaf) {
             let subject = Subject::Probe(Claim::Unknown);
             let probe = notices::begin(subject, beacon.sender, beacon.nonce, VlanSet::ALL);

@@ -13,6 +13,8 @@ use crate::mesh::wire::{Beacon, LinkEnd, Shift};
 const MAX_PEERS: usize = 32;
 /// A VLAN is shared until it has been missing from two whole sweeps.
 const SWEEPS: usize = 3;
+/// A peer that sends no probe for so many rounds does not hear us.
+const DEAF_ROUNDS: u8 = 2;
 /// A peer that has gone may yet take over, if it is the way between us that has failed.
 const MEMORY: Duration = Duration::from_secs(60);
 
@@ -40,6 +42,10 @@ pub struct Peer {
 }
 
 impl Peer {
+    pub fn is_deaf(&self) -> bool {
+        self.rounds_unprobed >= DEAF_ROUNDS
+    }
+
     /// By our ids.
     pub fn vlans(&self) -> VlanSet {
         (self.sweeps.iter()).fold(VlanSet::EMPTY, |all, one| &all | one)

@@ -96,7 +96,12 @@ impl Turn<'_> {
     }
 
     fn route_segment(&mut self, came_by: Option<PortId>, segment: Segment) {
-        if let Some((id, _)) = self.port_with(segment.to) {
+        let now = self.now;
+        if let Some((id, port)) = self.port_with(segment.to) {
+            // It is heard and does not hear, so only its beacons can show the loop.
+            if port.blocked.is_empty() && !port.peers.remember(segment.from, now) {
+                port.hasten(now + FIRST_ROUND, LISTEN_HELLO);
+            }
             self.expect_peers(id);
             if !segment.follows_probes {
                 self.compare(id, segment.from);

@@ -53,7 +53,7 @@ impl Turn<'_> {
             .standby
             .ports
             .get(&id)
-            .filter(|it| !it.peers.is_empty())
+            .filter(|it| !it.peers.is_empty() || self.now < it.shared_until)
         else {
             return;
         };
@@ -72,6 +72,13 @@ impl Turn<'_> {
         });
         for id in Vec::from_iter(relying.map(|(id, _)| *id)) {
             self.recheck(id, &notice.vlans);
+        }
+        // A peer that does not hear us cannot say so directly, and has been bringing hosts' frames.
+        let hearing = self.standby.ports.iter().filter(|(_, port)| {
+            (port.peers.iter()).any(|peer| peer.end == notice.origin && peer.is_deaf())
+        });
+        for id in Vec::from_iter(hearing.map(|(id, _)| *id)) {
+            self.flush(id, &notice.vlans);
         }
     }
 

@@ -135,6 +135,10 @@ impl Shared {
             return Ok(false);
         }
         let route = FdbEntry::new(epoch, &at);
+        // Not while the VLAN is being flushed there: the offer would be passed on with no route behind it.
+        if !self.bridge.is_route(host.vlan(), route, &at) {
+            return Ok(false);
+        }
         let installed = self.bridge.update(host, |old| match old {
             Some(old) if old.is_pinned() || self.bridge.is_route(host.vlan(), old, &at) => {
                 (None, false)
