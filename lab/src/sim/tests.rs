@@ -43,11 +43,11 @@ fn ring_with(to: Destination, action: Action) -> Topology {
     topology
 }
 
-/// A VLAN that returns to a link while it is being flushed, and three kinds of one-way link between
-/// switches that have just restarted.
+/// A VLAN that returns to a link while it is being flushed, three kinds of one-way link between
+/// switches that have just restarted, and a switch that floods much while it is cut off.
 #[test]
 fn rare_scenarios_break_no_promise() {
-    for seed in [5652, 31101, 32246, 48200] {
+    for seed in [5652, 31101, 32246, 48200, 93202] {
         let violations = Family::Mesh.scenario(seed).run().unwrap().violations;
         assert_eq!(violations, [], "seed {seed}");
     }

@@ -32,13 +32,16 @@ pub(super) fn flood_unfound<F: WithMesh>(
         return p.discard(ingress, data.frame, DropReason::NoBuffer);
     }
     data.marked = true;
-    // Only a lock on an edge port stops every echo of a frame that is not recorded itself.
-    if p.note_flood(&data, None) != Arrival::First && !(locked && local_port.is_some()) {
-        return p.discard(ingress, data.frame, DropReason::TableFull);
-    }
     let mut ports = p.flood_ports(&data);
     if p.view.edge.has(ingress) {
         ports = p.view.reach.onward(ports, ingress);
+    }
+    // Only a lock on an edge port stops every echo of a frame that is not recorded itself.
+    if !ports.is_empty()
+        && p.note_flood(&data, None) != Arrival::First
+        && !(locked && local_port.is_some())
+    {
+        return p.discard(ingress, data.frame, DropReason::TableFull);
     }
     p.replicate(data, ports, io);
 }

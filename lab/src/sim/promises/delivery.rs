@@ -117,7 +117,10 @@ impl Network<'_> {
         let was_in_failed_switch = fate.branched.is_none()
             && (history.restarts[fate.last_seen].iter()).any(|down| down.start == loss.journey.end);
         let ending = mishaps(true).next();
-        if was_in_failed_switch || has_hosts && ending == Some(Ending::OnFailedLink) {
+        if was_in_failed_switch
+            || self.was_left_behind(loss.from, fate)
+            || has_hosts && ending == Some(Ending::OnFailedLink)
+        {
             return Ending::OnFailedLink;
         }
         if !has_hosts || !self.had_path(loss, |_| true) {

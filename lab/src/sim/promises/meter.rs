@@ -32,7 +32,8 @@ impl Network<'_> {
         // A port may spend a quarter of a second's allowance at once, and as much again in the window.
         let rate = self.sites[0].config.mesh.repair_rate;
         let most = if is_real {
-            PER_HOST
+            // Each host that has the address answers for it.
+            PER_HOST * (1 + self.conditions.shared_addresses.len() as u32)
         } else {
             self.conditions.scans.len() as u32 * ATTEMPTS * (rate + 2)
         };

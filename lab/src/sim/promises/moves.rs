@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::sim::fates::Fate;
 use crate::sim::history::{Move, Span, meet, overlaps};
 use crate::sim::ledger::{Ending, Excuse};
 use crate::sim::network::Network;
@@ -17,6 +18,18 @@ impl Network<'_> {
     pub(super) fn excuse_by_move(&self, to: usize, journey: &Span) -> Option<Excuse> {
         let mut moves = self.history.moves[to].iter();
         (moves.any(|moved| journey.contains(&moved.at))).then_some(Excuse::PortOpening)
+    }
+
+    /// Whether the frame was still in its port's queue when its sender unplugged from that port.
+    pub(super) fn was_left_behind(&self, from: usize, fate: &Fate) -> bool {
+        let mut moves = self.history.moves[from].iter();
+        let journey = fate.journey(self.now);
+        !self.conditions.old_port_stays_up
+            && fate.path.is_empty()
+            && fate.branched.is_none()
+            && fate.receivers.is_empty()
+            && moves.any(|moved| journey.contains(&moved.at))
+            && (self.history.stalls[fate.origin].iter()).any(|stall| stall.contains(&fate.sent))
     }
 
     /// For a frame that `switch` sent by the port that the host had left.
