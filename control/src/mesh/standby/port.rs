@@ -17,6 +17,8 @@ const MISSES: u8 = 3;
 const NONCES: usize = 8;
 /// A link between two Swerves has paired by then, and is spared the beacons.
 pub const FIRST_ROUND: Duration = Duration::from_millis(10);
+/// Long enough for a takeover to finish, and short enough to be seen while the port still listens.
+const NEWCOMER: Duration = Duration::from_millis(100);
 
 pub struct Port {
     pub end: LinkEnd,
@@ -25,6 +27,8 @@ pub struct Port {
     /// It sends nothing, and so cannot know of a loop.
     pub is_quiet: bool,
     pub is_listening: bool,
+    /// Until its first round after then, it holds up no port that is about to take its place.
+    new_until: Option<Time>,
     /// It is blocked for a fault behind it.
     pub is_faulty: bool,
     /// Until then a port of an earlier release makes it stand by.
@@ -119,6 +123,7 @@ impl Port {
             untagged: None,
             is_quiet: false,
             is_listening: true,
+            new_until: Some(now + NEWCOMER),
             is_faulty: false,
             held_until: None,
             shared_until: Time::ZERO,
@@ -203,7 +208,9 @@ impl Port {
             _ if origin == self.end => VlanSet::EMPTY,
             Subject::Probe(_) if self.is_quiet => &self.forwarding() | &self.waiting(),
             Subject::Probe(Claim::Forwarding) if !is_lower => VlanSet::EMPTY,
-            Subject::Probe(Claim::Waiting) if is_lower => &self.forwarding() | &self.waiting(),
+            Subject::Probe(Claim::Waiting) if is_lower && self.new_until.is_none() => {
+                &self.forwarding() | &self.waiting()
+            }
             Subject::Probe(_) | Subject::Takeover { far: true } => self.forwarding(),
             Subject::Resignation => self.vlans.clone(),
             Subject::Takeover { far: false } | Subject::TopologyChange => VlanSet::EMPTY,
@@ -231,11 +238,19 @@ impl Port {
     /// Has the next round begin by `at`, and enough follow at this pace to settle every VLAN.
     pub fn hasten(&mut self, at: Time, pace: Duration) {
         let (old_pace, rounds) = self.haste;
+        // Rounds that follow at once would open a VLAN before its probes could come back. One
+        // may be cut short for a faster pace, unless it is a VLAN's last.
+        let must_wait = rounds > 0 && (pace >= old_pace || self.is_about_to_open());
         let pace = if rounds > 0 { pace.min(old_pace) } else { pace };
-        // Rounds that follow at once would open a VLAN before its probes could come back.
-        let at = if rounds > 0 { at + pace } else { at };
+        let at = if must_wait { at + pace } else { at };
         self.haste = (pace, 2 * MISSES);
         self.next_round = Some(self.next_round.map_or(at, |next| next.min(at)));
+    }
+
+    fn is_about_to_open(&self) -> bool {
+        let [recent @ .., oldest] = &self.returned;
+        let expiring = recent.iter().fold(oldest.clone(), |left, one| &left - one);
+        !expiring.is_empty() || self.is_unprobed()
     }
 
     pub fn is_round_due(&self, now: Time) -> bool {
@@ -245,6 +260,7 @@ impl Port {
     pub fn begin_round(&mut self, now: Time, interval: Duration, nonces: Nonces) {
         let interval = interval.max(SHORTEST_ROUND);
         let is_in_doubt = self.looped() != &self.returned[0] & &self.vlans;
+        self.new_until.take_if(|until| *until <= now);
         self.returned.rotate_right(1);
         self.returned[0] = VlanSet::EMPTY;
         self.nonces.rotate_right(1);

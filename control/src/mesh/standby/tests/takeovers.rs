@@ -115,3 +115,29 @@ fn topology_changes_cross_the_mesh_and_are_limited() {
         assert!((least..=most).contains(&changes), "{changes}");
     }
 }
+
+#[test]
+fn a_port_that_comes_straight_back_does_not_hold_up_the_takeover() {
+    for away in [0, 5, 20, 45, 70] {
+        let mut net = dual_homed([""; 2], "");
+        net.run(5000);
+        net.set_carrier((0, 0), false);
+        net.run(away);
+        net.set_carrier((0, 0), true);
+        net.run(80 - away);
+        assert_eq!(net.state((1, 0)), Edge, "{away}");
+        net.run_without_a_loop(2000);
+        assert_eq!(PORTS.map(|end| net.state(end)), [Standby, Edge], "{away}");
+    }
+}
+
+#[test]
+fn a_takeover_is_no_slower_while_rounds_are_in_haste() {
+    for start in (400..700).step_by(15) {
+        let mut net = dual_homed([""; 2], "");
+        net.run(start);
+        net.set_carrier((0, 0), false);
+        let took = net.run_until(|net| net.state((1, 0)) == Edge);
+        assert!(took <= 80, "{start}: {took}");
+    }
+}
