@@ -79,6 +79,7 @@ impl Turn<'_> {
         });
         for id in Vec::from_iter(hearing.map(|(id, _)| *id)) {
             self.flush(id, &notice.vlans);
+            self.succeed_peer(id, &notice.vlans);
         }
     }
 

@@ -42,6 +42,8 @@ pub struct Net {
     pub nodes: Vec<Node>,
     pub cables: Vec<[End; 2]>,
     pub members: Vec<Member>,
+    /// No frame reaches it.
+    pub deaf: Option<End>,
     pub now: Time,
     /// Every frame, with its sender.
     pub sent: Vec<(End, Vec<u8>)>,
@@ -146,6 +148,9 @@ impl Net {
     fn deliver(&mut self) {
         while let Some((from, frame)) = self.next_frame() {
             for ((switch, at), mut frame) in self.copies(from, &frame) {
+                if self.deaf == Some((switch, at)) {
+                    continue;
+                }
                 let payload = Header::parse(&frame).unwrap().size();
                 if self.nodes[from.0].is_old || self.nodes[switch].is_old {
                     match frame[payload + 1] {

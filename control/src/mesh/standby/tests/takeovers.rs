@@ -141,3 +141,18 @@ fn a_takeover_is_no_slower_while_rounds_are_in_haste() {
         assert!(took <= 80, "{start}: {took}");
     }
 }
+
+#[test]
+fn hosts_are_taught_when_a_peer_yields_that_does_not_hear_us() {
+    let mut net = dual_homed([TRUNK; 2], ALL);
+    net.reload(0, &[TRUNK, ALL, ALL]);
+    let member = net.members.pop().unwrap();
+    net.run(3000);
+    let beyond = host(10, 1);
+    net.nodes[0].bridge.add_static(beyond, port(2)).unwrap();
+    net.deaf = Some((0, 0));
+    net.members.push(member);
+    net.run_until(|net| net.state((0, 0)) == Standby);
+    net.run(100);
+    assert_eq!(taught(&net), BTreeSet::from([beyond]));
+}
