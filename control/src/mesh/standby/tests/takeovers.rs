@@ -133,8 +133,11 @@ fn a_port_that_comes_straight_back_does_not_hold_up_the_takeover() {
 
 #[test]
 fn a_takeover_is_no_slower_while_rounds_are_in_haste() {
-    for start in (400..700).step_by(15) {
+    for start in (5..200).step_by(15) {
         let mut net = dual_homed([""; 2], "");
+        net.run(3000);
+        let (port, vlan, sign) = (port(0), None, LoopSign::Suspicion);
+        (net.nodes[1].switch).handle_report(net.now, Report::LoopSign { port, vlan, sign });
         net.run(start);
         net.set_carrier((0, 0), false);
         let took = net.run_until(|net| net.state((1, 0)) == Edge);
