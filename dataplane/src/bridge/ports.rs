@@ -37,6 +37,12 @@ impl PortMode {
         matches!(self, Self::Joining | Self::Core)
     }
 
+    /// It is an edge port, or has yet to open and may become one.
+    #[inline]
+    pub(crate) fn may_face_hosts(self) -> bool {
+        matches!(self, Self::Edge | Self::Blocked)
+    }
+
     #[inline]
     pub fn forwards(self) -> bool {
         !matches!(self, Self::Down | Self::Blocked)

@@ -3,6 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::address::MacAddress;
+use super::arp;
 use super::ipv4::Ipv4Header;
 use super::vlan::Vlan;
 use crate::Buffer;
@@ -92,6 +93,13 @@ impl Header {
     pub(crate) fn ipv4_destination(&self, frame: &[u8]) -> Option<Ipv4Addr> {
         let ip = Ipv4Header::of(frame.get(self.size()..)?)?;
         (self.ether_type == ETHER_TYPE_IPV4).then(|| ip.destination())
+    }
+
+    /// Whether the frame is ARP whose padding starts with `group`, as the mesh's searches are.
+    #[inline]
+    pub(crate) fn is_arp_search(&self, frame: &[u8], group: MacAddress) -> bool {
+        let padding = frame.get(self.size() + arp::LEN..);
+        self.ether_type == ETHER_TYPE_ARP && padding.is_some_and(|it| it.starts_with(&group.0))
     }
 
     /// Tells one frame from another, whether or not a link tags, pads or marks it.

@@ -6,7 +6,7 @@ use super::hooks::{Features, Hooks};
 use crate::bridge::io::Io;
 use crate::counters::{DropReason, Event};
 use crate::wire::ethernet::Header;
-use crate::{Buffer, PortId, Vlan};
+use crate::{Buffer, Burst, PortId, Vlan};
 
 /// Control frames a second that a port may bring. Hosts get enough for the fastest hellos.
 const EDGE_CONTROL_RATE: u32 = 2_000;
@@ -34,6 +34,23 @@ impl<F: Features> Pipeline<F> {
             self.flood_received(data, io);
         } else {
             self.forward_unicast::<false>(data, io);
+        }
+    }
+
+    /// Takes out the frames of VLANs that `port` blocks, so that later features never see them.
+    /// Control frames among them are still taken, and the rest are dropped.
+    #[inline(never)]
+    pub fn classify_blocked(
+        &mut self,
+        port: PortId,
+        frames: &mut Burst<F::Buffer>,
+        io: &mut impl Io<Buffer = F::Buffer>,
+    ) {
+        for frame in frames.take() {
+            match self.blocks_frame(port, frame.bytes()) {
+                true => self.classify(port, frame, io),
+                false => frames.push(frame),
+            }
         }
     }
 

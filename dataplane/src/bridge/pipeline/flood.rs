@@ -237,15 +237,9 @@ impl<F: Features> Pipeline<F> {
         if now.is_none_or(|now| now - self.at.now <= self.view.settings.guard / 2) {
             return;
         }
-        for frame in self.take_gathered(port) {
-            let header = Header::parse(frame.bytes());
-            if header.is_some_and(|it| it.destination.is_group() || it.source.is_group()) {
-                self.discard(port, frame, DropReason::Stale);
-            } else {
-                let len = frame.bytes().len();
-                self.outbox.ports[port.index()].push(frame, len);
-            }
-        }
+        self.drop_gathered(port, DropReason::Stale, |frame| {
+            Header::parse(frame).is_some_and(|it| it.destination.is_group() || it.source.is_group())
+        });
     }
 
     #[cold]

@@ -77,7 +77,9 @@ impl<F: WithErps> Hooks<F> for Worker {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
         if p.features.get().ports.has(*port) && p.view.policy.sees_all_data {
-            screen(p, *port, frames, io);
+            p.stage = "ring";
+            // A control VLAN counts as blocked.
+            p.classify_blocked(*port, frames, io);
         }
     }
 
@@ -183,23 +185,6 @@ impl<F: WithErps> Hooks<F> for Worker {
             None => p.discard(dead, data.frame, DropReason::LinkDown),
         }
         None
-    }
-}
-
-#[inline(never)]
-fn screen<F: WithErps>(
-    p: &mut Pipeline<F>,
-    port: PortId,
-    frames: &mut Burst<F::Buffer>,
-    io: &mut impl Io<Buffer = F::Buffer>,
-) {
-    p.stage = "ring";
-    for frame in frames.take() {
-        // A control VLAN counts as blocked.
-        match p.blocks_frame(port, frame.bytes()) {
-            true => p.classify(port, frame, io),
-            false => frames.push(frame),
-        }
     }
 }
 

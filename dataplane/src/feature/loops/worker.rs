@@ -9,9 +9,7 @@ use crate::counters::{DropReason, Event};
 use crate::port_id::PerPort;
 use crate::wire::bpdu;
 use crate::wire::ethernet::Header;
-use crate::{
-    Buffer, Host, Limiter, LoopSign, MacAddress, PortId, PortMode, PortSet, Report, Time, Vlan,
-};
+use crate::{Buffer, Host, Limiter, LoopSign, MacAddress, PortId, PortSet, Report, Time, Vlan};
 
 /// Reports a second for each port: of the signs that block it, and of those that call for a probe.
 const REPORT_RATE: u32 = 100;
@@ -68,7 +66,8 @@ impl Worker {
 impl<F: WithLoops> Hooks<F> for Worker {
     fn renew(p: &mut Pipeline<F>) {
         let (loops, view) = (p.features.get_mut(), &mut p.view);
-        let candidates = view.ports_where(|port| may_face_hosts(port.mode));
+        // A port that has yet to open is watched too, so that it need not open into a loop.
+        let candidates = view.ports_where(|port| port.mode.may_face_hosts());
         let is_guarded = |port: &PortId| view.settings.ports[port.index()].bpdu_guard;
         loops.blocked = **loops.shared.blocked.load() & candidates;
         loops.watched = loops.blocked | candidates.iter().filter(is_guarded).collect();
@@ -123,11 +122,6 @@ impl<F: WithLoops> Hooks<F> for Worker {
         };
         report(p, (port, Some(data.vlan)), sign, io);
     }
-}
-
-/// A port that has yet to open is watched too, so that it need not open into a loop.
-fn may_face_hosts(mode: PortMode) -> bool {
-    matches!(mode, PortMode::Edge | PortMode::Blocked)
 }
 
 #[inline(always)]
@@ -196,7 +190,7 @@ fn report<F: WithLoops>(
         LoopSign::Probe { .. } | LoopSign::Bpdu => &watch.proofs,
         LoopSign::Copy { .. } | LoopSign::Suspicion | LoopSign::Repeats => &watch.others,
     };
-    if may_face_hosts(p.view.port(port).mode)
+    if p.view.port(port).mode.may_face_hosts()
         && limiter.allow(p.at.now, REPORT_RATE)
         && !io.report(Report::LoopSign { port, vlan, sign })
     {

@@ -12,8 +12,6 @@ use crate::bridge::{
 };
 use crate::counters::DropReason;
 use crate::fdb::{FdbEntry, Lock, Moment};
-use crate::wire::arp;
-use crate::wire::ethernet::ETHER_TYPE_ARP;
 use crate::{Buffer, Report, Vlan};
 
 pub(super) fn learn_on_core<F: WithMesh>(
@@ -75,9 +73,7 @@ pub(super) fn after_learning<F: WithMesh>(
 /// host's move. It must not be taken for the host leaving.
 #[inline]
 fn is_search_in_our_hosts_name<F: WithMesh>(p: &Pipeline<F>, data: &Accepted<F::Buffer>) -> bool {
-    let padding = data.frame.bytes().get(data.header().size() + arp::LEN..);
-    data.ether_type == ETHER_TYPE_ARP
-        && padding.is_some_and(|padding| padding.starts_with(&p.features.get().settings.group.0))
+    (data.header()).is_arp_search(data.frame.bytes(), p.features.get().settings.group)
         && p.local_port(data.source()).is_some()
 }
 

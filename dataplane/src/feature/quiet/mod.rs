@@ -6,8 +6,7 @@ use std::sync::Arc;
 use crate::bridge::{BridgeState, Features, Has, Hooks, Io, Pipeline, SharedFeature};
 use crate::counters::DropReason;
 use crate::fdb::TableError;
-use crate::wire::arp;
-use crate::wire::ethernet::{ETHER_TYPE_ARP, Header};
+use crate::wire::ethernet::Header;
 use crate::{MacAddress, PortId, PortSet};
 
 /// There is nothing to share.
@@ -47,14 +46,9 @@ impl<F: Features + Has<Worker>> Hooks<F> for Worker {
     }
 }
 
-/// The relay agent's frames, and the mesh's ARP searches, whose padding starts with its group.
+/// The relay agent's frames, and the mesh's ARP searches.
 fn is_own(frame: &[u8], address: MacAddress, group: Option<MacAddress>) -> bool {
     Header::parse(frame).is_some_and(|header| {
-        let padding = || {
-            Some(MacAddress(
-                *frame.get(header.size() + arp::LEN..)?.first_chunk()?,
-            ))
-        };
-        header.source == address || header.ether_type == ETHER_TYPE_ARP && padding() == group
+        header.source == address || group.is_some_and(|group| header.is_arp_search(frame, group))
     })
 }

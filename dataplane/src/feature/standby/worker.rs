@@ -11,7 +11,7 @@ use crate::counters::{DropReason, Event};
 use crate::wire::bpdu;
 use crate::wire::bytes::Reader;
 use crate::wire::ethernet::Header;
-use crate::{Buffer, Burst, PortId, PortMode, PortSet, Report, Vlan, VlanSet};
+use crate::{Buffer, Burst, PortId, PortSet, Report, Vlan, VlanSet};
 
 /// The kinds of control frame that may be tagged, and the one that is only for plain switches.
 const TAGGED_KINDS: RangeFrom<u16> = 15..;
@@ -48,8 +48,7 @@ impl<F: WithStandby> Hooks<F> for Worker {
     fn renew(p: &mut Pipeline<F>) {
         let (standby, view) = (p.features.get_mut(), &mut p.view);
         standby.blocked = standby.shared.blocked.load_full();
-        standby.edges =
-            view.ports_where(|it| matches!(it.mode, PortMode::Edge | PortMode::Blocked));
+        standby.edges = view.ports_where(|it| it.mode.may_face_hosts());
         standby.gated = standby.edges & standby.blocked.keys().copied().collect();
         view.policy.gated = view.policy.gated | standby.gated;
     }
@@ -63,7 +62,8 @@ impl<F: WithStandby> Hooks<F> for Worker {
         io: &mut impl Io<Buffer = F::Buffer>,
     ) {
         if p.view.policy.sees_all_data && p.features.get().gated.has(*port) {
-            screen(p, *port, frames, io);
+            p.stage = "standby";
+            p.classify_blocked(*port, frames, io);
         }
     }
 
@@ -102,22 +102,6 @@ impl<F: WithStandby> Hooks<F> for Worker {
     fn blocks(p: &Pipeline<F>, port: PortId, vlan: Vlan) -> bool {
         let standby = p.features.get();
         standby.gated.has(port) && (standby.blocked.get(&port)).is_some_and(|it| it.contains(vlan))
-    }
-}
-
-#[inline(never)]
-fn screen<F: WithStandby>(
-    p: &mut Pipeline<F>,
-    port: PortId,
-    frames: &mut Burst<F::Buffer>,
-    io: &mut impl Io<Buffer = F::Buffer>,
-) {
-    p.stage = "standby";
-    for frame in frames.take() {
-        match p.blocks_frame(port, frame.bytes()) {
-            true => p.classify(port, frame, io),
-            false => frames.push(frame),
-        }
     }
 }
 
